@@ -1,0 +1,58 @@
+/// Everything that can stop a computation. The messages are written for the R user.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum Error {
+    #[error("The computation was interrupted.")]
+    Interrupted,
+    #[error("{0}")]
+    Invalid(String),
+    #[error("The {what} would be {size:.3e}, above the limit of {limit:.3e}.")]
+    TooLarge { what: &'static str, size: f64, limit: f64 },
+    #[error("There is not enough memory for the {0}.")]
+    OutOfMemory(&'static str),
+    #[error("Exact simulation needs a purely inhibitory model, but {0}.")]
+    NotInhibitory(String),
+    #[error(
+        "The exact sampler reached its memory limit of {} MB before it coalesced.",
+        *.limit as f64 / 1e6
+    )]
+    NoCoalescence { limit: usize },
+    #[error("The trend has a peak too narrow to be bounded on a grid.")]
+    TrendAboveBound,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl Error {
+    /// A short name for callers that treat some errors specially.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Interrupted => "interrupted",
+            Self::Invalid(_) => "invalid",
+            Self::TooLarge { .. } | Self::OutOfMemory(_) => "too_large",
+            Self::NotInhibitory(_) => "not_inhibitory",
+            Self::NoCoalescence { .. } => "no_coalescence",
+            Self::TrendAboveBound => "trend_above_bound",
+        }
+    }
+}
+
+pub(crate) fn ensure(condition: bool, message: &str) -> Result<()> {
+    if condition { Ok(()) } else { Err(Error::Invalid(message.to_owned())) }
+}
+
+pub(crate) fn ensure_at_most(what: &'static str, size: f64, limit: f64) -> Result<()> {
+    if size <= limit { Ok(()) } else { Err(Error::TooLarge { what, size, limit }) }
+}
+
+/// Makes room for `extra` items. A plain allocation would abort the process on failure.
+pub(crate) fn reserve<T>(items: &mut Vec<T>, extra: usize, what: &'static str) -> Result<()> {
+    items.try_reserve_exact(extra).map_err(|_| Error::OutOfMemory(what))
+}
+
+/// `vec![value; len]` that reports a failed allocation.
+pub(crate) fn filled<T: Clone>(value: T, len: usize, what: &'static str) -> Result<Vec<T>> {
+    let mut items = Vec::new();
+    reserve(&mut items, len, what)?;
+    items.resize(len, value);
+    Ok(items)
+}

@@ -1,0 +1,116 @@
+use super::basis::Basis;
+use super::merge::group_rows;
+use super::newton::Problem;
+use crate::error::{ensure, filled};
+use crate::{Monitor, Result};
+
+/// The Berman-Turner regression, as far as it does not depend on the interaction.
+pub struct Regression<'a> {
+    weight: &'a [f64],
+    count: &'a [f64],
+    trend_offset: &'a [f64],
+    /// For each row, which of the distinct trend rows it has.
+    trend_row: Vec<f64>,
+    /// A basis over the distinct trend rows.
+    basis: Basis,
+}
+
+/// The rows with λ > 0, with identical ones merged.
+#[derive(Debug, Clone, Default)]
+pub struct MergedRows {
+    pub first: Vec<u32>,
+    pub weight: Vec<f64>,
+    /// The number of data points in each.
+    pub count: Vec<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Solution {
+    /// Those of the trend, then those of the interaction. NaN for an aliased column.
+    pub coefficients: Vec<f64>,
+    pub log_pseudolikelihood: f64,
+    /// False if the maximum lies at infinity, as for a Strauss term with no close pairs.
+    pub is_attained: bool,
+}
+
+impl<'a> Regression<'a> {
+    pub fn new(
+        trend: &[&[f64]],
+        trend_offset: &'a [f64],
+        weight: &'a [f64],
+        count: &'a [f64],
+    ) -> Result<Self> {
+        let rows = weight.len();
+        let columns: Vec<&[f64]> = trend.iter().copied().chain([trend_offset]).collect();
+        let is_whole = count.len() == rows && columns.iter().all(|column| column.len() == rows);
+        ensure(is_whole, "The columns of the regression differ in length.")?;
+        let groups = group_rows(0..rows, &columns);
+        let distinct = |column: &&[f64]| groups.first.iter().map(|&i| column[i as usize]).collect();
+        let basis = Basis::new(trend.iter().map(distinct).collect());
+        let trend_row = groups.of_row.into_iter().map(f64::from).collect();
+        Ok(Self { weight, count, trend_offset, trend_row, basis })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.weight.len()
+    }
+
+    fn offset(&self, offsets: &[&[f64]], row: usize) -> f64 {
+        offsets.iter().fold(self.trend_offset[row], |sum, column| sum + column[row])
+    }
+
+    pub fn merge(&self, statistics: &[&[f64]], offsets: &[&[f64]]) -> MergedRows {
+        let is_possible = |row: &usize| self.offset(offsets, *row) > f64::NEG_INFINITY;
+        let rows: Vec<usize> = (0..self.rows()).filter(is_possible).collect();
+        let columns = [&[self.trend_row.as_slice()], statistics, offsets].concat();
+        let groups = group_rows(rows.iter().copied(), &columns);
+        let zeros = vec![0.0; groups.first.len()];
+        let mut merged = MergedRows { first: groups.first, weight: zeros.clone(), count: zeros };
+        for (row, group) in rows.into_iter().zip(groups.of_row) {
+            merged.weight[group as usize] += self.weight[row];
+            merged.count[group as usize] += self.count[row];
+        }
+        merged
+    }
+
+    /// Maximises the pseudolikelihood over rows that [`Self::merge`] made of the same columns.
+    pub fn solve(
+        &self,
+        merged: &MergedRows,
+        statistics: &[&[f64]],
+        offsets: &[&[f64]],
+        monitor: &Monitor,
+    ) -> Result<Solution> {
+        let rank = self.basis.vectors.len();
+        let width = rank + statistics.len();
+        let rows = || merged.first.iter().map(|&row| row as usize);
+        let mut x = filled(0.0, width * merged.first.len(), "regression")?;
+        for (values, row) in x.chunks_mut(width.max(1)).zip(rows()) {
+            let trend = self.basis.vectors.iter().map(|v| v[self.trend_row[row] as usize]);
+            let all = trend.chain(statistics.iter().map(|column| column[row]));
+            values.iter_mut().zip(all).for_each(|(to, from)| *to = from);
+        }
+        let offset: Vec<f64> = rows().map(|row| self.offset(offsets, row)).collect();
+
+        // Start from the constant intensity that fits best, projected on the trend.
+        let points: f64 = merged.count.iter().sum();
+        let top = offset.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let mass: f64 = merged.weight.iter().zip(&offset).map(|(w, o)| w * (o - top).exp()).sum();
+        let level = (points.max(0.5) / mass).ln() - top;
+        let mut start = vec![0.0; width];
+        for (value, vector) in start.iter_mut().zip(&self.basis.vectors) {
+            *value = level * vector.iter().sum::<f64>();
+        }
+
+        let problem = Problem { width, x, offset, weight: &merged.weight, count: &merged.count };
+        let optimum = problem.maximise(start, monitor)?;
+        let mut coefficients = self.basis.original(&optimum.theta[..rank]);
+        coefficients.extend(&optimum.theta[rank..]);
+        let is_possible = points == self.count.iter().sum::<f64>();
+        Ok(Solution {
+            coefficients,
+            log_pseudolikelihood: if is_possible { optimum.value } else { f64::NEG_INFINITY },
+            is_attained: optimum.is_attained && is_possible,
+        })
+    }
+}

@@ -1,0 +1,66 @@
+use super::{Rect, Site};
+use crate::Result;
+use crate::error::ensure;
+
+/// Equal pixels that tile a rectangle. Values run up each column in turn, as in an R image.
+#[derive(Debug, Clone)]
+pub struct Raster<T> {
+    frame: Rect,
+    columns: usize,
+    rows: usize,
+    values: Vec<T>,
+}
+
+impl<T: Copy> Raster<T> {
+    pub fn new(frame: Rect, rows: usize, values: Vec<T>) -> Result<Self> {
+        let is_whole = rows > 0 && !values.is_empty() && values.len().is_multiple_of(rows);
+        ensure(is_whole && frame.area() > 0.0, "An image must have at least one pixel.")?;
+        Ok(Self { frame, columns: values.len() / rows, rows, values })
+    }
+
+    pub fn values(&self) -> &[T] {
+        &self.values
+    }
+
+    pub fn values_mut(&mut self) -> &mut [T] {
+        &mut self.values
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// Sites beyond the frame belong to the nearest column.
+    #[inline]
+    fn column_of(&self, x: f64) -> usize {
+        let position = (x - self.frame.min.x) / self.frame.width() * self.columns as f64;
+        (position as usize).min(self.columns - 1)
+    }
+
+    #[inline]
+    pub fn row_of(&self, y: f64) -> usize {
+        let position = (y - self.frame.min.y) / self.frame.height() * self.rows as f64;
+        (position as usize).min(self.rows - 1)
+    }
+
+    #[inline]
+    pub fn at(&self, site: Site) -> T {
+        self.values[self.column_of(site.x) * self.rows + self.row_of(site.y)]
+    }
+
+    pub fn pixel(&self, index: usize) -> Rect {
+        let (column, row) = ((index / self.rows) as f64, (index % self.rows) as f64);
+        let (columns, rows) = (self.columns as f64, self.rows as f64);
+        Rect {
+            min: self.frame.at(column / columns, row / rows),
+            max: self.frame.at((column + 1.0) / columns, (row + 1.0) / rows),
+        }
+    }
+
+    /// Indices of the pixels that `area` meets.
+    pub fn pixels_under(&self, area: &Rect) -> impl Iterator<Item = usize> + use<T> {
+        let (stride, bottom, top) = (self.rows, self.row_of(area.min.y), self.row_of(area.max.y));
+        (self.column_of(area.min.x)..=self.column_of(area.max.x))
+            .flat_map(move |column| column * stride + bottom..=column * stride + top)
+    }
+}

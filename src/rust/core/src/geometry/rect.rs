@@ -1,0 +1,54 @@
+use super::Site;
+
+/// A closed rectangle with sides parallel to the axes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Rect {
+    pub min: Site,
+    pub max: Site,
+}
+
+impl Rect {
+    pub const fn new(x: [f64; 2], y: [f64; 2]) -> Self {
+        Self { min: Site::new(x[0], y[0]), max: Site::new(x[1], y[1]) }
+    }
+
+    /// The least rectangle that holds `sites`; a point at the origin if there are none.
+    pub fn around(sites: impl IntoIterator<Item = Site>) -> Self {
+        let mut sites = sites.into_iter();
+        let first = sites.next().unwrap_or_default();
+        sites.fold(Self { min: first, max: first }, |r, s| Self {
+            min: Site::new(r.min.x.min(s.x), r.min.y.min(s.y)),
+            max: Site::new(r.max.x.max(s.x), r.max.y.max(s.y)),
+        })
+    }
+
+    pub fn width(&self) -> f64 {
+        self.max.x - self.min.x
+    }
+
+    pub fn height(&self) -> f64 {
+        self.max.y - self.min.y
+    }
+
+    pub fn area(&self) -> f64 {
+        self.width() * self.height()
+    }
+
+    #[inline]
+    pub fn contains(&self, s: Site) -> bool {
+        (self.min.x <= s.x) & (s.x <= self.max.x) & (self.min.y <= s.y) & (s.y <= self.max.y)
+    }
+
+    pub fn meets(&self, other: &Self) -> bool {
+        self.min.x <= other.max.x
+            && other.min.x <= self.max.x
+            && self.min.y <= other.max.y
+            && other.min.y <= self.max.y
+    }
+
+    /// The site at fractions `u` and `v` of the width and height.
+    #[inline]
+    pub fn at(&self, u: f64, v: f64) -> Site {
+        Site::new(self.min.x + u * self.width(), self.min.y + v * self.height())
+    }
+}

@@ -1,0 +1,96 @@
+use std::ops::Range;
+
+use super::Interaction;
+use crate::Result;
+use crate::error::ensure;
+use crate::geometry::Rect;
+use crate::neighbours::{Neighbourhood, Search};
+
+/// A product of interactions. Its T is the concatenation of theirs; with none it is Poisson.
+pub struct Hybrid {
+    terms: Vec<(Box<dyn Interaction>, Range<usize>)>,
+    dimension: usize,
+    hard_core: Option<f64>,
+}
+
+impl Hybrid {
+    pub fn new(components: Vec<Box<dyn Interaction>>) -> Self {
+        let hard_core = components.iter().filter_map(|term| term.hard_core()).reduce(f64::max);
+        let mut dimension = 0;
+        let place = |term: Box<dyn Interaction>| {
+            let first = dimension;
+            dimension += term.dimension();
+            (term, first..dimension)
+        };
+        let terms = components.into_iter().map(place).collect();
+        Self { terms, dimension, hard_core }
+    }
+
+    /// Each component, with the positions of its statistics in T.
+    pub fn terms(&self) -> impl Iterator<Item = (&dyn Interaction, Range<usize>)> {
+        self.terms.iter().map(|(term, columns)| (term.as_ref(), columns.clone()))
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    pub fn hard_core(&self) -> Option<f64> {
+        self.hard_core
+    }
+
+    pub fn reach(&self) -> f64 {
+        self.terms().map(|(term, _)| term.reach()).fold(0.0, f64::max)
+    }
+
+    pub fn is_pairwise(&self) -> bool {
+        self.terms().all(|(term, _)| term.is_pairwise())
+    }
+
+    pub fn is_stepwise(&self) -> bool {
+        self.terms().all(|(term, _)| term.is_stepwise())
+    }
+
+    /// The components' jumps and hard cores, in increasing order.
+    pub fn jumps(&self) -> Vec<f64> {
+        let mut jumps: Vec<f64> = self.hard_core.into_iter().collect();
+        jumps.extend(self.terms().flat_map(|(term, _)| term.jumps()));
+        jumps.sort_by(f64::total_cmp);
+        jumps.dedup();
+        jumps
+    }
+
+    /// The one search that serves every component.
+    pub fn search(&self, frame: Rect, periodic: bool) -> Result<Search> {
+        let higher_order = || self.terms().filter(|(term, _)| !term.is_pairwise());
+        let half_side = frame.width().min(frame.height()) / 2.0;
+        ensure(
+            !periodic || higher_order().all(|(term, _)| term.reach() <= half_side),
+            "With periodic edges, an interaction that is not pairwise may reach \
+             at most half way across the window.",
+        )?;
+        Ok(Search { frame, periodic, range: self.reach(), positions: !self.is_pairwise() })
+    }
+
+    /// Writes T(u, x).
+    #[inline]
+    pub fn statistic(&self, near: &Neighbourhood, t: &mut [f64]) {
+        for (term, columns) in self.terms().filter(|(_, columns)| !columns.is_empty()) {
+            term.statistic(near, &mut t[columns]);
+        }
+    }
+
+    /// The part of log λ(u, x) that has no coefficient: −∞ inside a hard core.
+    #[inline]
+    pub fn offset(&self, near: &Neighbourhood) -> f64 {
+        hard_core_offset(self.hard_core, near)
+    }
+}
+
+#[inline]
+pub(crate) fn hard_core_offset(hard_core: Option<f64>, near: &Neighbourhood) -> f64 {
+    match hard_core {
+        Some(hc) if near.count_within(hc) > 0.0 => f64::NEG_INFINITY,
+        _ => 0.0,
+    }
+}

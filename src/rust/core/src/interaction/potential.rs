@@ -1,0 +1,153 @@
+use super::{Hybrid, Steps};
+use crate::error::ensure;
+use crate::geometry::Site;
+use crate::neighbours::{Grid, Neighbourhood, Slot};
+use crate::{Error, Result};
+
+/// Stands for a coefficient of −∞ (γ = 0), so that it times T = 0 is 0 and not NaN.
+const FORBIDDING: f64 = -1e280;
+
+/// A power of two that takes anything below −1e218 to −∞.
+const OVERFLOW: f64 = f64::from_bits((1023 + 300) << 52);
+
+/// Distances tried between two jumps when looking for attraction.
+const TRIALS_PER_PIECE: usize = 256;
+
+#[inline(always)]
+fn forbidden_as_infinite(value: f64) -> f64 {
+    // Scaling overflows exactly the forbidden values, with no branch to mispredict.
+    value * OVERFLOW / OVERFLOW
+}
+
+/// A hybrid with its coefficients: log λ(u, x) less the trend.
+pub struct Potential {
+    hybrid: Hybrid,
+    theta: Vec<f64>,
+    attracting_distance: Option<f64>,
+    steps: Option<Steps>,
+}
+
+impl Potential {
+    pub fn new(hybrid: Hybrid, theta: &[f64]) -> Result<Self> {
+        ensure(theta.len() == hybrid.dimension(), "Each statistic needs one coefficient.")?;
+        ensure(theta.iter().all(|&v| v < f64::INFINITY), "A coefficient is missing or infinite.")?;
+        let theta = theta.iter().map(|v| v.max(FORBIDDING)).collect();
+        let potential = Self { hybrid, theta, attracting_distance: None, steps: None };
+        let (attracting_distance, steps) = (potential.find_attraction(), potential.tabulate());
+        Ok(Self { attracting_distance, steps, ..potential })
+    }
+
+    fn tabulate(&self) -> Option<Steps> {
+        let (mut near, mut t) = (Neighbourhood::default(), self.scratch());
+        let of_pair = |d2: f64| {
+            near.set_lone(d2);
+            self.value(&near, &mut t).max(FORBIDDING)
+        };
+        let is_tabular = self.hybrid.is_pairwise() && self.hybrid.is_stepwise();
+        is_tabular.then(|| Steps::new(&self.hybrid.jumps(), of_pair))
+    }
+
+    /// The pair potential, if the model is pairwise and that is a step function.
+    pub fn steps(&self) -> Option<&Steps> {
+        self.steps.as_ref()
+    }
+
+    pub fn hybrid(&self) -> &Hybrid {
+        &self.hybrid
+    }
+
+    /// Space for the `t` argument of the methods below.
+    pub fn scratch(&self) -> Vec<f64> {
+        vec![0.0; self.theta.len()]
+    }
+
+    /// θᵀT(u, x) plus the offset. T is left in `t`, unless u is inside a hard core.
+    #[inline]
+    pub fn value(&self, near: &Neighbourhood, t: &mut [f64]) -> f64 {
+        self.total(near, t, |t| self.hybrid.statistic(near, t))
+    }
+
+    /// [`Self::value`] at `site`, given the points of `grid` but for the one in `skip`.
+    #[inline(always)]
+    pub fn value_in(
+        &self,
+        grid: &Grid,
+        site: Site,
+        skip: Slot,
+        near: &mut Neighbourhood,
+        t: &mut [f64],
+    ) -> f64 {
+        if let Some(sum) = self.steps.as_ref().and_then(|steps| steps.sum(grid, site, skip)) {
+            return forbidden_as_infinite(sum);
+        }
+        grid.find(site, skip, near);
+        self.value(near, t)
+    }
+
+    /// For an inhibitory model, an extreme of [`Self::value`] over all x between two nested
+    /// patterns: the greatest if `near` is the smaller pattern, otherwise the least.
+    #[inline]
+    pub fn bound(&self, near: &Neighbourhood, other: &Neighbourhood, t: &mut [f64]) -> f64 {
+        self.total(near, t, |t| {
+            for (term, columns) in self.hybrid.terms() {
+                term.bound(near, other, &mut t[columns]);
+            }
+        })
+    }
+
+    #[inline(always)]
+    fn total(&self, near: &Neighbourhood, t: &mut [f64], fill: impl FnOnce(&mut [f64])) -> f64 {
+        let offset = self.hybrid.offset(near);
+        if offset == f64::NEG_INFINITY {
+            return offset;
+        }
+        fill(t);
+        forbidden_as_infinite(
+            self.theta.iter().zip(t).fold(offset, |sum, (theta, t)| sum + theta * *t),
+        )
+    }
+
+    /// Succeeds if no point can raise λ above the trend.
+    ///
+    /// Pairwise terms are judged together, as one may outweigh another at every distance.
+    pub fn ensure_inhibitory(&self) -> Result<()> {
+        for (index, (term, columns)) in self.hybrid.terms().enumerate() {
+            if !term.is_pairwise() && self.theta[columns].iter().any(|&theta| theta > 0.0) {
+                return Err(Error::NotInhibitory(format!("component {} attracts", index + 1)));
+            }
+        }
+        match self.attracting_distance() {
+            Some(d) => Err(Error::NotInhibitory(format!("points {d:.3e} apart attract"))),
+            None => Ok(()),
+        }
+    }
+
+    /// A distance at which the pairwise terms together favour a pair.
+    pub fn attracting_distance(&self) -> Option<f64> {
+        self.attracting_distance
+    }
+
+    fn find_attraction(&self) -> Option<f64> {
+        let mut t = self.scratch();
+        self.trial_distances().into_iter().find(|&d| {
+            let near = Neighbourhood::of(Site::default(), [Site::new(d, 0.0)]);
+            let fill = |t: &mut [f64]| {
+                for (term, columns) in self.hybrid.terms().filter(|(term, _)| term.is_pairwise()) {
+                    term.statistic(&near, &mut t[columns]);
+                }
+            };
+            // Terms that cancel exactly may leave a rounding error.
+            self.total(&near, &mut t, fill) > 1e-12
+        })
+    }
+
+    fn trial_distances(&self) -> Vec<f64> {
+        let knots = [vec![0.0], self.hybrid.jumps()].concat();
+        let fractions = || (1..TRIALS_PER_PIECE).rev().map(|k| k as f64 / TRIALS_PER_PIECE as f64);
+        let between = |pair: &[f64]| {
+            let (low, high) = (pair[0], pair[1]);
+            fractions().chain([1e-9, 1.0 - 1e-9]).map(move |f| low + f * (high - low))
+        };
+        knots.windows(2).flat_map(between).collect()
+    }
+}

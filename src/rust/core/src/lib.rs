@@ -1,0 +1,15 @@
+//! Hybrid Gibbs point processes: log λ(u, x) = trend(u) + θᵀT(u, x).
+//!
+//! Each [`interaction`] defines T(u, x) once, from the [`neighbours`] of u.
+//! [`fit`] and [`simulate`] both call that definition. Nothing here knows of R.
+
+mod error;
+pub mod fit;
+pub mod geometry;
+pub mod interaction;
+mod monitor;
+pub mod neighbours;
+pub mod simulate;
+
+pub use error::{Error, Result};
+pub use monitor::Monitor;

@@ -1,0 +1,154 @@
+use super::layout::Layout;
+use super::scan::{Block, Instructions};
+use super::{LANES, at_most};
+use crate::Result;
+use crate::error::{filled, reserve};
+use crate::geometry::{Rect, Site};
+
+/// What a search must find.
+#[derive(Debug, Clone, Copy)]
+pub struct Search {
+    /// Holds most points. On a torus it holds all, and its opposite edges meet.
+    pub frame: Rect,
+    pub periodic: bool,
+    pub range: f64,
+    /// Whether the neighbours' positions are needed, or their distances alone.
+    pub positions: bool,
+}
+
+/// Where a grid keeps a point. It stays valid until the point is removed.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Slot(u32);
+
+impl Slot {
+    pub const NONE: Self = Self(u32::MAX);
+
+    /// A small number that differs between the points held at one time.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    /// A bit for each lane of block `index`, except this slot.
+    #[inline(always)]
+    pub(super) fn other_lanes_of(self, index: usize) -> u32 {
+        !(u32::from(index == self.block()) << self.lane())
+    }
+
+    fn block(self) -> usize {
+        self.0 as usize / LANES
+    }
+
+    fn lane(self) -> usize {
+        self.0 as usize % LANES
+    }
+}
+
+/// Ends a chain of blocks. Block 0 heads a chain, so it follows no other.
+pub(super) const END: u32 = 0;
+
+/// A changing set of points that answers searches of one fixed range.
+///
+/// Each entry of the layout has a block, followed by more if it overflows.
+#[derive(Debug, Clone)]
+pub struct Grid {
+    pub(super) search: Search,
+    pub(super) layout: Layout,
+    pub(super) instructions: Instructions,
+    pub(super) blocks: Vec<Block>,
+    pub(super) next: Vec<u32>,
+    spare: Vec<u32>,
+}
+
+impl Grid {
+    /// An empty grid laid out for about `expected` points. It holds any number.
+    pub fn new(search: Search, expected: usize) -> Result<Self> {
+        // A point at exactly the range, reached in two rounded steps, must still be found.
+        let search = Search { range: search.range * (1.0 + 1e-9), ..search };
+        let layout = Layout::new(&search.frame, search.range, expected);
+        Ok(Self {
+            search,
+            instructions: Instructions::available().next().unwrap_or(Instructions::Portable),
+            blocks: filled(Block::EMPTY, layout.len(), "neighbour grid")?,
+            next: filled(END, layout.len(), "neighbour grid")?,
+            spare: Vec::new(),
+            layout,
+        })
+    }
+
+    /// A grid that holds `sites`, and the slot of each.
+    pub fn with_sites(search: Search, sites: &[Site]) -> Result<(Self, Vec<Slot>)> {
+        let mut grid = Self::new(search, sites.len())?;
+        let slots = sites.iter().map(|&site| grid.insert(site)).collect::<Result<_>>()?;
+        Ok((grid, slots))
+    }
+
+    #[inline]
+    pub fn insert(&mut self, site: Site) -> Result<Slot> {
+        let head = self.layout.entry(site);
+        let mut block = head;
+        let lane = loop {
+            let empty = self.blocks[block].empty_lanes();
+            if empty != 0 {
+                break empty.trailing_zeros() as usize;
+            }
+            block = match self.next[block] {
+                END => self.extend_chain(head)?,
+                following => following as usize,
+            };
+        };
+        (self.blocks[block].x[lane], self.blocks[block].y[lane]) = (site.x, site.y);
+        Ok(Slot((block * LANES + lane) as u32))
+    }
+
+    /// Links an empty block right after `head`, where the next insertion finds it at once.
+    #[cold]
+    fn extend_chain(&mut self, head: usize) -> Result<usize> {
+        if self.spare.is_empty() {
+            if self.blocks.len() == self.blocks.capacity() {
+                let extra = self.blocks.len() / 4 + 16;
+                reserve(&mut self.blocks, extra, "neighbour grid")?;
+            }
+            self.spare.push(self.blocks.len() as u32);
+            self.blocks.push(Block::EMPTY);
+            self.next.push(END);
+        }
+        let block = self.spare.pop().unwrap_or(END);
+        self.next[block as usize] = std::mem::replace(&mut self.next[head], block);
+        Ok(block as usize)
+    }
+
+    #[inline]
+    pub fn remove(&mut self, slot: Slot) {
+        let site = self.site(slot);
+        let block = &mut self.blocks[slot.block()];
+        block.x[slot.lane()] = f64::NAN;
+        if slot.block() >= self.layout.len() && block.empty_lanes().count_ones() as usize == LANES {
+            let mut before = self.layout.entry(site);
+            while self.next[before] as usize != slot.block() {
+                before = self.next[before] as usize;
+            }
+            self.next[before] = self.next[slot.block()];
+            self.spare.push(slot.block() as u32);
+        }
+    }
+
+    #[inline]
+    pub fn site(&self, slot: Slot) -> Site {
+        let block = &self.blocks[slot.block()];
+        Site::new(block.x[slot.lane()], block.y[slot.lane()])
+    }
+
+    /// The slot of a point at exactly `site`.
+    #[inline]
+    pub fn slot_of(&self, site: Site) -> Option<Slot> {
+        let mut block = self.layout.entry(site);
+        loop {
+            let same = at_most(&self.blocks[block].squared_distances(site), 0.0);
+            match (same, self.next[block]) {
+                (0, END) => return None,
+                (0, following) => block = following as usize,
+                _ => return Some(Slot((block * LANES) as u32 + same.trailing_zeros())),
+            }
+        }
+    }
+}

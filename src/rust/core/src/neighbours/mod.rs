@@ -1,0 +1,45 @@
+//! Finding the points near a site, at a cost that does not depend on the size of the pattern.
+
+mod closest;
+mod grid;
+mod layout;
+mod neighbourhood;
+mod scan;
+mod search;
+
+pub use closest::closest_pair;
+pub use grid::{Grid, Search, Slot};
+pub use neighbourhood::Neighbourhood;
+
+/// Points held by one block of a grid, and the width of the loops over neighbours.
+const LANES: usize = 8;
+
+/// A bit for each lane that is at most `limit`, computed without branches.
+#[inline(always)]
+fn at_most(values: &[f64; LANES], limit: f64) -> u32 {
+    // The compiler does not vectorise the plain form by itself.
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE2, and each load is of two values in the array.
+    return values.as_chunks::<2>().0.iter().rev().fold(0, |mask, pair| unsafe {
+        use std::arch::x86_64::*;
+        let passes = _mm_cmple_pd(_mm_loadu_pd(pair.as_ptr()), _mm_set1_pd(limit));
+        mask << 2 | _mm_movemask_pd(passes) as u32
+    });
+    #[cfg(not(target_arch = "x86_64"))]
+    values.iter().rev().fold(0, |mask, &value| mask << 1 | u32::from(value <= limit))
+}
+
+/// The number of lanes that are at most `limit`.
+#[inline(always)]
+fn count_at_most(values: &[f64; LANES], limit: f64) -> u32 {
+    // A table, because the oldest x86-64 processors have no instruction to count bits.
+    static BITS: [u8; 1 << LANES] = {
+        let (mut table, mut mask) = ([0; 1 << LANES], 0);
+        while mask < table.len() {
+            table[mask] = mask.count_ones() as u8;
+            mask += 1;
+        }
+        table
+    };
+    u32::from(BITS[at_most(values, limit) as u8 as usize])
+}

@@ -1,0 +1,122 @@
+use super::{LANES, at_most, count_at_most};
+use crate::geometry::Site;
+
+/// The points of x near a site u: all that an interaction sees of the pattern.
+///
+/// It never holds u itself. One value is refilled for site after site.
+#[derive(Debug, Clone, Default)]
+pub struct Neighbourhood {
+    pub(super) centre: Site,
+    pub(super) len: usize,
+    // Each is followed by at least LANES far-away entries, so loops run in whole chunks.
+    pub(super) d2: Vec<f64>,
+    pub(super) x: Vec<f64>,
+    pub(super) y: Vec<f64>,
+}
+
+impl Neighbourhood {
+    /// The neighbourhood of `centre` that holds every one of `sites`.
+    pub fn of(centre: Site, sites: impl IntoIterator<Item = Site>) -> Self {
+        let mut near = Self { centre, ..Self::default() };
+        for site in sites {
+            near.push(site, centre.squared_distance(site));
+        }
+        near.seal(true);
+        near
+    }
+
+    fn push(&mut self, site: Site, d2: f64) {
+        let [to_d2, to_x, to_y] = self.lanes_from(self.len);
+        (to_d2[0], to_x[0], to_y[0]) = (d2, site.x, site.y);
+        self.len += 1;
+    }
+
+    /// LANES entries of the squared distances, of x and of y.
+    #[inline(always)]
+    pub(super) fn lanes_from(&mut self, first: usize) -> [&mut [f64; LANES]; 3] {
+        if self.d2.len() < first + LANES {
+            self.grow(2 * first + 8 * LANES);
+        }
+        // SAFETY: the three arrays have one length, which was just checked.
+        [&mut self.d2, &mut self.x, &mut self.y]
+            .map(|values| unsafe { &mut *values.as_mut_ptr().add(first).cast() })
+    }
+
+    #[cold]
+    fn grow(&mut self, len: usize) {
+        for values in [&mut self.d2, &mut self.x, &mut self.y] {
+            values.resize(len, 0.0);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn seal(&mut self, positions: bool) {
+        let [d2, x, _] = self.lanes_from(self.len);
+        d2.fill(f64::NAN);
+        if positions {
+            x.fill(f64::NAN);
+        }
+    }
+
+    /// At least one chunk, so that the usual short list takes no unpredictable branch.
+    #[inline(always)]
+    fn chunks<'a>(&self, values: &'a [f64]) -> &'a [[f64; LANES]] {
+        &values.as_chunks().0[..=self.len / LANES]
+    }
+
+    pub fn centre(&self) -> Site {
+        self.centre
+    }
+
+    /// Makes this the neighbourhood of a lone pair, for pairwise interactions.
+    pub fn set_lone(&mut self, squared_distance: f64) {
+        self.len = 0;
+        self.push(Site::default(), squared_distance);
+        self.seal(false);
+    }
+
+    /// Each point that the search found, with its squared distance from u.
+    #[inline]
+    pub fn points(&self) -> impl Iterator<Item = (Site, f64)> + '_ {
+        let sites = self.x.iter().zip(&self.y).map(|(&x, &y)| Site::new(x, y));
+        sites.zip(self.d2[..self.len].iter().copied())
+    }
+
+    /// The number of points within distance `r` of u.
+    #[inline]
+    pub fn count_within(&self, r: f64) -> f64 {
+        f64::from(self.chunks(&self.d2).iter().map(|d2| count_at_most(d2, r * r)).sum::<u32>())
+    }
+
+    /// The points within distance `r` of u. Only interactions that are not pairwise may
+    /// call this: the search leaves positions out when no term asks for them.
+    #[inline]
+    pub fn sites_within(&self, r: f64) -> impl Iterator<Item = Site> + '_ {
+        let r2 = r * r;
+        let close = move |(k, chunk): (usize, &[f64; LANES])| {
+            let mut mask = at_most(chunk, r2);
+            std::iter::from_fn(move || {
+                let lane = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
+                mask &= mask - 1;
+                Some(k * LANES + lane)
+            })
+        };
+        let indices = self.chunks(&self.d2).iter().enumerate().flat_map(close);
+        indices.map(|i| Site::new(self.x[i], self.y[i]))
+    }
+
+    /// The number of points within `r` of `site`, which counts itself if it is one of them.
+    /// Counting may stop once it has reached `enough`.
+    #[inline]
+    pub fn count_around(&self, site: Site, r: f64, enough: f64) -> f64 {
+        let mut count = 0;
+        for (x, y) in self.chunks(&self.x).iter().zip(self.chunks(&self.y)) {
+            if f64::from(count) >= enough {
+                break;
+            }
+            let d2 = std::array::from_fn(|k| site.squared_distance(Site::new(x[k], y[k])));
+            count += count_at_most(&d2, r * r);
+        }
+        f64::from(count)
+    }
+}

@@ -1,0 +1,281 @@
+//! Searches of a grid. One traversal serves both listing neighbours and merely counting them.
+
+use super::grid::END;
+use super::scan::{self, Block, Instructions, Kernel};
+use super::{Grid, LANES, Neighbourhood, Search, Slot};
+use crate::geometry::Site;
+
+/// One block, as a search sees it.
+#[derive(Clone, Copy)]
+struct View<'a> {
+    block: &'a Block,
+    /// A bit for each lane that counts.
+    lanes: u32,
+    /// The site searched around, less `shift`.
+    centre: Site,
+    /// On a torus, what to add to the block's points to bring them near the site.
+    shift: Option<Site>,
+}
+
+trait Visitor {
+    /// What is carried from block to block. It is passed by value to keep it in registers.
+    type Tally: Default;
+
+    /// # Safety
+    /// The processor must support the kernel.
+    unsafe fn visit<K: Kernel>(&mut self, tally: Self::Tally, view: View) -> Self::Tally;
+}
+
+struct Lister<'a> {
+    near: &'a mut Neighbourhood,
+    range2: f64,
+    positions: bool,
+}
+
+impl Visitor for Lister<'_> {
+    /// The number of points listed.
+    type Tally = usize;
+
+    #[inline(always)]
+    unsafe fn visit<K: Kernel>(
+        &mut self,
+        len: usize,
+        View { block, lanes, centre, shift }: View,
+    ) -> usize {
+        let [to_d2, to_x, to_y] = self.near.lanes_from(len);
+        unsafe {
+            let d2 = K::squared_distances(block, centre);
+            let close = K::at_most(d2, self.range2) & lanes;
+            K::pack(d2, close, to_d2);
+            if self.positions {
+                K::pack(K::load(&block.x), close, to_x);
+                K::pack(K::load(&block.y), close, to_y);
+                if let Some(shift) = shift {
+                    to_x.iter_mut().for_each(|x| *x += shift.x);
+                    to_y.iter_mut().for_each(|y| *y += shift.y);
+                }
+            }
+            len + close.count_ones() as usize
+        }
+    }
+}
+
+/// Two squared radii.
+struct Counter(f64, f64);
+
+impl Visitor for Counter {
+    /// One count in each half.
+    type Tally = u64;
+
+    #[inline(always)]
+    unsafe fn visit<K: Kernel>(
+        &mut self,
+        counts: u64,
+        View { block, lanes, centre, .. }: View,
+    ) -> u64 {
+        let (first, second) = unsafe {
+            let d2 = K::squared_distances(block, centre);
+            (K::at_most(d2, self.0) & lanes, K::at_most(d2, self.1) & lanes)
+        };
+        counts + u64::from(first.count_ones()) + (u64::from(second.count_ones()) << 32)
+    }
+}
+
+impl Grid {
+    /// Fills `near` with the points in range of `centre`, leaving out the one in `skip`.
+    #[inline]
+    pub fn find(&self, centre: Site, skip: Slot, near: &mut Neighbourhood) {
+        let Search { range, positions, .. } = self.search;
+        near.centre = centre;
+        near.len = self.traverse(centre, skip, Lister { near, range2: range * range, positions });
+        near.seal(positions);
+    }
+
+    /// The numbers of points within two radii of `centre`, but for the one in `skip`.
+    /// Neither radius may exceed the grid's range.
+    #[inline(always)]
+    pub fn count(&self, centre: Site, skip: Slot, squared_radii: [f64; 2]) -> [u32; 2] {
+        let counts = self.traverse(centre, skip, Counter(squared_radii[0], squared_radii[1]));
+        [counts as u32, (counts >> 32) as u32]
+    }
+
+    #[inline(always)]
+    fn traverse<V: Visitor>(&self, centre: Site, skip: Slot, visitor: V) -> V::Tally {
+        // SAFETY: `instructions` names a kernel that this processor was found to support.
+        unsafe {
+            match self.instructions {
+                Instructions::Portable => self.traverse_portable(centre, skip, visitor),
+                #[cfg(target_arch = "x86_64")]
+                Instructions::Avx2 => self.traverse_avx2(centre, skip, visitor),
+                #[cfg(target_arch = "x86_64")]
+                Instructions::Avx512 => self.traverse_avx512(centre, skip, visitor),
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn traverse_portable<V: Visitor>(&self, centre: Site, skip: Slot, visitor: V) -> V::Tally {
+        // SAFETY: every processor supports this kernel.
+        unsafe { self.traverse_with::<scan::Portable, V>(centre, skip, visitor) }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2,popcnt")]
+    unsafe fn traverse_avx2<V: Visitor>(&self, centre: Site, skip: Slot, visitor: V) -> V::Tally {
+        unsafe { self.traverse_with::<scan::Avx2, V>(centre, skip, visitor) }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx512f,popcnt")]
+    unsafe fn traverse_avx512<V: Visitor>(&self, centre: Site, skip: Slot, visitor: V) -> V::Tally {
+        unsafe { self.traverse_with::<scan::Avx512, V>(centre, skip, visitor) }
+    }
+
+    #[inline(always)]
+    unsafe fn traverse_with<K: Kernel, V: Visitor>(
+        &self,
+        centre: Site,
+        skip: Slot,
+        mut visitor: V,
+    ) -> V::Tally {
+        let Search { frame, periodic, range, .. } = self.search;
+        if periodic && 2.0 * range >= frame.width().min(frame.height()) {
+            return self.traverse_nearest_images(centre, skip, visitor);
+        }
+        let mut tally = V::Tally::default();
+        tally = unsafe { self.visit_cells::<K, V>(tally, centre, None, skip, &mut visitor) };
+        if periodic {
+            // The period to add to points across an edge, or 0 if no edge is in range.
+            let across = |at: f64, low: f64, high: f64| {
+                (high - low) * f64::from(i8::from(at + range >= high) - i8::from(at - range <= low))
+            };
+            let dx = across(centre.x, frame.min.x, frame.max.x);
+            let dy = across(centre.y, frame.min.y, frame.max.y);
+            if (dx != 0.0) | (dy != 0.0) {
+                let shifts = [Site::new(dx, dy), Site::new(dx, 0.0), Site::new(0.0, dy)];
+                for &shift in &shifts[..if (dx != 0.0) & (dy != 0.0) { 3 } else { 1 }] {
+                    let image = Site::new(centre.x - shift.x, centre.y - shift.y);
+                    tally = unsafe {
+                        self.visit_cells::<K, V>(tally, image, Some(shift), skip, &mut visitor)
+                    };
+                }
+            }
+        }
+        tally
+    }
+
+    #[inline(always)]
+    unsafe fn visit_cells<K: Kernel, V: Visitor>(
+        &self,
+        mut tally: V::Tally,
+        centre: Site,
+        shift: Option<Site>,
+        skip: Slot,
+        visitor: &mut V,
+    ) -> V::Tally {
+        let view = |index: usize| View {
+            block: &self.blocks[index],
+            lanes: skip.other_lanes_of(index),
+            centre,
+            shift,
+        };
+        // The usual case has no loop whose length could be mispredicted.
+        if let Some(entries) = self.layout.four_entries_near(centre)
+            && entries.iter().fold(END, |any, &index| any | self.next[index]) == END
+        {
+            for index in entries {
+                tally = unsafe { visitor.visit::<K>(tally, view(index)) };
+            }
+            return tally;
+        }
+        for mut index in self.layout.entries_near(centre) {
+            loop {
+                tally = unsafe { visitor.visit::<K>(tally, view(index)) };
+                match self.next[index] {
+                    END => break,
+                    following => index = following as usize,
+                }
+            }
+        }
+        tally
+    }
+
+    /// On a torus narrower than the search, each point counts once, at its nearest image.
+    #[inline(never)]
+    fn traverse_nearest_images<V: Visitor>(
+        &self,
+        centre: Site,
+        skip: Slot,
+        mut visitor: V,
+    ) -> V::Tally {
+        let frame = self.search.frame;
+        let wrap = |values: [f64; LANES], centre: f64, period: f64| {
+            values.map(|at| at - ((at - centre) / period).round() * period)
+        };
+        self.blocks.iter().enumerate().fold(V::Tally::default(), |tally, (index, block)| {
+            let (x, y) =
+                (wrap(block.x, centre.x, frame.width()), wrap(block.y, centre.y, frame.height()));
+            let view = View {
+                block: &Block { x, y },
+                lanes: skip.other_lanes_of(index),
+                centre,
+                shift: None,
+            };
+            // SAFETY: every processor supports this kernel.
+            unsafe { visitor.visit::<scan::Portable>(tally, view) }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::geometry::Rect;
+
+    fn brute_force(search: &Search, centre: Site, others: impl Iterator<Item = Site>) -> f64 {
+        let gap = |d: f64, period: f64| if search.periodic { d.min(period - d) } else { d };
+        let distance = |s: &Site| {
+            let dx = gap((s.x - centre.x).abs(), search.frame.width());
+            dx.hypot(gap((s.y - centre.y).abs(), search.frame.height()))
+        };
+        others.filter(|s| distance(s) <= search.range).count() as f64
+    }
+
+    #[test]
+    fn every_kernel_finds_the_same_points_as_a_full_scan() {
+        let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+        for case in 0..400 {
+            let origin = [0.0, -3.0, 1e8][case % 3];
+            let width = [1.0, 50.0, 0.02, 1.0, 1.0][case % 5];
+            let frame = Rect::new([origin, origin + width], [origin, origin + 1.0]);
+            let range = 10_f64.powf(rng.random_range(-3.0..0.3));
+            let search = Search { frame, periodic: case % 2 == 0, range, positions: true };
+            let crowding = [1, 1, 1, 6][case % 4];
+            let mut grid = Grid::new(search, rng.random_range(0..2000)).unwrap();
+            let mut held = Vec::new();
+            for _ in 0..600 {
+                let [u, v] = [(); 2].map(|()| rng.random::<f64>().powi(crowding));
+                held.push((frame.at(u, v), grid.insert(frame.at(u, v)).unwrap()));
+                while !held.is_empty() && rng.random_bool(0.35) {
+                    grid.remove(held.swap_remove(rng.random_range(0..held.len())).1);
+                }
+            }
+            for &(centre, slot) in held.iter().take(30) {
+                let others = held.iter().filter(|other| other.1 != slot).map(|other| other.0);
+                let expected = brute_force(&search, centre, others);
+                let found = Instructions::available().map(|instructions| {
+                    let mut near = Neighbourhood::default();
+                    grid.instructions = instructions;
+                    grid.find(centre, slot, &mut near);
+                    assert_eq!(near.count_within(range), expected, "case {case}");
+                    assert_eq!(grid.count(centre, slot, [range * range; 2]), [expected as u32; 2]);
+                    assert_eq!(near.count_around(centre, range, f64::INFINITY), expected);
+                    near.sites_within(range).collect::<Vec<_>>()
+                });
+                assert!(found.collect::<Vec<_>>().windows(2).all(|pair| pair[0] == pair[1]));
+            }
+        }
+    }
+}

@@ -1,0 +1,131 @@
+use rand::RngExt;
+use rand_distr::weighted::WeightedAliasIndex;
+
+use super::Random;
+use crate::error::ensure;
+use crate::geometry::{Raster, Rect, Site, Window};
+use crate::{Error, Result};
+
+/// Pixels along each side when a constant trend is confined to an irregular window.
+const SIDE: usize = 128;
+
+/// Evaluates a trend at many sites at once.
+pub type ExactTrend<'a> = &'a (dyn Fn(&[Site]) -> Result<Vec<f64>> + Sync);
+
+/// The first-order term b(u) of a process, zero outside its window.
+///
+/// Samplers propose sites from a piecewise constant *envelope*, and weigh each by
+/// b(u) / envelope(u). That is exact for any window, and for any trend that can be evaluated.
+pub struct Activity<'a> {
+    window: Window,
+    /// A part of the window in which no point is born.
+    excluded: Option<Window>,
+    envelope: Raster<f64>,
+    /// The parts of the envelope's pixels that may lie in the window.
+    tiles: Vec<Rect>,
+    chooser: Option<WeightedAliasIndex<f64>>,
+    total: f64,
+    exact: Option<ExactTrend<'a>>,
+}
+
+impl<'a> Activity<'a> {
+    pub fn constant(window: Window, excluded: Option<Window>, beta: f64) -> Result<Self> {
+        let is_plain = matches!(window, Window::Rectangle(_)) && excluded.is_none();
+        let side = if is_plain { 1 } else { SIDE };
+        let envelope = Raster::new(window.frame(), side, vec![beta; side * side])?;
+        Self::new(window, excluded, envelope, None)
+    }
+
+    /// The trend is `exact` if that is given, and otherwise the envelope itself.
+    pub fn new(
+        window: Window,
+        excluded: Option<Window>,
+        envelope: Raster<f64>,
+        exact: Option<ExactTrend<'a>>,
+    ) -> Result<Self> {
+        let is_intensity = |value: &f64| value.is_finite() && *value >= 0.0;
+        ensure(
+            envelope.values().iter().all(is_intensity),
+            "The trend must be finite and not negative.",
+        )?;
+        let frame = window.frame();
+        let (mut tiles, mut masses) = (Vec::new(), Vec::new());
+        for (index, &value) in envelope.values().iter().enumerate() {
+            let pixel = envelope.pixel(index);
+            let tile = Rect::new(
+                [pixel.min.x.max(frame.min.x), pixel.max.x.min(frame.max.x)],
+                [pixel.min.y.max(frame.min.y), pixel.max.y.min(frame.max.y)],
+            );
+            if tile.width() > 0.0 && value * tile.area() > 0.0 && window.may_meet(&tile) {
+                tiles.push(tile);
+                masses.push(value * tile.area());
+            }
+        }
+        let total: f64 = masses.iter().sum();
+        ensure(total.is_finite(), "The trend's integral over the window is infinite.")?;
+        masses.iter_mut().for_each(|mass| *mass /= total);
+        let chooser = (tiles.len() > 1).then(|| WeightedAliasIndex::new(masses)).transpose();
+        let chooser =
+            chooser.map_err(|cause| Error::Invalid(format!("Unusable trend: {cause}.")))?;
+        Ok(Self { window, excluded, envelope, tiles, chooser, total, exact })
+    }
+
+    pub fn frame(&self) -> Rect {
+        self.window.frame()
+    }
+
+    /// The integral of the envelope over the sites that can be proposed.
+    pub fn total(&self) -> f64 {
+        self.total
+    }
+
+    /// Whether [`Self::log_weights`] has a large cost per call.
+    pub(super) fn is_costly(&self) -> bool {
+        self.exact.is_some()
+    }
+
+    /// A site with density envelope / total. If the total is 0, a site outside the window.
+    #[inline]
+    pub(super) fn propose(&self, rng: &mut Random) -> Site {
+        let index = self.chooser.as_ref().map_or(0, |chooser| rng.sample(chooser));
+        match self.tiles.get(index) {
+            Some(tile) => tile.at(rng.random(), rng.random()),
+            None => self.frame().at(-1.0, -1.0),
+        }
+    }
+
+    #[inline]
+    fn allows(&self, site: Site) -> bool {
+        self.window.contains(site)
+            && !self.excluded.as_ref().is_some_and(|part| part.contains(site))
+    }
+
+    /// Replaces `weights` by log(b / envelope) at each of the proposed `sites`.
+    pub(super) fn log_weights(&self, sites: &[Site], weights: &mut Vec<f64>) -> Result<()> {
+        weights.clear();
+        weights.extend(sites.iter().map(|&s| if self.allows(s) { 0.0 } else { f64::NEG_INFINITY }));
+        if let Some(exact) = self.exact {
+            let allowed = sites.iter().zip(&*weights).filter(|pair| *pair.1 == 0.0);
+            let allowed: Vec<Site> = allowed.map(|pair| *pair.0).collect();
+            let values = if allowed.is_empty() { Vec::new() } else { exact(&allowed)? };
+            ensure(values.len() == allowed.len(), "The trend must give one value for each site.")?;
+            let open = weights.iter_mut().filter(|weight| **weight == 0.0);
+            for ((weight, &site), value) in open.zip(&allowed).zip(values) {
+                *weight = (value / self.envelope.at(site)).ln();
+            }
+        }
+        Ok(())
+    }
+
+    /// [`Self::log_weights`] for sites that were not proposed, where the envelope may be 0.
+    pub(super) fn log_weights_anywhere(&self, sites: &[Site]) -> Result<Vec<f64>> {
+        let mut weights = Vec::new();
+        self.log_weights(sites, &mut weights)?;
+        for (weight, &site) in weights.iter_mut().zip(sites) {
+            if self.envelope.at(site) == 0.0 {
+                *weight = f64::NEG_INFINITY;
+            }
+        }
+        Ok(weights)
+    }
+}

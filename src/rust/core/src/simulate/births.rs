@@ -1,0 +1,52 @@
+use rand::SeedableRng;
+
+use super::{Activity, Random};
+use crate::Result;
+use crate::geometry::Site;
+
+const SMALL_BATCH: usize = 256;
+/// A costly trend is asked for ever larger batches, up to this.
+const LARGE_BATCH: usize = 1 << 15;
+
+/// A proposed site, and log(trend / envelope) there.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Birth {
+    pub site: Site,
+    pub log_weight: f64,
+}
+
+/// An endless supply of independent proposals from the activity's envelope.
+pub(super) struct Births<'a> {
+    activity: &'a Activity<'a>,
+    rng: Random,
+    sites: Vec<Site>,
+    log_weights: Vec<f64>,
+    used: usize,
+}
+
+impl<'a> Births<'a> {
+    pub fn new(activity: &'a Activity<'a>, seeder: &mut Random) -> Self {
+        let rng = Random::from_rng(seeder);
+        Self { activity, rng, sites: Vec::new(), log_weights: Vec::new(), used: 0 }
+    }
+
+    #[inline(always)]
+    pub fn draw(&mut self) -> Result<Birth> {
+        if self.used == self.sites.len() {
+            self.refill()?;
+        }
+        let birth = Birth { site: self.sites[self.used], log_weight: self.log_weights[self.used] };
+        self.used += 1;
+        Ok(birth)
+    }
+
+    #[inline(never)]
+    fn refill(&mut self) -> Result<()> {
+        let most = if self.activity.is_costly() { LARGE_BATCH } else { SMALL_BATCH };
+        let size = (4 * self.sites.len()).clamp(SMALL_BATCH, most);
+        self.sites.clear();
+        self.sites.extend((0..size).map(|_| self.activity.propose(&mut self.rng)));
+        self.used = 0;
+        self.activity.log_weights(&self.sites, &mut self.log_weights)
+    }
+}

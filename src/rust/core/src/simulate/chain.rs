@@ -1,0 +1,246 @@
+//! The birth-death-shift chain of Geyer and Møller (1994).
+
+use rand::{Rng, RngExt};
+use rand_distr::{Exp1, Poisson};
+
+use super::births::{Birth, Births};
+use super::state::State;
+use super::{Control, History, MOST_POINTS, Move, Process, Random, Start};
+use crate::error::{ensure, ensure_at_most};
+use crate::geometry::Site;
+use crate::neighbours::Slot;
+use crate::{Monitor, Result};
+
+/// Steps between looks at the monitor and at the grid's layout.
+const BURST: u64 = 256;
+/// Bursts between reports of progress.
+const BURSTS_PER_REPORT: u64 = 64;
+const IMPOSSIBLE: f64 = f64::NEG_INFINITY;
+
+pub(super) struct Chain<'a> {
+    pub state: State<'a>,
+    pub history: Option<History>,
+    births: Births<'a>,
+    rng: Random,
+    /// A random u32 below the first is a shift, and else below the second a death.
+    thresholds: [u64; 2],
+    /// log(total activity × P(death) / P(birth)), which both Hastings ratios share.
+    log_scale: f64,
+    /// log n and log(n + 1), for n free points.
+    log_count: [f64; 2],
+    /// The potential is never above this, which settles many proposals without a search.
+    ceiling: f64,
+    steps: u64,
+}
+
+/// The activity's total, unless a hard core keeps the number of points far below it.
+pub(super) fn effective_total(process: &Process) -> f64 {
+    let frame = process.activity.frame();
+    let hc = process.potential.hybrid().hard_core().unwrap_or(0.0);
+    let packing = (frame.width() / hc + 1.0) * (frame.height() / hc + 1.0);
+    process.activity.total().min(100.0 * packing)
+}
+
+pub(super) fn poisson_count(mean: f64, rng: &mut Random) -> Result<u64> {
+    ensure_at_most("expected number of points before interaction", mean, MOST_POINTS)?;
+    Ok(Poisson::new(mean).map_or(0, |poisson| rng.sample(poisson) as u64))
+}
+
+#[inline(always)]
+pub(super) fn log_uniform(rng: &mut Random) -> f64 {
+    -rng.sample::<f64, _>(Exp1)
+}
+
+impl<'a> Chain<'a> {
+    pub fn new(
+        process: &'a Process<'a>,
+        control: &'a Control,
+        mut rng: Random,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let (p, q) = (control.shift, control.death);
+        let search =
+            process.potential.hybrid().search(process.activity.frame(), control.periodic)?;
+        let is_inhibitory = process.potential.ensure_inhibitory().is_ok();
+        let mut chain = Self {
+            state: State::new(&process.potential, search, &control.fixed)?,
+            history: None,
+            births: Births::new(&process.activity, &mut rng),
+            rng,
+            thresholds: [p, p + (1.0 - p) * q].map(|share| (share * 2_f64.powi(32)) as u64),
+            log_scale: (process.activity.total() * q / (1.0 - q)).ln(),
+            log_count: [0.0; 2],
+            ceiling: if is_inhibitory { 0.0 } else { f64::INFINITY },
+            steps: 0,
+        };
+        chain.populate(process, &control.start, monitor)?;
+        chain.state.refit()?;
+        let n = chain.state.free().len() as f64;
+        chain.log_count = [n.ln(), (n + 1.0).ln()];
+        Ok(chain)
+    }
+
+    fn populate(&mut self, process: &Process, start: &Start, monitor: &Monitor) -> Result<()> {
+        match start {
+            Start::Pattern(sites) => {
+                let weights = process.activity.log_weights_anywhere(sites)?;
+                for (&site, log_weight) in sites.iter().zip(weights) {
+                    self.state.add(Birth { site, log_weight })?;
+                    self.state.refit()?;
+                }
+            }
+            Start::Count(count) => {
+                ensure_at_most("number of starting points", *count as f64, MOST_POINTS)?;
+                let mut misses = 0;
+                while self.state.free().len() < *count {
+                    misses = if self.offer(false, monitor)? { 0 } else { misses + 1 };
+                    ensure(
+                        misses < 1_000_000,
+                        "The trend is zero wherever a starting point could go.",
+                    )?;
+                }
+            }
+            Start::Thinned => {
+                for _ in 0..poisson_count(effective_total(process), &mut self.rng)? {
+                    self.offer(true, monitor)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Offers one starting point, to be kept in proportion to the trend, or to λ if `interact`.
+    fn offer(&mut self, interact: bool, monitor: &Monitor) -> Result<bool> {
+        monitor.check()?;
+        let birth = self.births.draw()?;
+        let potential =
+            if interact { self.state.potential_at(birth.site, Slot::NONE) } else { 0.0 };
+        let is_kept = log_uniform(&mut self.rng) < birth.log_weight + potential;
+        if is_kept {
+            self.state.add(birth)?;
+            self.state.refit()?;
+        }
+        Ok(is_kept)
+    }
+
+    /// Runs until `end` steps have been made in all. Where it pauses has no effect on the chain.
+    pub fn run_to(&mut self, end: u64, monitor: &Monitor) -> Result<()> {
+        while self.steps < end {
+            let burst = (BURST - self.steps % BURST).min(end - self.steps);
+            match self.history.is_some() {
+                true => (0..burst).try_for_each(|_| self.step::<true>())?,
+                false => (0..burst).try_for_each(|_| self.step::<false>())?,
+            }
+            self.steps += burst;
+            if self.steps.is_multiple_of(BURST) {
+                monitor.check()?;
+                self.state.refit()?;
+            }
+            if self.steps.is_multiple_of(BURST * BURSTS_PER_REPORT) {
+                monitor.advance(BURST * BURSTS_PER_REPORT);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    /// With TRACK, every ratio is computed in full. The decisions are the same either way.
+    #[inline(always)]
+    fn step<const TRACK: bool>(&mut self) -> Result<()> {
+        let kind = u64::from(self.rng.next_u32());
+        let log_u = log_uniform(&mut self.rng);
+        if kind < self.thresholds[0] {
+            self.shift::<TRACK>(log_u)
+        } else if kind < self.thresholds[1] {
+            self.death::<TRACK>(log_u);
+            Ok(())
+        } else {
+            self.birth::<TRACK>(log_u)
+        }
+    }
+
+    /// Accepts with probability λ(u, x) q / (proposal density × (1 − q)(n + 1)).
+    #[inline(always)]
+    fn birth<const TRACK: bool>(&mut self, log_u: f64) -> Result<()> {
+        let birth = self.births.draw()?;
+        let needed = log_u + self.log_count[1] - self.log_scale - birth.log_weight;
+        if !TRACK && needed >= self.ceiling {
+            return Ok(());
+        }
+        let potential = self.state.potential_at(birth.site, Slot::NONE);
+        let log_numerator = self.log_scale + birth.log_weight + potential;
+        self.note::<TRACK>(Move::Birth, log_numerator, self.log_count[1]);
+        if needed < potential {
+            self.note_change::<TRACK>(1.0, birth.site, Slot::NONE);
+            self.state.add(birth)?;
+            self.log_count = [self.log_count[1], (self.state.free().len() as f64 + 1.0).ln()];
+        }
+        Ok(())
+    }
+
+    /// Accepts with the inverse of the ratio for the birth that would undo it.
+    #[inline(always)]
+    fn death<const TRACK: bool>(&mut self, log_u: f64) {
+        let Some(index) = self.pick() else {
+            return self.note::<TRACK>(Move::Death, IMPOSSIBLE, 0.0);
+        };
+        let member = self.state.free()[index];
+        let allowed = self.log_count[0] - self.log_scale - log_u;
+        if TRACK || self.ceiling >= allowed - member.log_weight {
+            let old = self.state.log_ratio_of(index);
+            self.note::<TRACK>(Move::Death, self.log_count[0], self.log_scale + old);
+            if old >= allowed {
+                return;
+            }
+        }
+        self.note_change::<TRACK>(-1.0, member.site, member.slot);
+        self.state.remove(index);
+        self.log_count = [(self.state.free().len() as f64).ln(), self.log_count[0]];
+    }
+
+    /// Moves a point to a newly proposed site, with the ratio of λ / envelope at the two.
+    #[inline(always)]
+    fn shift<const TRACK: bool>(&mut self, log_u: f64) -> Result<()> {
+        let Some(index) = self.pick() else {
+            self.note::<TRACK>(Move::Shift, IMPOSSIBLE, 0.0);
+            return Ok(());
+        };
+        let (member, birth) = (self.state.free()[index], self.births.draw()?);
+        let new = birth.log_weight + self.state.potential_at(birth.site, member.slot);
+        if !TRACK && new == IMPOSSIBLE {
+            return Ok(());
+        }
+        let old = self.state.log_ratio_of(index);
+        self.note::<TRACK>(Move::Shift, new, old);
+        if old >= new - log_u {
+            return Ok(());
+        }
+        self.note_change::<TRACK>(-1.0, member.site, member.slot);
+        self.note_change::<TRACK>(1.0, birth.site, member.slot);
+        self.state.replace(index, birth)
+    }
+
+    /// A free point, each with equal probability.
+    #[inline(always)]
+    fn pick(&mut self) -> Option<usize> {
+        let n = self.state.free().len();
+        (n > 0).then(|| ((u128::from(self.rng.next_u64()) * n as u128) >> 64) as usize)
+    }
+
+    #[inline(always)]
+    fn note<const TRACK: bool>(&mut self, kind: Move, log_numerator: f64, log_denominator: f64) {
+        if TRACK && let Some(history) = &mut self.history {
+            history.begin(kind, log_numerator, log_denominator);
+        }
+    }
+
+    #[inline(always)]
+    fn note_change<const TRACK: bool>(&mut self, sign: f64, site: Site, skip: Slot) {
+        if TRACK && let Some(history) = &mut self.history {
+            history.change(sign, self.state.statistic_at(site, skip));
+        }
+    }
+}

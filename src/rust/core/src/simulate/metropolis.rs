@@ -1,0 +1,123 @@
+use rayon::prelude::*;
+
+use super::chain::Chain;
+use super::drift::Trace;
+use super::run_length::choose_steps;
+use super::{History, MOST_POINTS, Process, stream};
+use crate::error::{ensure, ensure_at_most};
+use crate::geometry::Site;
+use crate::{Monitor, Result};
+
+/// The free points of the first state.
+#[derive(Debug, Clone)]
+pub enum Start {
+    /// A Poisson pattern whose points were kept in turn with probability λ / trend.
+    Thinned,
+    /// This many independent points, with density proportional to the trend.
+    Count(usize),
+    Pattern(Vec<Site>),
+}
+
+#[derive(Debug, Clone)]
+pub struct Control {
+    pub start: Start,
+    /// Points that are in every state.
+    pub fixed: Vec<Site>,
+    pub periodic: bool,
+    /// The probability of proposing a shift.
+    pub shift: f64,
+    /// The probability of proposing a death, if not a shift.
+    pub death: f64,
+    /// `None` asks for enough to reach equilibrium.
+    pub steps: Option<u64>,
+    /// The step at which to save the first state, and the gaps to the next, recycled.
+    pub saving: Option<(u64, Vec<u64>)>,
+    pub track: bool,
+}
+
+/// The outcome of one chain.
+#[derive(Debug, Clone)]
+pub struct Run {
+    /// The fixed points come first.
+    pub sites: Vec<Site>,
+    pub steps: u64,
+    /// The start, each state that was asked for, and the end, with their steps.
+    pub saved: Vec<(u64, Vec<Site>)>,
+    pub history: Option<History>,
+    /// Whether the chain, or the pilot that chose its length, seems short of equilibrium.
+    pub is_drifting: bool,
+    /// Whether the last state has zero density, because the start had.
+    pub is_impossible: bool,
+}
+
+impl Control {
+    fn validate(&self) -> Result<()> {
+        ensure((0.0..=1.0).contains(&self.shift), "`p` must lie between 0 and 1.")?;
+        ensure(self.death > 0.0 && self.death < 1.0, "`q` must lie strictly between 0 and 1.")?;
+        let advances = |gaps: &Vec<u64>| !gaps.is_empty() && !gaps.contains(&0);
+        ensure(self.saving.as_ref().is_none_or(|s| advances(&s.1)), "`nsave` must be positive.")?;
+        ensure_at_most("number of steps", self.steps.unwrap_or(0) as f64, 1e15)
+    }
+
+    fn steps_to_save(&self, steps: u64) -> impl Iterator<Item = u64> + '_ {
+        let schedule = self.saving.iter().flat_map(|(first, gaps)| {
+            let later = gaps.iter().cycle().scan(*first, |step, gap| {
+                *step += gap;
+                Some(*step)
+            });
+            [0].into_iter().chain((*first > 0).then_some(*first)).chain(later)
+        });
+        schedule.take_while(move |&step| step < steps).chain(self.saving.is_some().then_some(steps))
+    }
+}
+
+/// Runs `replicates` independent chains in parallel.
+pub fn metropolis(
+    process: &Process,
+    control: &Control,
+    replicates: usize,
+    seed: u64,
+    monitor: &Monitor,
+) -> Result<Vec<Run>> {
+    control.validate()?;
+    let (steps, is_settled) = match control.steps {
+        Some(steps) => (steps, true),
+        None => choose_steps(process, control, stream(seed, 0), monitor)?,
+    };
+    monitor.begin(steps.saturating_mul(replicates as u64));
+    let replicate = |index: usize| {
+        let chain = Chain::new(process, control, stream(seed, index as u64 + 1), monitor)?;
+        let run = run_chain(chain, control, steps, monitor)?;
+        Ok(Run { is_drifting: run.is_drifting || !is_settled, ..run })
+    };
+    (0..replicates).into_par_iter().with_max_len(1).map(replicate).collect()
+}
+
+fn run_chain(mut chain: Chain, control: &Control, steps: u64, monitor: &Monitor) -> Result<Run> {
+    if control.track {
+        let count = chain.state.sites().len() as f64;
+        let first = [count].into_iter().chain(chain.state.sufficient_statistic()?);
+        chain.history = Some(History::new(steps, first)?);
+    }
+    let mut trace = Trace::new(&chain, steps, control.shift < 1.0);
+    let (mut saved, mut saved_points) = (Vec::new(), 0);
+    for step in control.steps_to_save(steps) {
+        trace.follow(&mut chain, step, monitor)?;
+        let sites = chain.state.sites();
+        // In R, even an empty pattern takes as much memory as a hundred points.
+        saved_points += sites.len() + 100;
+        ensure_at_most("number of points in saved states", saved_points as f64, MOST_POINTS)?;
+        saved.push((step, sites));
+    }
+    trace.follow(&mut chain, steps, monitor)?;
+
+    let mut is_impossible = false;
+    if !matches!(control.start, Start::Thinned) {
+        for index in 0..chain.state.free().len() {
+            monitor.check()?;
+            is_impossible |= chain.state.log_ratio_of(index) == f64::NEG_INFINITY;
+        }
+    }
+    let (sites, is_drifting) = (chain.state.sites(), trace.is_drifting());
+    Ok(Run { sites, steps, saved, history: chain.history, is_drifting, is_impossible })
+}

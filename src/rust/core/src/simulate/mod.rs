@@ -1,0 +1,43 @@
+//! Samplers: Metropolis-Hastings for any model, exact draws for inhibitory ones.
+
+mod activity;
+mod births;
+mod chain;
+mod drift;
+mod history;
+mod metropolis;
+mod past;
+mod perfect;
+mod run_length;
+mod sandwich;
+mod state;
+mod swap;
+
+pub use activity::{Activity, ExactTrend};
+pub use history::{History, Move};
+pub use metropolis::{Control, Run, Start, metropolis};
+pub use perfect::perfect;
+
+use rand::SeedableRng;
+use rand_pcg::{Pcg64, Pcg64Mcg};
+
+use crate::interaction::Potential;
+
+/// No simulation may hold, or expect to hold, more points than this.
+pub const MOST_POINTS: f64 = 1e8;
+
+/// A point process: λ(u, x) = activity(u) × exp(potential(u, x)).
+pub struct Process<'a> {
+    pub activity: Activity<'a>,
+    pub potential: Potential,
+}
+
+type Random = Pcg64Mcg;
+
+/// The generator of one replicate. It depends on nothing but its arguments, so any thread
+/// may run any replicate.
+fn stream(seed: u64, index: u64) -> Random {
+    let mut seeder = Pcg64::seed_from_u64(seed);
+    seeder.advance(2 * u128::from(index));
+    Random::from_rng(&mut seeder)
+}

@@ -1,0 +1,96 @@
+//! Dominated coupling from the past (Kendall and Møller, 2000).
+//!
+//! A birth-death process with Poisson equilibrium is run back from time 0. An upper and a lower
+//! pattern then follow it forwards, and enclose every chain for the target that it could drive.
+//! If they meet by time 0, their state is an exact draw. If not, the past is made longer.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use super::past::{Past, Point};
+use super::sandwich::Sandwich;
+use super::swap::{PairFactor, Swapper};
+use super::{Process, Random, stream};
+use crate::error::filled;
+use crate::geometry::Site;
+use crate::{Error, Monitor, Result};
+
+/// What a point of the dominating process takes in the lists and grids, generously.
+const BYTES_PER_POINT: usize = 400;
+
+/// One draw. `hint` carries a good length of the past from one draw to the next: any past that
+/// is long enough gives the same pattern, so the hint changes the time taken and nothing else.
+fn draw(
+    process: &Process,
+    rng: Random,
+    memory: usize,
+    hint: &AtomicUsize,
+    monitor: &Monitor,
+) -> Result<Vec<Site>> {
+    let total = process.activity.total();
+    if process.potential.hybrid().terms().next().is_none() || total == 0.0 {
+        let points = Past::new(process, rng, monitor)?.alive.into_iter();
+        return Ok(points.filter(|point| point.threshold < 0.0).map(|point| point.site).collect());
+    }
+    let most =
+        memory.saturating_sub((total * BYTES_PER_POINT as f64) as usize) / size_of::<Point>();
+    if (most as f64) < 2.0 * total {
+        return Err(Error::NoCoalescence { limit: memory });
+    }
+    let mut past = Past::new(process, rng, monitor)?;
+    let mut pair_factor = PairFactor::new(&process.potential);
+    // Every point of the first upper pattern must die, which takes about log(total) lifetimes.
+    let least = (4.0 * (total + 1.0) * (total + 3.0).ln()) as usize;
+    let mut events = least.max(hint.load(Relaxed));
+    loop {
+        past.extend_to(events.min(most), monitor)?;
+        let state = match &mut pair_factor {
+            Some(factor) => past.replay(Swapper::new(process, factor, &past)?, monitor)?,
+            None => past.replay(Sandwich::new(process, &past)?, monitor)?,
+        };
+        if let Some(mut sites) = state {
+            hint.store(events - events / 16, Relaxed);
+            sites.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
+            return Ok(sites);
+        }
+        if events >= most {
+            return Err(Error::NoCoalescence { limit: memory });
+        }
+        events *= 2;
+    }
+}
+
+/// Exact, independent draws of an inhibitory process, using at most `memory` bytes at a time.
+pub fn perfect(
+    process: &Process,
+    replicates: usize,
+    seed: u64,
+    memory: usize,
+    monitor: &Monitor,
+) -> Result<Vec<Vec<Site>>> {
+    process.potential.ensure_inhibitory()?;
+    monitor.begin(replicates as u64);
+    let hint = AtomicUsize::new(0);
+    let attempt = |index: usize, memory: usize| {
+        let sites = draw(process, stream(seed, index as u64), memory, &hint, monitor)?;
+        monitor.advance(1);
+        Ok(sites)
+    };
+    // Threads share the memory. Once a share proves too small, the remaining draws run one at
+    // a time with all of it, so success does not depend on the number of threads.
+    let share = memory / rayon::current_num_threads().min(replicates).max(1);
+    let mut draws: Vec<Option<Vec<Site>>> = filled(None, replicates, "list of patterns")?;
+    let shared = draws
+        .par_iter_mut()
+        .enumerate()
+        .with_max_len(1)
+        .try_for_each(|(index, slot)| attempt(index, share).map(|sites| *slot = Some(sites)));
+    match shared {
+        Err(Error::NoCoalescence { .. }) if share < memory => {}
+        other => other?,
+    }
+    let finish =
+        |(index, done): (usize, Option<_>)| done.map_or_else(|| attempt(index, memory), Ok);
+    draws.into_iter().enumerate().map(finish).collect()
+}

@@ -1,0 +1,116 @@
+use super::MOST_POINTS;
+use super::births::Birth;
+use crate::Result;
+use crate::error::{ensure_at_most, reserve};
+use crate::geometry::Site;
+use crate::interaction::Potential;
+use crate::neighbours::{Grid, Neighbourhood, Search, Slot};
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Member {
+    pub site: Site,
+    pub log_weight: f64,
+    pub slot: Slot,
+}
+
+/// The current pattern of a chain: free points that it may change, and fixed ones.
+pub(super) struct State<'a> {
+    potential: &'a Potential,
+    search: Search,
+    fixed: &'a [Site],
+    free: Vec<Member>,
+    grid: Grid,
+    /// The number of points that the grid was laid out for.
+    planned: usize,
+    near: Neighbourhood,
+    t: Vec<f64>,
+}
+
+impl<'a> State<'a> {
+    pub fn new(potential: &'a Potential, search: Search, fixed: &'a [Site]) -> Result<Self> {
+        let grid = Grid::with_sites(search, fixed)?.0;
+        let (near, t) = (Neighbourhood::default(), potential.scratch());
+        Ok(Self { potential, search, fixed, free: Vec::new(), grid, planned: fixed.len(), near, t })
+    }
+
+    #[inline]
+    pub fn free(&self) -> &[Member] {
+        &self.free
+    }
+
+    /// The fixed points, then the free ones.
+    pub fn sites(&self) -> Vec<Site> {
+        self.fixed.iter().copied().chain(self.free.iter().map(|member| member.site)).collect()
+    }
+
+    /// The potential at `site`, given all points but the one in `skip`.
+    #[inline(always)]
+    pub fn potential_at(&mut self, site: Site, skip: Slot) -> f64 {
+        self.potential.value_in(&self.grid, site, skip, &mut self.near, &mut self.t)
+    }
+
+    /// T at `site`, given all points but the one in `skip`, even inside a hard core.
+    pub fn statistic_at(&mut self, site: Site, skip: Slot) -> &[f64] {
+        self.grid.find(site, skip, &mut self.near);
+        self.potential.hybrid().statistic(&self.near, &mut self.t);
+        &self.t
+    }
+
+    /// log(λ / envelope) at a free point, given the others.
+    #[inline(always)]
+    pub fn log_ratio_of(&mut self, index: usize) -> f64 {
+        let member = self.free[index];
+        member.log_weight + self.potential_at(member.site, member.slot)
+    }
+
+    #[inline]
+    pub fn add(&mut self, Birth { site, log_weight }: Birth) -> Result<()> {
+        if self.free.len() == self.free.capacity() {
+            ensure_at_most("number of points", self.free.len() as f64, MOST_POINTS)?;
+            let extra = self.free.len() / 2 + 64;
+            reserve(&mut self.free, extra, "simulated pattern")?;
+        }
+        self.free.push(Member { site, log_weight, slot: self.grid.insert(site)? });
+        Ok(())
+    }
+
+    #[inline]
+    pub fn remove(&mut self, index: usize) {
+        self.grid.remove(self.free.swap_remove(index).slot);
+    }
+
+    #[inline]
+    pub fn replace(&mut self, index: usize, Birth { site, log_weight }: Birth) -> Result<()> {
+        self.grid.remove(self.free[index].slot);
+        self.free[index] = Member { site, log_weight, slot: self.grid.insert(site)? };
+        Ok(())
+    }
+
+    /// Lays the grid out anew if the pattern has outgrown it, or shrunk well below it.
+    pub fn refit(&mut self) -> Result<()> {
+        let len = self.fixed.len() + self.free.len();
+        if 2 * len.max(self.planned) > 3 * len.min(self.planned) + 64 {
+            let (grid, slots) = Grid::with_sites(self.search, &self.sites())?;
+            for (member, &slot) in self.free.iter_mut().zip(&slots[self.fixed.len()..]) {
+                member.slot = slot;
+            }
+            (self.grid, self.planned) = (grid, len);
+        }
+        Ok(())
+    }
+
+    /// The sufficient statistic S(x), as the sum of T over adding the points one by one.
+    pub fn sufficient_statistic(&self) -> Result<Vec<f64>> {
+        let sites = self.sites();
+        let mut grid = Grid::new(self.search, sites.len())?;
+        let (mut near, mut t) = (Neighbourhood::default(), self.potential.scratch());
+        let mut total = t.clone();
+        for site in sites {
+            grid.find(site, Slot::NONE, &mut near);
+            self.potential.hybrid().statistic(&near, &mut t);
+            total.iter_mut().zip(&t).for_each(|(total, t)| *total += t);
+            grid.insert(site)?;
+        }
+        Ok(total)
+    }
+}
