@@ -1,0 +1,136 @@
+# Each check returns its argument, cleaned up, or stops with an error that names it.
+
+abort_argument <- function(x, arg, wanted, hint = NULL) {
+  abort("argument", "`", arg, "` must be ", wanted, ", not ", describe_value(x), ".", hint = hint)
+}
+
+# `ok` is a vectorised test, and `lengths` the allowed lengths (NULL for any but 0).
+check_numbers <- function(x, arg, wanted, ok = is.finite, lengths = 1) {
+  has_length <- if (is.null(lengths)) length(x) > 0 else length(x) %in% lengths
+  if (!is.numeric(x) || !has_length || anyNA(x) || !all(ok(x))) {
+    abort_argument(x, arg, wanted)
+  }
+  as.double(x)
+}
+
+is_positive <- function(x) is.finite(x) & x > 0
+
+check_positive <- function(x, arg) check_numbers(x, arg, "one positive number", is_positive)
+
+check_nonnegative <- function(x, arg) {
+  check_numbers(x, arg, "one finite number, 0 or more", function(x) is.finite(x) & x >= 0)
+}
+
+check_count <- function(x, arg, least = 0, most = 1e15, lengths = 1) {
+  wanted <- paste("a whole number from", least, "to", format(most))
+  check_numbers(x, arg, wanted, function(x) x >= least & x <= most & x == round(x), lengths)
+}
+
+check_fraction <- function(x, arg) {
+  check_numbers(x, arg, "a number strictly between 0 and 1", function(x) x > 0 & x < 1)
+}
+
+check_flag <- function(x, arg) {
+  if (!isTRUE(x) && !isFALSE(x)) {
+    abort_argument(x, arg, "TRUE or FALSE")
+  }
+  isTRUE(x)
+}
+
+# Partial matching, as in match.arg(); the whole of `choices` stands for the first.
+check_choice <- function(x, arg, choices) {
+  if (identical(x, choices)) {
+    return(choices[1])
+  }
+  found <- if (is.character(x) && length(x) == 1) pmatch(x, choices) else NA
+  if (is.na(found)) {
+    abort_argument(x, arg, quoted(choices, "or", most = 30))
+  }
+  choices[found]
+}
+
+# A list whose entries have distinct names, all among `known` if that is given.
+check_named_list <- function(x, arg, known = NULL) {
+  if (!is.null(x) && !is.list(x)) {
+    abort_argument(x, arg, "a named list")
+  }
+  keys <- names(x) %||% rep("", length(x))
+  if (!all(nzchar(keys)) || anyDuplicated(keys)) {
+    abort("argument", "Each entry of `", arg, "` needs a name of its own.")
+  }
+  unknown <- setdiff(keys, known %||% keys)
+  if (length(unknown)) {
+    abort(
+      "argument",
+      "`",
+      arg,
+      "` has no entry called ",
+      backticked(unknown, "or"),
+      ".",
+      hint = paste0("Its entries are ", backticked(known, most = 30), ".")
+    )
+  }
+  as.list(x)
+}
+
+# `dots` holds what was left over, and `spatstat_function` is the function of the same name.
+check_unused <- function(dots, spatstat_function = NULL) {
+  if (length(dots) == 0) {
+    return(invisible())
+  }
+  keys <- names(dots) %||% rep("", length(dots))
+  labels <- ifelse(nzchar(keys), paste0("`", keys, "`"), "one without a name")
+  hint <- if (!is.null(spatstat_function)) {
+    paste0("Check the spelling, or see ", spatstat_function, "() for options that only it has.")
+  }
+  abort("unsupported", "Unsupported argument: ", enumerate(labels), ".", hint = hint)
+}
+
+check_window <- function(x, arg) {
+  wanted <- "a window (class \"owin\")"
+  window <- tryCatch(as.owin(x), error = function(e) abort_argument(x, arg, wanted))
+  if (is.empty(window) || !is_positive(area(window))) {
+    abort("argument", "The window of `", arg, "` has no area.")
+  }
+  window
+}
+
+check_pattern <- function(X, arg) {
+  if (!is.ppp(X)) {
+    abort_argument(X, arg, "a point pattern (class \"ppp\")")
+  }
+  if (!is.null(X$marks)) {
+    abort(
+      "marks",
+      "`",
+      arg,
+      "` has marks, and marked models are not supported.",
+      hint = "Use unmark() to drop them, or spatstat.model::ppm() for a multitype model."
+    )
+  }
+  check_sites(X, arg)
+  X
+}
+
+# Coordinates from a pattern, a data frame, a list(x, y) or a matrix with two columns.
+check_sites <- function(sites, arg) {
+  xy <- coordinate_columns(sites)
+  if (!is.numeric(xy[[1]]) || !is.numeric(xy[[2]]) || length(xy[[1]]) != length(xy[[2]])) {
+    abort_argument(sites, arg, "a point pattern, or a data frame with numeric columns `x` and `y`")
+  }
+  bad <- which(!is.finite(xy$x) | !is.finite(xy$y))
+  if (length(bad)) {
+    abort("argument", "`", arg, "` has NA or infinite coordinates, at point ", enumerate(bad), ".")
+  }
+  as_sites(xy)
+}
+
+coordinate_columns <- function(sites) {
+  if (is.matrix(sites)) {
+    sites <- as.data.frame(sites)
+  }
+  if (is.data.frame(sites) && ncol(sites) == 2 && !all(c("x", "y") %in% names(sites))) {
+    names(sites) <- c("x", "y")
+  }
+  if (is.list(sites)) unclass(sites)[c("x", "y")]
+}

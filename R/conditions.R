@@ -1,0 +1,62 @@
+# Messages are pasted, never interpolated: users' names may hold braces or percent signs.
+
+`%||%` <- function(x, y) if (is.null(x)) y else x
+
+# The outermost call into this package, which is the one that the user typed.
+user_call <- function() {
+  namespace <- topenv()
+  for (frame in seq_len(sys.nframe())) {
+    if (identical(environment(sys.function(frame)), namespace)) {
+      name <- sys.call(frame)[[1]]
+      return(if (is.language(name)) as.call(list(name)))
+    }
+  }
+}
+
+new_condition <- function(type, kind, message, hint) {
+  classes <- c(paste0("hybridppm_", type, c(paste0("_", kind), "")), type, "condition")
+  message <- paste(
+    c(message, if (!is.null(hint)) paste(c("i", hint), collapse = " ")),
+    collapse = "\n"
+  )
+  structure(list(message = message, call = user_call()), class = classes)
+}
+
+abort <- function(kind, ..., hint = NULL) {
+  stop(new_condition("error", kind, paste0(...), hint))
+}
+
+warn <- function(kind, ..., hint = NULL) {
+  warning(new_condition("warning", kind, paste0(...), hint))
+}
+
+abort_unsupported <- function(what, spatstat_function) {
+  abort("unsupported", what, " is not supported.", hint = paste0("See ", spatstat_function, "()."))
+}
+
+# "a, b and c", cut short if there are many.
+enumerate <- function(items, last = "and", most = 12) {
+  if (length(items) > most) {
+    items <- c(items[seq_len(most)], paste(length(items) - most, "more"))
+  }
+  n <- length(items)
+  if (n < 2) paste(items, collapse = "") else paste(toString(items[-n]), last, items[n])
+}
+
+backticked <- function(names, ...) enumerate(paste0("`", names, "`"), ...)
+
+quoted <- function(values, ...) enumerate(paste0("\"", values, "\""), ...)
+
+counted <- function(n, noun) {
+  paste(format(n, big.mark = ",", scientific = FALSE), if (n == 1) noun else paste0(noun, "s"))
+}
+
+describe_value <- function(x) {
+  if (is.null(x)) {
+    "NULL"
+  } else if (is.atomic(x) && length(x) %in% 1:6 && !is.object(x)) {
+    toString(if (is.character(x)) encodeString(x, quote = "\"") else vapply(x, format, ""))
+  } else {
+    paste0("an object of class \"", class(x)[1], "\" and length ", length(x))
+  }
+}

@@ -1,0 +1,125 @@
+# Covariates: images, functions, windows, tessellations, constants, or the columns of a data frame.
+
+is_spatial <- function(x) inherits(x, c("im", "owin", "tess")) || is.function(x)
+
+check_data <- function(data, arg = "data") {
+  if (is.environment(data)) {
+    data <- as.list(data)
+  }
+  if (is.data.frame(data) || is.null(data)) {
+    return(data)
+  }
+  if (is_spatial(data) || is.ppp(data)) {
+    abort_argument(data, arg, "a named list or a data frame")
+  }
+  check_named_list(if (is.list(data)) unclass(data) else data, arg)
+}
+
+# The objects that `expr` names, other than the coordinates: from `data` first, then from `env`.
+find_variables <- function(expr, data, env) {
+  wanted <- setdiff(all.vars(expr), c("x", "y", "."))
+  find <- function(name) {
+    if (name %in% names(data)) {
+      return(data[[name]])
+    }
+    value <- get0(name, env)
+    if (name == "marks" && is.function(value)) {
+      abort_unsupported("A trend with `marks`", "spatstat.model::ppm")
+    }
+    if (is.null(value)) {
+      abort(
+        "covariate",
+        "The covariate `",
+        name,
+        "` is neither in `data` nor in the formula's environment."
+      )
+    }
+    value
+  }
+  setNames(lapply(wanted, find), wanted)
+}
+
+# The values of `variables` at `sites`, with `x` and `y`. Objects that are not spatial, such as the
+# breaks in cut(x, breaks), stay as they are.
+evaluate_variables <- function(variables, sites, covfunargs = list()) {
+  evaluate <- function(value, name) {
+    if (is_spatial(value)) covariate_at(value, name, sites, covfunargs) else value
+  }
+  c(sites[c("x", "y")], Map(evaluate, variables, names(variables)))
+}
+
+covariate_at <- function(covariate, name, sites, covfunargs = list()) {
+  if (is.im(covariate)) {
+    image_at(covariate, sites)
+  } else if (is.owin(covariate)) {
+    inside.owin(sites$x, sites$y, covariate)
+  } else if (is.tess(covariate)) {
+    tileindex(sites$x, sites$y, covariate)
+  } else {
+    function_at(covariate, name, sites, covfunargs)
+  }
+}
+
+# The entries of `arguments` that a function(x, y, ...) can take.
+accepted_arguments <- function(f, arguments) {
+  accepted <- names(formals(f))[-(1:2)]
+  if ("..." %in% names(formals(f))) arguments else arguments[names(arguments) %in% accepted]
+}
+
+function_at <- function(f, name, sites, arguments) {
+  arguments <- c(list(sites$x, sites$y), accepted_arguments(f, arguments))
+  values <- tryCatch(do.call(f, arguments, quote = TRUE), error = function(e) {
+    abort("covariate", "The function `", name, "` failed when given x and y: ", conditionMessage(e))
+  })
+  if (!is.atomic(values) || length(values) != length(sites$x)) {
+    abort(
+      "covariate",
+      "The function `",
+      name,
+      "` gave ",
+      counted(length(values), "value"),
+      " for ",
+      counted(length(sites$x), "location"),
+      ".",
+      hint = "It must take vectors x and y, and return one value for each location."
+    )
+  }
+  if (is.factor(values)) values else as.vector(values)
+}
+
+# The value of the nearest pixel. If that is NA, as happens along a polygon's edge, the value of the
+# nearest of its eight neighbours that has one.
+image_at <- function(image, sites) {
+  nearest <- function(at, centres, step) {
+    pmax(1, pmin(length(centres), 1 + round((at - centres[1]) / step)))
+  }
+  row <- nearest(sites$y, image$yrow, image$ystep)
+  column <- nearest(sites$x, image$xcol, image$xstep)
+  pixel <- row + (column - 1) * length(image$yrow)
+  slack <- sqrt(.Machine$double.eps)
+  is_within <- function(at, range) at >= range[1] - slack & at <= range[2] + slack
+  is_covered <- is_within(sites$x, image$xrange) & is_within(sites$y, image$yrange)
+  values <- image$v
+  dim(values) <- NULL
+  lost <- which(is.na(values[pixel]) & is_covered)
+  if (length(lost)) {
+    pixel[lost] <- nearest_valid_pixel(image, take_sites(sites, lost), row[lost], column[lost])
+  }
+  values[replace(pixel, !is_covered, NA)]
+}
+
+nearest_valid_pixel <- function(image, sites, row, column) {
+  is_valid <- as.vector(!is.na(image$v))
+  best <- rep(NA_real_, length(row))
+  least <- rep(Inf, length(row))
+  for (step in asplit(expand.grid(column = -1:1, row = -1:1), 1)) {
+    i <- pmax(1, pmin(length(image$yrow), row + step[["row"]]))
+    j <- pmax(1, pmin(length(image$xcol), column + step[["column"]]))
+    pixel <- i + (j - 1) * length(image$yrow)
+    distance <- (sites$x - image$xcol[j])^2 + (sites$y - image$yrow[i])^2
+    is_better <- is_valid[pixel] & distance < least
+    best[is_better] <- pixel[is_better]
+    least[is_better] <- distance[is_better]
+  }
+  best
+}

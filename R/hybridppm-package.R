@@ -1,0 +1,28 @@
+#' Hybrid Gibbs point process models
+#'
+#' Fit a model with [ppm()], choose its radii with [profilepl()], and simulate it with [rmh()] or
+#' [rperfect()]. Interactions such as [Strauss()] and [Geyer()] are combined by [Hybrid()].
+#'
+#' @section Options:
+#' \describe{
+#'   \item{`hybridppm.threads`}{The number of threads. The default is the number of cores, and at
+#'     most 2 under `R CMD check`. Results never depend on it.}
+#'   \item{`hybridppm.max_memory`}{Bytes that [rperfect()] may use. The default is `1e9`.}
+#' }
+#'
+#' Work that takes more than two seconds shows a progress bar, and Ctrl-C stops it.
+#'
+#' @section Conditions:
+#' Errors have the class `hybridppm_error` and warnings `hybridppm_warning`. Each also has a
+#' narrower class, such as `hybridppm_error_hard_core` or `hybridppm_warning_drift`.
+#'
+#' @references Baddeley, A., Turner, R., Mateu, J. and Bevan, A. (2013). Hybrids of Gibbs point
+#'   process models and their implementation. *Journal of Statistical Software* 55(11).
+#' @import spatstat.geom
+#' @import stats
+#' @useDynLib hybridppm, .registration = TRUE
+#' @keywords internal
+"_PACKAGE"
+
+# Saved objects record this, so that a later release can tell how to read them.
+format_version <- 1L

@@ -1,0 +1,59 @@
+# What R knows of each kind of interaction, by the name of its constructor.
+kinds <- new.env()
+
+# title     what print() calls it
+# cif       its name in the `model` of rmh()
+# from_cif  takes the `par` of that model, and gives list(interaction, theta)
+# natural   gives the usual parameters from the canonical coefficients `theta`
+# stable    whether it is integrable alone (Ruelle stable) at `theta`
+# bounded   whether its density is bounded when the number of points is (Lemma 5 needs that)
+# estimate  gives the parameter left as NA, from the least distance in a pattern of n points
+new_kind <- function(
+  title,
+  cif,
+  from_cif,
+  natural = function(theta, par) list(gamma = exp(theta)),
+  stable = function(theta, par) all(theta <= 0),
+  bounded = function(theta, par) TRUE,
+  estimate = function(least, n) least * n / (n + 1)
+) {
+  as.list(environment())
+}
+
+no_parameters <- function(theta, par) list()
+
+always <- function(theta, par) TRUE
+
+# A distance that may be NA, to be estimated from the data.
+check_estimable <- function(x, arg) {
+  is_unknown <- is.atomic(x) && length(x) == 1 && is.na(x) && !is.nan(x)
+  if (is_unknown) NA_real_ else check_positive(x, arg)
+}
+
+check_less <- function(low, high, args) {
+  if (!is.na(low) && low >= high) {
+    abort(
+      "argument",
+      "`",
+      args[1],
+      "` (",
+      format(low),
+      ") must be less than `",
+      args[2],
+      "` (",
+      format(high),
+      ")."
+    )
+  }
+}
+
+log_of <- function(x, arg, lengths = 1) {
+  wanted <- if (identical(lengths, 1)) "one number" else paste(counted(lengths, "number"))
+  log(check_numbers(
+    x,
+    arg,
+    paste0(wanted, ", 0 or more"),
+    function(x) is.finite(x) & x >= 0,
+    lengths
+  ))
+}

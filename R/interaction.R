@@ -1,0 +1,199 @@
+# An interaction is plain data: the name of its constructor, and its irregular parameters. A hybrid
+# has its components for parameters. Rust defines T(u, x); what R knows of a kind is in `kinds`.
+
+new_interaction <- function(creator, ...) {
+  name <- if (creator == "Hybrid") "Hybrid interaction" else kinds[[creator]]$title
+  structure(list(name = name, creator = creator, par = list(...)), class = "hinteract")
+}
+
+# Accepts what ppm() accepts: ours, spatstat's, a fit, a constructor with no arguments, or NULL.
+as_interaction <- function(x, arg = "interaction") {
+  if (is.function(x) && !any(required_arguments(x))) {
+    x <- x()
+  }
+  if (inherits(x, c("hppm", "ppm"))) {
+    x <- x$interaction
+  }
+  if (is.null(x)) {
+    Poisson()
+  } else if (inherits(x, "hinteract")) {
+    x
+  } else if (inherits(x, "interact")) {
+    from_spatstat_interaction(x)
+  } else {
+    abort_argument(x, arg, "an interaction such as Strauss(0.1)")
+  }
+}
+
+required_arguments <- function(f) {
+  arguments <- formals(f)
+  vapply(arguments[names(arguments) != "..."], function(default) !nzchar(deparse(default)[1]), NA)
+}
+
+from_spatstat_interaction <- function(x) {
+  if (!x$creator %in% c("Hybrid", names(kinds))) {
+    abort_unsupported(paste0("The interaction ", x$creator, "()"), "spatstat.model::ppm")
+  }
+  do.call(get(x$creator, topenv()), as.list(x$par))
+}
+
+is_hybrid <- function(interaction) interaction$creator == "Hybrid"
+
+# The terms that the core sees. Poisson terms contribute nothing, so they are left out.
+components <- function(interaction) {
+  terms <- if (is_hybrid(interaction)) interaction$par else list(interaction)
+  Filter(function(term) term$creator != "Poisson", terms)
+}
+
+is_poisson <- function(interaction) length(components(interaction)) == 0
+
+map_components <- function(interaction, f) {
+  if (!is_hybrid(interaction)) {
+    return(f(interaction))
+  }
+  interaction$par <- lapply(interaction$par, f)
+  interaction
+}
+
+# For each component: its dimension, reach, whether it is pairwise, and its hard core (or 0).
+describe_terms <- function(terms) {
+  unknown_as_zero <- function(term) {
+    term$par <- lapply(term$par, function(value) replace(value, is.na(value), 0))
+    term
+  }
+  call_core(core_describe, list(terms = lapply(terms, unknown_as_zero)))
+}
+
+describe_interaction <- function(interaction) describe_terms(core_terms(interaction))
+
+# The interaction's coefficients, as one vector for each component.
+split_coefficients <- function(interaction, theta) {
+  dimension <- describe_interaction(interaction)$dimension
+  owner <- factor(rep(seq_along(dimension), dimension), levels = seq_along(dimension))
+  unname(split(unname(theta), owner))
+}
+
+# spatstat's names for the interaction's coefficients.
+coefficient_names <- function(
+  interaction,
+  dimension = describe_interaction(interaction)$dimension
+) {
+  if (!is_hybrid(interaction)) {
+    return(
+      if (sum(dimension) == 1) "Interaction" else sprintf("Interact.%d", seq_len(sum(dimension)))
+    )
+  }
+  name_component <- function(label, k) {
+    paste0(label, ".", if (k > 1) paste0("Interaction.", seq_len(k)))[seq_len(k)]
+  }
+  labels <- unlist(Map(name_component, names(components(interaction)), dimension))
+  make.names(labels, unique = TRUE)
+}
+
+# Fills in the parameters that were left as NA. `closest` is from closest_pair().
+resolve_interaction <- function(interaction, closest) {
+  map_components(interaction, function(term) {
+    unknown <- names(term$par)[vapply(term$par, anyNA, NA)]
+    if (length(unknown) == 0) {
+      return(term)
+    }
+    if (!is_positive(closest$distance)) {
+      cause <- if (closest$n < 2) "has fewer than 2 points" else "has duplicated points"
+      abort(
+        "hard_core",
+        "`",
+        unknown,
+        "` cannot be estimated, because the pattern ",
+        cause,
+        ".",
+        hint = if (closest$n >= 2) "Use unique() or rjitter() on the pattern."
+      )
+    }
+    term$par[[unknown]] <- kinds[[term$creator]]$estimate(closest$distance, closest$n)
+    do.call(get(term$creator, topenv()), term$par)
+  })
+}
+
+closest_pair <- function(X) {
+  c(list(n = X$n), run_core(core_closest_pair, list(pattern = as_sites(X))))
+}
+
+breaks_hard_core <- function(hc, closest) hc > 0 && closest$squared <= hc * hc
+
+check_hard_core <- function(interaction, closest) {
+  hc <- max(0, describe_interaction(interaction)$hard_core)
+  if (breaks_hard_core(hc, closest)) {
+    abort(
+      "hard_core",
+      "The hard core distance ",
+      format(hc),
+      " is not less than the distance of the closest pair (",
+      format(closest$distance),
+      ", points ",
+      enumerate(closest$points),
+      ").",
+      hint = "Use `Hardcore()` to estimate it from the data."
+    )
+  }
+}
+
+# T(u, x) and the offset at `sites`. A site with a nonzero `identity` is that point of `X`.
+interaction_columns <- function(interaction, X, sites, identity) {
+  labels <- coefficient_names(interaction)
+  n <- length(sites$x)
+  columns <- if (is_poisson(interaction)) {
+    list(numeric(n))
+  } else {
+    run_core(
+      core_statistics,
+      list(
+        terms = core_terms(interaction),
+        pattern = as_sites(X),
+        sites = sites,
+        identity = identity
+      )
+    )
+  }
+  values <- as.double(unlist(columns[seq_along(labels)], use.names = FALSE))
+  dim(values) <- c(n, length(labels))
+  dimnames(values) <- list(NULL, labels)
+  list(matrix = values, offset = columns[[length(columns)]])
+}
+
+#' @export
+print.hinteract <- function(x, ...) {
+  cat(format_interaction(x), sep = "\n")
+  invisible(x)
+}
+
+# One line for each component; with `theta`, its fitted parameters too.
+format_interaction <- function(interaction, theta = NULL) {
+  terms <- components(interaction)
+  if (length(terms) == 0) {
+    return(kinds$Poisson$title)
+  }
+  fitted <- if (!is.null(theta)) natural_parameters(interaction, theta)
+  format_term <- function(k) {
+    values <- vapply(c(terms[[k]]$par, fitted[[k]]), format_values, "")
+    paste0(terms[[k]]$name, ": ", toString(paste(names(values), "=", values)))
+  }
+  lines <- vapply(seq_along(terms), format_term, "")
+  if (!is_hybrid(interaction)) {
+    return(lines)
+  }
+  c(
+    paste("Hybrid of", counted(length(terms), "component")),
+    paste0("  ", format(names(terms)), "  ", lines)
+  )
+}
+
+format_values <- function(values) {
+  text <- vapply(values, format, "", digits = 5)
+  if (length(text) == 1) text else paste0("(", toString(text), ")")
+}
+
+# For each component, its regular parameters on their usual scale, such as gamma.
+natural_parameters <- function(interaction, theta) {
+  convert <- function(term, theta) kinds[[term$creator]]$natural(theta, term$par)
+  Map(convert, components(interaction), split_coefficients(interaction, theta))
+}

@@ -1,0 +1,30 @@
+#' A hybrid of interactions
+#'
+#' The density of a hybrid is the product of its components' densities, so that points can attract
+#' each other at one distance and repel each other at another.
+#'
+#' @param ... Interactions (this package's or spatstat's), or fits whose interaction is wanted.
+#'   Names label the coefficients. A hybrid among them adds its own components, under their names.
+#' @inherit Poisson return
+#' @inherit hybridppm-package references
+#' @family interactions
+#' @examples
+#' ppm(gordon ~ 1, Hybrid(space = Hardcore(), groups = Geyer(1.46, 2)), correction = "none")
+#' @export
+Hybrid <- function(...) {
+  parts <- list(...)
+  if (length(parts) == 0) {
+    abort("argument", "A hybrid needs at least one interaction.")
+  }
+  labels <- names(parts) %||% rep("", length(parts))
+  labels[!nzchar(labels)] <- paste0("HybridComponent", which(!nzchar(labels)))
+  parts <- Map(as_interaction, parts, labels)
+  if (length(parts) == 1) {
+    return(parts[[1]])
+  }
+  flatten <- function(part, label) if (is_hybrid(part)) part$par else setNames(list(part), label)
+  terms <- do.call(c, unname(Map(flatten, parts, labels)))
+  hybrid <- new_interaction("Hybrid")
+  hybrid$par <- setNames(terms, make.unique(names(terms)))
+  hybrid
+}

@@ -1,0 +1,156 @@
+#' Fit a Gibbs point process model
+#'
+#' Fits \eqn{\log \lambda(u, x) = \mathrm{trend}(u) + \theta^T T(u, x)} by maximum pseudolikelihood,
+#' with the Berman-Turner approximation. The arguments, the coefficients and their names are those
+#' of `spatstat.model::ppm()`. Write `ppm(X ~ trend, interaction)` or `ppm(X, ~trend, interaction)`.
+#'
+#' The trend may use the coordinates `x` and `y`, [polynom()], [harmonic()], [offset()] and
+#' covariates. A covariate is an image, a `function(x, y)`, a window (true inside it), a
+#' tessellation (a factor) or a constant. Quadrature points where one is `NA` are left out, with a
+#' warning.
+#'
+#' Two points are close if their distance is at most the radius.
+#'
+#' @param Q A formula with a point pattern on its left; or an unmarked point pattern; or a
+#'   quadrature scheme from [spatstat.geom::quadscheme()].
+#' @param trend A formula for the log trend, with no left side. If `Q` is a formula, the second
+#'   argument is the interaction.
+#' @param interaction An interaction, such as [Strauss()] or a [Hybrid()].
+#' @param ... Must be empty.
+#' @param data,covariates A named list of covariates; the rest are sought in the formula's
+#'   environment. Or a data frame with a row for each quadrature point, data points first.
+#' @param covfunargs A named list of further arguments for covariates that are functions.
+#' @param subset Restricts the pseudolikelihood to a window, a logical image, or where an expression
+#'   in `x`, `y` and the covariates is true. Points outside it still count as neighbours.
+#' @param clipwin A window to which the pattern is cut before fitting.
+#' @param correction The edge correction. `"border"` leaves out the part of the window within
+#'   `rbord` of its edge. `"none"` suits a process that does not exist beyond the window.
+#' @param rbord The width of the border. The default is the [reach()] of the interaction.
+#' @param method `"mpl"`, for maximum pseudolikelihood.
+#' @param forcefit If `TRUE`, a uniform Poisson process is fitted by regression like any other
+#'   model, and not by its closed form.
+#' @param nd The number of dummy points along each side of the window's frame: one or two numbers.
+#' @param eps The spacing of dummy points, instead of `nd`: one or two numbers.
+#' @param gcontrol A list of arguments for [glm.control()].
+#' @return A fit, of class `hppm`: see [hppm-methods], [predict.hppm()] and [rmh()]. It is plain
+#'   data, which [saveRDS()] can store.
+#' @inherit hybridppm-package references
+#' @examples
+#' ppm(swedishpines ~ x, Strauss(9))
+#' ppm(bei ~ elev + grad, data = bei.extra)
+#'
+#' edge <- function(x, y) bdist.points(ppp(x, y, window = Window(gordon), check = FALSE)) <= 3
+#' ppm(gordon ~ edge + polynom(x, y, 3), Hybrid(Hardcore(), Geyer(1.46, 2)), correction = "none")
+#' @export
+ppm <- function(
+  Q,
+  trend = ~1,
+  interaction = Poisson(),
+  ...,
+  covariates = data,
+  data = NULL,
+  covfunargs = list(),
+  subset = NULL,
+  clipwin = NULL,
+  correction = "border",
+  rbord = NULL,
+  method = "mpl",
+  forcefit = FALSE,
+  nd = NULL,
+  eps = NULL,
+  gcontrol = list()
+) {
+  if (is_called_by_spatstat(sys.nframe())) {
+    return(eval(as.call(c(quote(spatstat.model::ppm), as.list(sys.call())[-1])), parent.frame()))
+  }
+  fit_model(read_spec(environment(), match.call(), parent.frame()))
+}
+
+# What ppm() would fit, given the same arguments.
+ppm_spec <- function() read_spec(environment(), match.call(), parent.frame())
+formals(ppm_spec) <- formals(ppm)
+
+# Checks the arguments in `args`, the frame of ppm(). The result is all that is needed to fit again.
+read_spec <- function(args, call, caller) {
+  check_unused(match.call(ppm, call, expand.dots = FALSE)$..., "spatstat.model::ppm")
+  data <- check_data(args$covariates)
+  model <- read_model(args, call, data)
+  covfunargs <- check_named_list(args$covfunargs, "covfunargs")
+  spec <- c(
+    read_pattern(model$pattern, model$name),
+    list(
+      name = model$name,
+      data = data,
+      interaction = as_interaction(model$interaction),
+      trend = new_trend(model$trend, data, covfunargs),
+      subset = new_subset(evalq(substitute(subset), args), data, caller)
+    ),
+    read_settings(args)
+  )
+  if (is.null(args$clipwin)) spec else clip_spec(spec, check_window(args$clipwin, "clipwin"))
+}
+
+# As in spatstat, the quadrature is made for the whole window and then cut.
+clip_spec <- function(spec, window) {
+  spec[c("X", "Q")] <- read_pattern(make_quadrature(spec)[window], spec$name)
+  spec
+}
+
+read_model <- function(args, call, data) {
+  if (is.null(call$Q)) {
+    abort("argument", "`Q` is missing: give a formula such as X ~ 1, or a point pattern.")
+  }
+  Q <- args$Q
+  if (!inherits(Q, "formula")) {
+    name <- if (is.language(call$Q)) deparse1(call$Q) else "X"
+    return(list(
+      pattern = Q,
+      name = name,
+      trend = args$trend %||% ~1,
+      interaction = args$interaction
+    ))
+  }
+  if (length(Q) != 3) {
+    abort("argument", "The formula needs a point pattern on its left, as in X ~ 1.")
+  }
+  given <- intersect(c("trend", "interaction"), names(call))
+  if (length(given) == 2) {
+    abort("argument", "When `Q` is a formula, it has the trend: give only the interaction.")
+  }
+  list(
+    pattern = eval(Q[[2]], as.list(data), environment(Q)),
+    name = deparse1(Q[[2]]),
+    trend = Q[-2],
+    interaction = args[[c(given, "interaction")[1]]]
+  )
+}
+
+read_pattern <- function(pattern, name) {
+  if (inherits(pattern, "logiquad")) {
+    abort_unsupported("A logistic quadrature scheme", "spatstat.model::ppm")
+  }
+  X <- check_pattern(if (is_quad(pattern)) pattern$data else pattern, name)
+  if (X$n == 0) {
+    abort("empty", "`", name, "` is empty, so no model can be fitted to it.")
+  }
+  check_window(X, name)
+  list(X = X, Q = if (is_quad(pattern)) pattern)
+}
+
+is_quad <- function(x) inherits(x, "quad")
+
+read_settings <- function(args) {
+  if (!is.null(args$nd) && !is.null(args$eps)) {
+    abort("argument", "Give `nd` or `eps`, not both.")
+  }
+  optional <- function(x, check, ...) if (!is.null(x)) check(x, ...)
+  list(
+    correction = check_choice(args$correction, "correction", c("border", "none")),
+    rbord = optional(args$rbord, check_nonnegative, "rbord"),
+    method = check_choice(args$method, "method", "mpl"),
+    forcefit = check_flag(args$forcefit, "forcefit"),
+    nd = optional(args$nd, check_count, "nd", least = 1, lengths = 1:2),
+    eps = optional(args$eps, check_numbers, "eps", "one or two positive numbers", is_positive, 1:2),
+    gcontrol = check_named_list(args$gcontrol, "gcontrol", names(formals(glm.control)))
+  )
+}

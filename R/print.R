@@ -1,0 +1,69 @@
+#' @rdname hppm-methods
+#' @export
+print.hppm <- function(x, ...) {
+  cat(format_heading(x), "", sep = "\n")
+  print_trend(x)
+  if (!is_poisson(x$interaction)) {
+    cat("", format_interaction(x$interaction, interaction_coef(x)), sep = "\n")
+  }
+  print_notes(x)
+  invisible(x)
+}
+
+format_heading <- function(fit) {
+  kind <- if (is_hybrid(fit$interaction)) "hybrid Gibbs process" else fit$interaction$name
+  kind <- sub("^Hard", "hard", kind)
+  correction <- if (fit$rbord > 0) {
+    paste("border correction of width", format(fit$rbord, digits = 5))
+  } else {
+    "no edge correction"
+  }
+  criterion <- if (is_poisson(fit$interaction)) "maximum likelihood" else "maximum pseudolikelihood"
+  c(
+    paste(if (is_constant_trend(fit$trend)) "Stationary" else "Nonstationary", kind),
+    paste0(
+      "Fitted to ",
+      fit$spec$name,
+      " (",
+      counted(data_pattern(fit)$n, "point"),
+      ") by ",
+      criterion,
+      ", with ",
+      correction
+    )
+  )
+}
+
+print_trend <- function(fit) {
+  if (identical(fit$trend$formula[[2]], 1)) {
+    label <- if (is_poisson(fit$interaction)) "Intensity:" else "First-order term: beta ="
+    return(cat(label, format(exp(fit$theta[[1]]), digits = 5), fill = TRUE))
+  }
+  cat(strwrap(paste("Log trend:", deparse1(fit$trend$formula)), exdent = 2), sep = "\n")
+  if (!all(fit$is_interaction)) print(coef(fit)[!fit$is_interaction], digits = 5)
+}
+
+print_notes <- function(fit) {
+  notes <- c(
+    if (anyNA(fit$theta)) {
+      paste0(
+        "The model is not valid: the data do not determine ",
+        backticked(names(which(is.na(fit$theta)))),
+        "."
+      )
+    } else if (!valid(fit)) {
+      paste0(
+        "The model is not valid: ",
+        explain_invalid(fit$interaction, interaction_coef(fit)),
+        "."
+      )
+    },
+    if (!fit$attained) {
+      paste(
+        "The maximum is at an infinite coefficient, as when there are no close pairs (gamma = 0).",
+        "The value shown is where the iteration stopped."
+      )
+    }
+  )
+  if (length(notes)) cat("", notes, sep = "\n")
+}

@@ -1,0 +1,177 @@
+# A process is what the samplers take: a model with every parameter known.
+#
+# interaction, theta  the interaction and its coefficients
+# beta                a constant factor of the trend
+# trend               NULL, an image, or a function of sites
+# window              NULL if the model leaves it open
+# fit                 the fit that it came from, if any
+
+as_process <- function(model, arguments = list(), window = NULL, project = TRUE, new_coef = NULL) {
+  if (inherits(model, "hprofilepl")) {
+    model <- model$fit
+  }
+  process <- if (inherits(model, "hppm")) {
+    process_of_fit(with_coef(model, new_coef), arguments, check_flag(project, "project"))
+  } else if (is.list(model) && (!is.object(model) || inherits(model, "rmhmodel"))) {
+    if (!is.null(new_coef)) {
+      abort("argument", "`new.coef` applies only to a fitted model.")
+    }
+    process_of_list(model, arguments)
+  } else {
+    abort_argument(model, "model", "a fit from ppm(), or a list with `cif`, `par` and `w`")
+  }
+  if (!is.null(window)) {
+    process$window <- check_window(window, "w")
+  }
+  process
+}
+
+process_of_list <- function(model, arguments) {
+  fields <- c("cif", "par", "w", "trend", "types")
+  model <- check_named_list(
+    if (is.object(model)) unclass(model)[fields] else model,
+    "model",
+    fields
+  )
+  if (!is.null(model$types)) {
+    abort_unsupported("A multitype model (`types`)", "spatstat.random::rmh")
+  }
+  parts <- read_cifs(model$cif, model$par)
+  interaction <- do.call(Hybrid, lapply(parts, `[[`, "interaction"))
+  theta <- as.double(unlist(lapply(parts, `[[`, "theta")))
+  if (!is_integrable(interaction, theta)) {
+    abort(
+      "invalid_model",
+      "The model does not exist: ",
+      explain_invalid(interaction, theta),
+      ".",
+      hint = "Add a hard core, or use an interaction that saturates, such as \"geyer\"."
+    )
+  }
+  list(
+    interaction = interaction,
+    theta = theta,
+    beta = prod(vapply(parts, `[[`, 0, "beta")),
+    trend = read_trend(model$trend, arguments),
+    window = if (!is.null(model$w)) check_window(model$w, "w")
+  )
+}
+
+read_cifs <- function(cif, par) {
+  if (!is.character(cif) || length(cif) == 0) {
+    abort_argument(cif, "cif", "the names of one or more interactions")
+  }
+  if (length(cif) == 1 && !(is.list(par) && is.null(names(par)))) {
+    par <- list(par)
+  }
+  if (!is.list(par) || length(par) != length(cif)) {
+    abort(
+      "argument",
+      "`par` must be a list with one list of parameters for each of the ",
+      length(cif),
+      " names in `cif`."
+    )
+  }
+  unname(Map(read_cif, cif, par))
+}
+
+read_cif <- function(cif, par) {
+  known <- vapply(as.list(kinds), `[[`, "", "cif")
+  if (!cif %in% known) {
+    abort(
+      "unsupported",
+      "The `cif` ",
+      quoted(cif),
+      " is unknown or not supported.",
+      hint = paste0(
+        "Use ",
+        quoted(sort(known), "or", most = 30),
+        "; for multitype models see spatstat.random::rmh()."
+      )
+    )
+  }
+  from_cif <- kinds[[names(known)[known == cif]]]$from_cif
+  if (is.numeric(par)) {
+    par <- as.list(par)
+  }
+  par <- check_named_list(par, "par", c("beta", names(formals(from_cif))))
+  lacking <- setdiff(c("beta", names(which(required_arguments(from_cif)))), names(par))
+  if (length(lacking)) {
+    abort("argument", "`par` lacks ", backticked(lacking), " for the `cif` ", quoted(cif), ".")
+  }
+  part <- do.call(from_cif, par[names(par) != "beta"])
+  list(interaction = part[[1]], theta = part[[2]], beta = check_nonnegative(par[["beta"]], "beta"))
+}
+
+read_trend <- function(trend, arguments) {
+  taken <- if (is.function(trend)) accepted_arguments(trend, arguments)
+  check_unused(
+    if (length(taken)) arguments[!names(arguments) %in% names(taken)] else arguments,
+    "spatstat.random::rmh"
+  )
+  if (is.null(trend) || (is.im(trend) && trend$type %in% c("real", "integer", "logical"))) {
+    trend
+  } else if (is.function(trend)) {
+    function(sites) function_at(trend, "trend", sites, arguments)
+  } else if (is.numeric(trend)) {
+    value <- check_nonnegative(trend, "trend")
+    function(sites) rep(value, length(sites$x))
+  } else {
+    abort_argument(trend, "trend", "a function(x, y) or a numeric image")
+  }
+}
+
+process_of_fit <- function(fit, arguments, project) {
+  functions <- Filter(is.function, fit$trend$variables)
+  taken <- unlist(lapply(functions, function(f) names(accepted_arguments(f, arguments))))
+  check_unused(
+    if (length(taken)) arguments[!names(arguments) %in% taken] else arguments,
+    "spatstat.model::rmh.ppm"
+  )
+  fit$trend$covfunargs[names(arguments)] <- arguments
+  if (length(fit$trend$tabulated)) {
+    abort(
+      "covariate",
+      "The model cannot be simulated, because ",
+      backticked(fit$trend$tabulated),
+      " came from a data frame and is known only at the quadrature points.",
+      hint = "Fit it with the covariate as an image or a function."
+    )
+  }
+  fit <- simulable_fit(fit, project)
+  X <- data_pattern(fit)
+  is_constant <- is_constant_trend(fit$trend)
+  # Where a covariate is missing, the fit had no points either.
+  trend <- function(sites) exp(replace_na(log_trend(fit, sites), -Inf))
+  list(
+    interaction = fit$interaction,
+    theta = unname(interaction_coef(fit)),
+    beta = if (is_constant) trend(take_sites(X, 1)) else 1,
+    trend = if (!is_constant) trend,
+    window = Window(X),
+    fit = fit
+  )
+}
+
+replace_na <- function(x, value) replace(x, is.na(x), value)
+
+simulable_fit <- function(fit, project) {
+  theta <- interaction_coef(fit)
+  if (anyNA(fit$theta)) {
+    abort(
+      "invalid_model",
+      "The fit cannot be simulated: the coefficient of ",
+      backticked(names(which(is.na(fit$theta)))),
+      " is NA."
+    )
+  }
+  if (!is_integrable(fit$interaction, theta)) {
+    abort(
+      "invalid_model",
+      "The fit cannot be simulated: ",
+      explain_invalid(fit$interaction, theta),
+      "."
+    )
+  }
+  fit
+}

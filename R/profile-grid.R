@@ -1,0 +1,81 @@
+# Fits every candidate of a profile in Rust, in as few batches as memory allows.
+
+# Doubles that the columns of one batch may take.
+batch_budget <- 6e7
+
+profile_grid <- function(spec, grid, Q, label) {
+  sites <- quadrature_sites(Q)
+  domain <- domain_rows(spec, sites, spec$rbord)
+  trend_of <- function(i) trend_on_quadrature(candidate_spec(spec, grid, i)$trend, sites, domain)
+  results <- rep(list(list(value = -Inf)), length(grid$trend))
+  first <- suppressWarnings(trend_of(1))
+  used <- which(domain)
+  sample <- list(
+    pattern = as_sites(spec$X),
+    sites = take_sites(sites, used),
+    identity = sites$identity[used]
+  )
+  for (batch in plan_batches(grid, batch_budget / length(domain), ncol(first$design$matrix))) {
+    distinct <- unique(grid$trend[batch])
+    # The final fit warns of missing covariates, once.
+    evaluate <- function(k) if (k == 1) first else suppressWarnings(trend_of(match(k, grid$trend)))
+    trends <- lapply(distinct, evaluate)
+    trend_index <- match(grid$trend[batch], distinct)
+    pool <- unique(unlist(grid$members[batch]))
+    candidate <- function(trend, members) list(trend = trend, terms = match(members, pool))
+    solutions <- run_core(
+      core_profile,
+      c(
+        sample,
+        list(
+          terms = grid$pool[pool],
+          trends = lapply(trends, profile_rows, sites, used),
+          candidates = Map(candidate, trend_index, grid$members[batch])
+        )
+      ),
+      label
+    )
+    results[batch] <- Map(name_solution, solutions, trends[trend_index], batch, list(grid))
+  }
+  results
+}
+
+# Rows where this trend has a missing covariate get a zero intensity and no data, so they drop out.
+profile_rows <- function(trend, sites, used) {
+  rows <- regression_rows(trend$design, sites, used)
+  lost <- !trend$rows[used]
+  rows$trend[lost, ] <- 0
+  rows$offset[lost] <- -Inf
+  rows$count[lost] <- 0
+  rows
+}
+
+name_solution <- function(solution, trend, i, grid) {
+  dimension <- grid$facts$dimension[grid$members[[i]]]
+  labels <- c(colnames(trend$design$matrix), coefficient_names(grid$interactions[[i]], dimension))
+  coefficients <- setNames(
+    replace(solution$coefficients, is.nan(solution$coefficients), NA),
+    labels
+  )
+  list(
+    value = solution$value,
+    coefficients = coefficients[coefficient_order(trend, sum(dimension))]
+  )
+}
+
+# Splits the possible candidates so that each batch needs about `most` columns at most.
+plan_batches <- function(grid, most, trend_width) {
+  candidates <- intersect(order(grid$trend), which(grid$is_possible))
+  batches <- list()
+  while (length(candidates)) {
+    members <- grid$members[candidates]
+    terms <- unlist(members)
+    new_columns <- c(0, cumsum((grid$facts$dimension[terms] + 1) * !duplicated(terms)))
+    columns <- new_columns[cumsum(lengths(members)) + 1] +
+      3 * (trend_width + 2) * cumsum(!duplicated(grid$trend[candidates]))
+    taken <- seq_len(max(1, sum(columns <= most)))
+    batches <- c(batches, list(candidates[taken]))
+    candidates <- candidates[-taken]
+  }
+  batches
+}

@@ -1,0 +1,146 @@
+#' Profile pseudolikelihood
+#'
+#' Chooses irregular parameters, such as radii, by fitting a model for each row of `s` and keeping
+#' the best. Neighbours are found once for the whole grid, and the fits run in parallel.
+#'
+#' A row whose hard core the data break has a profile value of `-Inf`, with a warning.
+#'
+#' @param s A data frame of candidate values. Columns named after arguments of `f` go to `f`, and
+#'   the rest to the covariates that are functions.
+#' @param f A function that returns an interaction, such as [Strauss()] or one that builds a
+#'   [Hybrid()].
+#' @param ... The pattern, the trend and other arguments for [ppm()].
+#' @param rbord The width of the border, which all candidates must share to be comparable. The
+#'   default is the largest reach among them.
+#' @param verbose Whether to show progress when the work is long.
+#' @param fast Accepted as in spatstat. The profile is never approximated.
+#' @return An object of class `hprofilepl`, with `param` (the data frame `s`), `prof` (the maximised
+#'   log pseudolikelihood of each row), `iopt` (the best row), `fit` (its fit), `allcoef` (each
+#'   row's coefficients) and `rbord`.
+#' @seealso [plot.hprofilepl()]
+#' @examples
+#' profile <- profilepl(data.frame(r = seq(3, 12, by = 0.25)), Strauss, swedishpines ~ 1)
+#' profile
+#' plot(profile)
+#'
+#' # A threshold in a covariate
+#' edge <- function(x, y, t) bdist.points(ppp(x, y, window = Window(gordon), check = FALSE)) <= t
+#' profilepl(data.frame(t = seq(1.5, 5, by = 0.5)), Poisson, gordon ~ edge + polynom(x, y, 3))
+#' @export
+profilepl <- function(s, f, ..., rbord = NULL, verbose = TRUE, fast = TRUE) {
+  if (!is.data.frame(s) || !all(dim(s) > 0)) {
+    abort_argument(s, "s", "a data frame with a row for each candidate")
+  }
+  if (!is.function(f)) {
+    abort_argument(f, "f", "a function that returns an interaction, such as Strauss")
+  }
+  check_flag(fast, "fast")
+  dots <- as.list(match.call(expand.dots = FALSE)$...)
+  if ("interaction" %in% names(dots)) {
+    abort("argument", "`f` gives the interaction, so `interaction` cannot be set.")
+  }
+  spec <- eval(as.call(c(ppm_spec, dots, list(rbord = rbord))), parent.frame())
+  spec$forcefit <- TRUE
+  grid <- candidate_grid(s, f, spec)
+  spec$rbord <- border_width(spec, max(grid$facts$reach, 0))
+  Q <- make_quadrature(spec)
+  results <- profile_grid(spec, grid, Q, if (check_flag(verbose, "verbose")) "Profiling")
+  prof <- vapply(results, `[[`, 0, "value")
+  check_profile(prof)
+  best <- which.max(prof)
+  structure(
+    class = "hprofilepl",
+    list(
+      param = s,
+      prof = prof,
+      critname = if (is_poisson(grid$interactions[[best]])) "log L" else "log PL",
+      iopt = best,
+      fit = fit_model(candidate_spec(spec, grid, best), Q),
+      rbord = spec$rbord,
+      allcoef = bind_coefficients(lapply(results, `[[`, "coefficients")),
+      version = format_version
+    )
+  )
+}
+
+# The candidates' interactions and trend arguments, and the pool of their distinct components.
+candidate_grid <- function(s, f, spec) {
+  for_f <- intersect(names(s), names(formals(f)))
+  for_trend <- setdiff(names(s), for_f)
+  check_profile_columns(s, f, for_trend, spec$trend)
+  row_of <- function(columns, i) lapply(s[columns], `[[`, i)
+  delayedAssign("closest", closest_pair(spec$X))
+  build <- function(i) {
+    resolve_interaction(as_interaction(do.call(f, row_of(for_f, i)), "the result of f"), closest)
+  }
+  interactions <- lapply(seq_len(nrow(s)), build)
+  arguments <- lapply(seq_len(nrow(s)), row_of, columns = for_trend)
+  terms <- lapply(interactions, core_terms)
+  all_terms <- do.call(c, terms)
+  pool <- unique(all_terms)
+  facts <- describe_terms(pool)
+  members <- unname(split(
+    match_exactly(all_terms, pool),
+    factor(rep(seq_along(terms), lengths(terms)), seq_along(terms))
+  ))
+  is_broken <- vapply(facts$hard_core, breaks_hard_core, NA, closest)
+  list(
+    interactions = interactions,
+    arguments = arguments,
+    trend = match_exactly(arguments, unique(arguments)),
+    pool = pool,
+    facts = facts,
+    members = members,
+    is_possible = !vapply(members, function(k) any(is_broken[k]), NA)
+  )
+}
+
+# match() compares lists as text, to 15 digits.
+match_exactly <- function(x, table) {
+  key <- function(item) paste(deparse(item, control = "hexNumeric"), collapse = "")
+  match(vapply(x, key, ""), vapply(table, key, ""))
+}
+
+check_profile_columns <- function(s, f, for_trend, trend) {
+  lacking <- setdiff(names(which(required_arguments(f))), names(s))
+  if (length(lacking)) {
+    abort("argument", "`s` needs a column for ", backticked(lacking), ", which `f` takes.")
+  }
+  functions <- Filter(is.function, trend$variables)
+  taken <- unlist(lapply(functions, function(g) names(accepted_arguments(g, s[for_trend]))))
+  unused <- setdiff(for_trend, taken)
+  if (length(unused)) {
+    abort(
+      "argument",
+      "The column ",
+      backticked(unused),
+      " of `s` is an argument of neither `f` nor a covariate function."
+    )
+  }
+}
+
+candidate_spec <- function(spec, grid, i) {
+  spec$interaction <- grid$interactions[[i]]
+  spec$trend$covfunargs[names(grid$arguments[[i]])] <- grid$arguments[[i]]
+  spec
+}
+
+check_profile <- function(prof) {
+  if (all(prof == -Inf)) {
+    abort("hard_core", "The data break the hard core of every candidate.")
+  }
+  if (any(prof == -Inf)) {
+    warn(
+      "hard_core",
+      "The data break the hard core in row ",
+      enumerate(which(prof == -Inf)),
+      " of `s`, where the profile is -Inf."
+    )
+  }
+}
+
+bind_coefficients <- function(rows) {
+  labels <- unique(unlist(lapply(rows, names)))
+  values <- lapply(rows, function(row) as.double(row)[match(labels, names(row))])
+  as.data.frame(matrix(unlist(values), length(rows), byrow = TRUE, dimnames = list(NULL, labels)))
+}

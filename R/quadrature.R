@@ -1,0 +1,145 @@
+# The quadrature scheme, and which of its points enter the pseudolikelihood.
+
+most_dummy_points <- 1e8
+
+make_quadrature <- function(spec) {
+  if (!is.null(spec$Q)) {
+    return(spec$Q)
+  }
+  window <- Window(spec$X)
+  wanted <- if (is.null(spec$eps)) {
+    rep_len(spec$nd %||% 0, 2)
+  } else {
+    sidelengths(Frame(window)) / spec$eps
+  }
+  if (prod(wanted) > most_dummy_points) {
+    abort(
+      "too_large",
+      "`",
+      if (is.null(spec$eps)) "nd" else "eps",
+      "` asks for ",
+      format(prod(wanted), digits = 3),
+      " dummy points, above the limit of ",
+      format(most_dummy_points),
+      "."
+    )
+  }
+  do.call(quadscheme, c(list(spec$X), Filter(Negate(is.null), spec[c("nd", "eps")])))
+}
+
+# Data points come first. `identity` says which data point a site is, or 0.
+quadrature_sites <- function(Q) {
+  sites <- join_sites(Q$data, Q$dummy)
+  identity <- c(seq_len(Q$data$n), integer(Q$dummy$n))
+  c(sites, list(weight = as.double(Q$w), identity = identity, window = Window(Q$dummy)))
+}
+
+# Whether each site is in the domain of the pseudolikelihood, before looking at covariates.
+domain_rows <- function(spec, sites, rbord) {
+  rows <- rep(TRUE, length(sites$x))
+  if (rbord > 0) {
+    rows <- is_interior(sites, sites$window, rbord)
+  }
+  if (!any(rows)) {
+    abort(
+      "empty",
+      "The border correction leaves nothing of the window: `rbord` is ",
+      format(rbord),
+      ".",
+      hint = "Use a smaller `rbord` or interaction radius, or `correction = \"none\"`."
+    )
+  }
+  if (is.null(spec$subset)) rows else rows & subset_rows(spec$subset, sites, spec$trend$covfunargs)
+}
+
+is_interior <- function(sites, window, distance) {
+  bdist.points(ppp(sites$x, sites$y, window = window, check = FALSE)) >= distance
+}
+
+new_subset <- function(expr, data, env) {
+  if (is.null(expr)) {
+    return(NULL)
+  }
+  # `subset = erosion(W, 1)` needs the window itself, and `subset = Z > x` the values of Z.
+  whole <- if (!any(c("x", "y") %in% all.vars(expr))) {
+    tryCatch(list(eval(expr, as.list(data), env)), error = function(e) NULL)
+  }
+  if (identical(whole, list(NULL))) {
+    NULL
+  } else if (is_spatial(whole[[1]])) {
+    list(expr = quote(region), variables = list(region = whole[[1]]), env = baseenv())
+  } else {
+    list(
+      expr = expr,
+      variables = find_variables(expr, data, env),
+      env = capture_functions(expr, env)
+    )
+  }
+}
+
+subset_rows <- function(subset, sites, covfunargs) {
+  rows <- eval(subset$expr, evaluate_variables(subset$variables, sites, covfunargs), subset$env)
+  if (!is.logical(rows) || !length(rows) %in% c(1, length(sites$x))) {
+    abort_argument(
+      rows,
+      "subset",
+      "a window, a logical image, or TRUE or FALSE at each quadrature point"
+    )
+  }
+  !is.na(rows) & rows
+}
+
+# Evaluates the trend on the quadrature. Returns it settled, with its design and the rows to use.
+trend_on_quadrature <- function(trend, sites, rows) {
+  frame <- trend_frame(trend, sites)
+  gaps <- Filter(anyNA, frame)
+  is_lost <- if (length(gaps)) rows & !complete.cases(gaps) else FALSE
+  if (any(is_lost)) {
+    warn_missing(names(gaps), is_lost, sites$identity > 0, rows)
+  }
+  rows <- rows & !is_lost
+  if (!any(rows & sites$identity > 0)) {
+    abort(
+      "empty",
+      "No data point is left to fit the model to.",
+      hint = "Check `rbord`, `subset` and missing values of covariates."
+    )
+  }
+  trend <- settle_trend(trend, frame, rows)
+  design <- frame_design(trend, frame)
+  trend$contrasts <- attr(design$matrix, "contrasts")
+  check_finite_design(design, rows, sites$identity > 0)
+  list(trend = trend, design = design, rows = rows)
+}
+
+warn_missing <- function(names, is_lost, is_data, rows) {
+  warn(
+    "missing_covariate",
+    backticked(names),
+    " is NA at ",
+    sum(is_lost),
+    " of ",
+    sum(rows),
+    " quadrature points, including ",
+    counted(sum(is_lost & is_data), "data point"),
+    ". They are left out."
+  )
+}
+
+check_finite_design <- function(design, rows, is_data) {
+  if (!is.finite(sum(design$matrix))) {
+    infinite <- colnames(design$matrix)[colSums(!is.finite(design$matrix) & rows) > 0]
+    if (length(infinite)) {
+      abort(
+        "covariate",
+        "The term ",
+        backticked(infinite),
+        " is infinite at some quadrature points."
+      )
+    }
+  }
+  # An offset of -Inf is a zero intensity, which only a dummy point can have.
+  if (any(rows & is.infinite(design$offset) & (is_data | design$offset > 0))) {
+    abort("covariate", "The offset is +Inf at a quadrature point, or -Inf at a data point.")
+  }
+}

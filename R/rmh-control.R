@@ -1,0 +1,149 @@
+# The `start` and `control` of rmh(), from lists or from spatstat's objects.
+
+control_fields <- c(
+  "p",
+  "q",
+  "nrep",
+  "expand",
+  "periodic",
+  "ptypes",
+  "x.cond",
+  "fixall",
+  "nverb",
+  "nsave",
+  "nburn",
+  "track",
+  "pstage"
+)
+
+read_control <- function(control, overrides) {
+  if (inherits(control, "rmhcontrol")) {
+    control <- unclass(control)[intersect(control_fields, names(control))]
+  }
+  control <- check_named_list(control, "control", control_fields)
+  control[names(overrides)] <- overrides
+  field <- function(name, check, ...) {
+    if (!is.null(control[[name]])) check(control[[name]], name, ...)
+  }
+  if (!is.null(control[["ptypes"]]) || isTRUE(control[["fixall"]])) {
+    abort_unsupported("A multitype control (`ptypes`, `fixall`)", "spatstat.random::rmh")
+  }
+  field("pstage", check_choice, c("block", "start"))
+  nsave <- field("nsave", check_count, lengths = NULL)
+  if (identical(nsave, 0)) {
+    nsave <- NULL
+  }
+  list(
+    p = field("p", check_numbers, "a probability", function(p) p >= 0 & p <= 1) %||% 0.1,
+    q = field("q", check_fraction) %||% 0.5,
+    nrep = field("nrep", check_count),
+    expand = field("expand", read_expansion),
+    periodic = field("periodic", check_flag),
+    x.cond = field("x.cond", read_conditioning),
+    nverb = field("nverb", check_count) %||% 0,
+    nsave = nsave,
+    nburn = if (!is.null(nsave)) field("nburn", check_count) %||% nsave[1],
+    track = field("track", check_flag) %||% FALSE
+  )
+}
+
+# A window, or one number named "area", "length" or "distance". NULL leaves it undecided.
+read_expansion <- function(expand, arg) {
+  if (inherits(expand, "rmhexpand")) {
+    if (!expand$force.exp && !expand$force.noexp) {
+      return(NULL)
+    }
+    expand <- expand$expand
+  }
+  if (is.owin(expand)) {
+    return(check_window(expand, arg))
+  }
+  rule <- check_choice(names(expand) %||% "area", "names(expand)", c("area", "length", "distance"))
+  least <- if (rule == "distance") 0 else 1
+  wanted <- paste("a window, or a number that is at least", least)
+  setNames(check_numbers(expand, arg, wanted, function(x) is.finite(x) & x >= least), rule)
+}
+
+# The fixed points and, if they are a pattern, the window in which no other point may be.
+read_conditioning <- function(points, arg) {
+  if (is.ppp(points)) {
+    check_pattern(points, arg)
+  }
+  list(sites = check_sites(points, arg), window = if (is.ppp(points)) Window(points))
+}
+
+read_start <- function(start) {
+  fields <- c("n.start", "x.start")
+  if (inherits(start, "rmhstart")) {
+    start <- unclass(start)[intersect(fields, names(start))]
+  }
+  start <- check_named_list(if (is.ppp(start)) list(x.start = start) else start, "start", fields)
+  n <- start[["n.start"]]
+  pattern <- start[["x.start"]]
+  if (!is.null(n) && !is.null(pattern)) {
+    abort("argument", "Give `n.start` or `x.start`, not both.")
+  }
+  if (is.ppp(pattern)) {
+    check_pattern(pattern, "x.start")
+  }
+  list(
+    n = if (!is.null(n)) ceiling(check_nonnegative(n, "n.start")),
+    sites = if (!is.null(pattern)) check_sites(pattern, "x.start"),
+    window = if (is.ppp(pattern)) Window(pattern)
+  )
+}
+
+# The window in which the chain runs, the one to which results are cut, and whether edges meet.
+simulation_windows <- function(process, start, control) {
+  clip <- process$window %||% start$window
+  if (is.null(clip)) {
+    abort("argument", "The model has no window: give `w`, or a point pattern as `x.start`.")
+  }
+  if (!is.null(start$window) && !is.subset.owin(clip, start$window)) {
+    abort("argument", "The window of `x.start` must contain the model's window `w`.")
+  }
+  obstacle <- if (control$p == 1) {
+    "a fixed number of points (`p = 1`)"
+  } else if (!is.null(start$sites)) {
+    "`x.start`"
+  }
+  rule <- control$expand %||% if (is.null(obstacle)) default_expansion(process)
+  larger <- expand_window(clip, rule)
+  if (!is.null(larger) && !is.null(obstacle)) {
+    abort("argument", "`expand` cannot be used with ", obstacle, ".")
+  }
+  window <- larger %||% start$window %||% clip
+  periodic <- control$periodic %||% (!is.null(larger) && is.rectangle(window))
+  if (periodic && !is.rectangle(window)) {
+    abort("argument", "`periodic = TRUE` needs a rectangular simulation window.")
+  }
+  list(simulation = window, clip = clip, periodic = periodic, is_expanded = !is.null(larger))
+}
+
+# A stationary model is taken to exist beyond its window, as in spatstat.
+default_expansion <- function(process) {
+  if (is.null(process$trend)) {
+    c(distance = 2 * fitted_reach(process$interaction, process$theta, 1e-6))
+  }
+}
+
+# NULL if the rule adds nothing to the window.
+expand_window <- function(window, rule) {
+  if (is.owin(rule)) {
+    if (!is.subset.owin(window, rule)) {
+      abort("argument", "The window in `expand` must contain the model's window.")
+    }
+    return(if (area(rule) > area(window) * (1 + 1e-9)) rule)
+  }
+  if (is.null(rule) || rule == (names(rule) != "distance")) {
+    return(NULL)
+  }
+  frame <- Frame(window)
+  margin <- switch(
+    names(rule),
+    distance = if (is.rectangle(window)) c(rule, rule) else return(dilation(window, unname(rule))),
+    length = sidelengths(frame) * (rule - 1) / 2,
+    area = sidelengths(frame) * (sqrt(rule) - 1) / 2
+  )
+  grow.rectangle(frame, margin[[1]], margin[[2]])
+}

@@ -1,0 +1,147 @@
+# A trend holds its formula and everything that the formula names, so it works in any R process.
+
+new_trend <- function(formula, data = NULL, covfunargs = list()) {
+  if (!inherits(formula, "formula") || length(formula) != 2) {
+    abort_argument(formula, "trend", "a formula with no left side, such as ~ x + y")
+  }
+  env <- environment(formula) %||% globalenv()
+  if ("." %in% all.vars(formula)) {
+    formula <- expand_dot(formula, data)
+  }
+  if ("polynom" %in% all.names(formula)) {
+    formula[[2]] <- add_terms(expand_polynom(formula[[2]], env))
+  }
+  variables <- find_variables(formula, data, env)
+  environment(formula) <- capture_functions(formula, env)
+  list(
+    formula = formula,
+    variables = variables,
+    covfunargs = covfunargs,
+    tabulated = if (is.data.frame(data)) intersect(names(variables), names(data))
+  )
+}
+
+expand_dot <- function(formula, data) {
+  covariates <- setdiff(names(Filter(Negate(is.ppp), data)), c("x", "y"))
+  if (length(covariates) == 0) {
+    abort("trend", "The trend has a `.`, but `data` has no covariates.")
+  }
+  columns <- list2DF(setNames(rep(list(0), length(covariates)), covariates))
+  formula(terms(formula, data = columns, simplify = TRUE))
+}
+
+# An environment with the functions that the formula calls: the global one is not saved with a fit.
+capture_functions <- function(formula, env) {
+  called <- setdiff(all.names(formula), all.vars(formula))
+  functions <- mget(called, env, mode = "function", inherits = TRUE, ifnotfound = list(NULL))
+  is_needed <- function(f) {
+    !is.null(f) && !is.primitive(f) && !identical(environment(f), .BaseNamespaceEnv)
+  }
+  functions <- Filter(is_needed, functions)
+  own <- intersect(called, c("harmonic", "polynom", "offset"))
+  list2env(utils::modifyList(functions, mget(own, topenv(), inherits = TRUE)), parent = env)
+}
+
+is_constant_trend <- function(trend) {
+  !"x" %in% all.vars(trend$formula) &&
+    !"y" %in% all.vars(trend$formula) &&
+    !any(vapply(trend$variables, function(v) is_spatial(v) || length(v) > 1, NA))
+}
+
+# The trend with other values for some covariates, as predict() allows.
+with_covariates <- function(trend, data) {
+  replaced <- intersect(names(trend$variables), names(data))
+  trend$variables[replaced] <- as.list(data)[replaced]
+  trend$tabulated <- c(setdiff(trend$tabulated, replaced), if (is.data.frame(data)) replaced)
+  trend
+}
+
+trend_frame <- function(trend, sites) {
+  n <- length(sites$x)
+  if (any(lengths(trend$variables[trend$tabulated]) != n)) {
+    abort(
+      "covariate",
+      "The data frame of covariates has ",
+      counted(length(trend$variables[[trend$tabulated[1]]]), "row"),
+      ", but there are ",
+      counted(n, "location"),
+      ".",
+      hint = c(
+        "It needs one row for each quadrature point when fitting, and",
+        "for each location when predicting."
+      )
+    )
+  }
+  terms <- trend$terms %||% terms(trend$formula)
+  values <- evaluate_variables(trend$variables, sites, trend$covfunargs)
+  tryCatch(model_frame(terms, values, n), error = function(e) {
+    abort(
+      "trend",
+      "The trend ",
+      deparse1(trend$formula),
+      " cannot be evaluated: ",
+      conditionMessage(e)
+    )
+  })
+}
+
+# Like model.frame(), but a term that is constant is repeated, and no row is dropped.
+model_frame <- function(terms, values, n) {
+  calls <- attr(terms, "predvars") %||% attr(terms, "variables")
+  columns <- eval(calls, values, environment(terms))
+  if (is.null(attr(terms, "predvars"))) {
+    calls[-1] <- Map(makepredictcall, columns, as.list(calls)[-1])
+    attr(terms, "predvars") <- calls
+  }
+  label <- function(expr) deparse1(expr, backtick = is.call(expr))
+  names(columns) <- vapply(as.list(attr(terms, "variables"))[-1], label, "")
+  fill <- function(column, name) {
+    if (!is.atomic(column) || !NROW(column) %in% c(1, n)) {
+      stop(
+        "`",
+        name,
+        "` is not a spatial covariate, nor one value for each location.",
+        call. = FALSE
+      )
+    }
+    if (NROW(column) == n) column else rep(column, n)
+  }
+  structure(
+    Map(fill, columns, names(columns)),
+    terms = terms,
+    row.names = c(NA, -n),
+    class = "data.frame"
+  )
+}
+
+# Fixes what depends on the data, so that the trend means the same at any sites: bases such as
+# poly(), and factor levels. As in glm(), levels that the `used` rows lack are dropped.
+settle_trend <- function(trend, frame, used) {
+  trend$terms <- attr(frame, "terms")
+  factors <- Filter(function(column) is.factor(column) || is.character(column), frame)
+  trend$levels <- lapply(factors, function(column) levels(factor(column[used])))
+  single <- names(factors)[lengths(trend$levels) < 2]
+  if (length(single)) {
+    abort(
+      "covariate",
+      "The factor ",
+      backticked(single),
+      " has only one level where the model is fitted."
+    )
+  }
+  trend
+}
+
+# The model matrix and offset of a settled trend, with NA in rows where a covariate is missing.
+frame_design <- function(trend, frame) {
+  for (name in names(trend$levels)) {
+    if (!identical(levels(frame[[name]]), trend$levels[[name]])) {
+      frame[[name]] <- factor(frame[[name]], trend$levels[[name]])
+    }
+  }
+  matrix <- model.matrix(trend$terms, frame, contrasts.arg = trend$contrasts)
+  dimnames(matrix) <- list(NULL, colnames(matrix))
+  list(matrix = matrix, offset = as.double(model.offset(frame) %||% numeric(nrow(frame))))
+}
+
+trend_design <- function(trend, sites) frame_design(trend, trend_frame(trend, sites))

@@ -1,0 +1,108 @@
+use extendr_api::prelude::*;
+use hybridppm_core::Result;
+use hybridppm_core::fit::{self, Candidate, Regression, Sample, Solution};
+use rayon::prelude::*;
+
+use crate::request::{Request, answer};
+use crate::{convert, job};
+
+fn sample(request: &Request) -> Result<Sample> {
+    let identity = request.numbers("identity")?;
+    Ok(Sample {
+        pattern: convert::sites(request, "pattern")?,
+        sites: convert::sites(request, "sites")?,
+        identity: identity.into_iter().map(|index| (index as u32).checked_sub(1)).collect(),
+    })
+}
+
+/// The columns of a matrix with `rows` rows.
+fn split(matrix: &[f64], rows: usize) -> Vec<&[f64]> {
+    matrix.chunks(rows.max(1)).collect()
+}
+
+/// The part of a regression that does not depend on the interaction, as R holds it.
+struct Rows<'a> {
+    trend: &'a [f64],
+    offset: &'a [f64],
+    weight: &'a [f64],
+    count: &'a [f64],
+}
+
+impl<'a> Rows<'a> {
+    fn new(rows: &'a Request) -> Result<Self> {
+        Ok(Self {
+            trend: rows.doubles("trend")?,
+            offset: rows.doubles("offset")?,
+            weight: rows.doubles("weight")?,
+            count: rows.doubles("count")?,
+        })
+    }
+
+    fn regression(&self) -> Result<Regression<'a>> {
+        Regression::new(&split(self.trend, self.weight.len()), self.offset, self.weight, self.count)
+    }
+}
+
+fn solution(solution: Solution) -> List {
+    list!(
+        coefficients = solution.coefficients,
+        value = solution.log_pseudolikelihood,
+        attained = solution.is_attained
+    )
+}
+
+#[extendr]
+fn core_statistics(request: List) -> List {
+    answer(request, |request| {
+        let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
+        job::run(request, |job| fit::statistics(&hybrid, &sample, job.monitor))
+            .map(convert::columns)
+    })
+}
+
+#[extendr]
+fn core_regress(request: List) -> List {
+    answer(request, |request| {
+        let rows = Rows::new(request)?;
+        let statistics = split(request.doubles("statistics")?, rows.weight.len());
+        let (merged, best) = job::run(request, |job| {
+            let regression = rows.regression()?;
+            let merged = regression.merge(&statistics, &[]);
+            regression.solve(&merged, &statistics, &[], job.monitor).map(|best| (merged, best))
+        })?;
+        let first = merged.first.iter().map(|&row| row as i32 + 1).collect_robj();
+        Ok(list!(
+            first = first,
+            weight = merged.weight,
+            count = merged.count,
+            solution = solution(best)
+        ))
+    })
+}
+
+#[extendr]
+fn core_profile(request: List) -> List {
+    answer(request, |request| {
+        let (pool, sample) = (convert::hybrid(request)?, sample(request)?);
+        let trends = request.parts("trends")?;
+        let trends = trends.iter().map(Rows::new).collect::<Result<Vec<_>>>()?;
+        let candidate = |c: &Request| {
+            Ok(Candidate { trend: c.count("trend")?.wrapping_sub(1), terms: c.indices("terms")? })
+        };
+        let candidates: Vec<_> =
+            request.parts("candidates")?.iter().map(candidate).collect::<Result<_>>()?;
+        let solutions = job::run(request, |job| {
+            let regressions =
+                trends.par_iter().map(Rows::regression).collect::<Result<Vec<_>>>()?;
+            fit::profile(&pool, &candidates, &sample, &regressions, job.monitor)
+        })?;
+        Ok(List::from_values(solutions.into_iter().map(solution)))
+    })
+}
+
+extendr_module! {
+    mod fit;
+    fn core_statistics;
+    fn core_regress;
+    fn core_profile;
+}

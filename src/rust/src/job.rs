@@ -1,0 +1,105 @@
+//! Runs work on other threads while R's own thread watches for Ctrl-C and shows progress.
+//!
+//! Only R's thread touches R, and only through `Function::call`. That evaluates inside a
+//! top-level context, so neither an error nor an interrupt can jump over Rust's frames.
+
+use std::sync::Mutex;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::time::{Duration, Instant};
+
+use extendr_api::prelude::*;
+use hybridppm_core::geometry::Site;
+use hybridppm_core::{Error, Monitor, Result};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::convert::coordinates;
+use crate::request::Request;
+
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+
+/// The pool that was last used, and the process that made it.
+static POOL: Mutex<Option<(u32, ThreadPool)>> = Mutex::new(None);
+
+/// A job takes the pool out, so a trend function that starts another job cannot deadlock it.
+fn take_pool(threads: usize) -> Result<ThreadPool> {
+    match POOL.lock().ok().and_then(|mut pool| pool.take()) {
+        // After a fork the threads are gone, and even dropping the pool could block.
+        Some((process, pool)) if process != std::process::id() => std::mem::forget(pool),
+        Some((_, pool)) if pool.current_num_threads() == threads => return Ok(pool),
+        _ => {}
+    }
+    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|cause| Error::Invalid(format!("Could not start {threads} threads: {cause}.")))
+}
+
+/// A worker's request for the trend at some sites, and where to send the answer.
+type Question = (Vec<Site>, Sender<Vec<f64>>);
+
+/// What a worker may use of the outside world.
+pub struct Job<'a> {
+    pub monitor: &'a Monitor,
+    questions: Sender<Question>,
+}
+
+impl Job<'_> {
+    /// Has R's thread evaluate the request's `evaluate` function.
+    pub fn trend(&self, sites: &[Site]) -> Result<Vec<f64>> {
+        let (reply, answer) = channel();
+        self.questions.send((sites.to_vec(), reply)).map_err(|_| Error::Interrupted)?;
+        answer.recv().map_err(|_| Error::Interrupted)
+    }
+}
+
+/// Runs `work` with the threads and the watcher that the request names.
+pub fn run<T: Send>(request: &Request, work: impl FnOnce(&Job) -> Result<T> + Send) -> Result<T> {
+    let watcher = Watcher {
+        poll: request.function("poll")?,
+        trend: request.optional("evaluate", Request::function)?,
+    };
+    let pool = take_pool(request.count("threads")?.max(1))?;
+    let (monitor, (questions, inbox)) = (Monitor::default(), channel());
+    let mut result = Err(Error::Interrupted);
+    pool.in_place_scope(|scope| {
+        scope.spawn(|_| result = work(&Job { monitor: &monitor, questions }));
+        watcher.watch(inbox, &monitor);
+    });
+    if let Ok(mut cached) = POOL.lock() {
+        *cached = Some((std::process::id(), pool));
+    }
+    monitor.check().and(result)
+}
+
+struct Watcher {
+    /// Takes the finished fraction, and returns `TRUE` unless the work must stop.
+    poll: Function,
+    trend: Option<Function>,
+}
+
+impl Watcher {
+    /// Returns when the job drops its sender, or has been told to stop.
+    fn watch(&self, inbox: Receiver<Question>, monitor: &Monitor) {
+        let mut next_poll = Instant::now() + POLL_INTERVAL;
+        loop {
+            match inbox.recv_timeout(next_poll.saturating_duration_since(Instant::now())) {
+                Err(RecvTimeoutError::Disconnected) => return,
+                Err(RecvTimeoutError::Timeout) => {}
+                Ok((sites, reply)) => {
+                    if self.evaluate(&sites).is_none_or(|values| reply.send(values).is_err()) {
+                        return monitor.stop();
+                    }
+                }
+            }
+            if Instant::now() >= next_poll {
+                let verdict = self.poll.call(pairlist!(monitor.fraction()));
+                if verdict.ok().and_then(|verdict| verdict.as_bool()) != Some(true) {
+                    return monitor.stop();
+                }
+                next_poll = Instant::now() + POLL_INTERVAL;
+            }
+        }
+    }
+
+    fn evaluate(&self, sites: &[Site]) -> Option<Vec<f64>> {
+        self.trend.as_ref()?.call(pairlist!(coordinates(sites))).ok()?.as_real_vector()
+    }
+}

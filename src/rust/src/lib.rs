@@ -1,0 +1,22 @@
+//! The R binding: it converts values, errors, interrupts and progress, and computes nothing.
+//!
+//! Every entry point takes one list and returns `list(value = )` or `list(error = , kind = )`.
+//! R raises the error, because extendr would use its text as a format string.
+
+mod convert;
+mod fit;
+mod geometry;
+mod job;
+mod model;
+mod request;
+mod simulate;
+
+use extendr_api::prelude::*;
+
+extendr_module! {
+    mod hybridppm;
+    use fit;
+    use geometry;
+    use model;
+    use simulate;
+}

@@ -1,0 +1,33 @@
+//! Facts about an interaction, so that R need not state them again.
+
+use extendr_api::prelude::*;
+
+use crate::convert;
+use crate::request::answer;
+
+#[extendr]
+fn core_describe(request: List) -> List {
+    answer(request, |request| {
+        let hybrid = convert::hybrid(request)?;
+        let terms = || hybrid.terms().map(|(term, _)| term).collect::<Vec<_>>().into_iter();
+        Ok(list!(
+            dimension = terms().map(|term| term.dimension() as i32).collect_robj(),
+            reach = terms().map(|term| term.reach()).collect_robj(),
+            pairwise = terms().map(|term| term.is_pairwise()).collect_robj(),
+            hard_core = terms().map(|term| term.hard_core().unwrap_or(0.0)).collect_robj()
+        ))
+    })
+}
+
+#[extendr]
+fn core_attraction(request: List) -> List {
+    answer(request, |request| {
+        Ok(list!(distance = convert::potential(request)?.attracting_distance()))
+    })
+}
+
+extendr_module! {
+    mod model;
+    fn core_describe;
+    fn core_attraction;
+}

@@ -1,0 +1,111 @@
+use extendr_api::prelude::*;
+use hybridppm_core::geometry::Site;
+use hybridppm_core::simulate::{self, Activity, Control, ExactTrend, History, Process, Run, Start};
+use hybridppm_core::{Monitor, Result};
+
+use crate::request::{Request, answer};
+use crate::{convert, job};
+
+/// Runs a sampler on the request's process.
+fn with_process<T: Send>(
+    request: &Request,
+    sampler: impl FnOnce(&Process, &Monitor) -> Result<T> + Send,
+) -> Result<T> {
+    let potential = convert::potential(request)?;
+    let window = convert::window(request, "window")?;
+    let excluded = request.optional("excluded", convert::window)?;
+    let envelope = request.optional("envelope", convert::image)?;
+    let beta = request.optional("beta", Request::number)?;
+    let has_trend = request.has("evaluate");
+    job::run(request, |job| {
+        let trend = |sites: &[Site]| job.trend(sites);
+        let exact = has_trend.then_some(&trend as ExactTrend);
+        let activity = match envelope {
+            Some(envelope) => Activity::new(window, excluded, envelope, exact)?,
+            None => Activity::constant(window, excluded, beta.unwrap_or(1.0))?,
+        };
+        sampler(&Process { activity, potential }, job.monitor)
+    })
+}
+
+/// R sends the seed as two halves, since a double cannot hold 64 bits.
+fn seed(request: &Request) -> Result<u64> {
+    Ok(request.doubles("seed")?.iter().fold(0, |seed, &half| seed << 32 | half as u64))
+}
+
+fn control(request: &Request) -> Result<Control> {
+    let start = match (request.has("x_start"), request.optional("n_start", Request::count)?) {
+        (true, _) => Start::Pattern(convert::sites(request, "x_start")?),
+        (_, Some(count)) => Start::Count(count),
+        _ => Start::Thinned,
+    };
+    let steps = |request: &Request, name: &str| request.number(name).map(|steps| steps as u64);
+    let gaps = request.optional("nsave", Request::numbers)?;
+    let gaps = gaps.map(|gaps| gaps.into_iter().map(|gap| gap as u64).collect());
+    Ok(Control {
+        start,
+        fixed: request.optional("fixed", convert::sites)?.unwrap_or_default(),
+        periodic: request.flag("periodic")?,
+        shift: request.number("p")?,
+        death: request.number("q")?,
+        steps: request.optional("nrep", steps)?,
+        saving: request.optional("nburn", steps)?.zip(gaps),
+        track: request.flag("track")?,
+    })
+}
+
+fn history(history: History) -> Robj {
+    let moves = history.moves.into_iter().map(|kind| kind as i32 + 1).collect_robj();
+    let accepted = history.accepted.into_iter().collect_robj();
+    let (numerator, denominator) = (history.numerator, history.denominator);
+    let traces = convert::columns(history.traces);
+    list!(
+        moves = moves,
+        accepted = accepted,
+        numerator = numerator,
+        denominator = denominator,
+        traces = traces
+    )
+    .into()
+}
+
+fn run(run: Run) -> List {
+    list!(
+        points = convert::coordinates(&run.sites),
+        steps = run.steps as f64,
+        saved_steps = run.saved.iter().map(|state| state.0 as f64).collect_robj(),
+        saved = List::from_values(run.saved.iter().map(|state| convert::coordinates(&state.1))),
+        history = run.history.map_or_else(|| ().into(), history),
+        drifting = run.is_drifting,
+        impossible = run.is_impossible
+    )
+}
+
+#[extendr]
+fn core_metropolis(request: List) -> List {
+    answer(request, |request| {
+        let (control, nsim, seed) = (control(request)?, request.count("nsim")?, seed(request)?);
+        let runs = with_process(request, |process, monitor| {
+            simulate::metropolis(process, &control, nsim, seed, monitor)
+        })?;
+        Ok(List::from_values(runs.into_iter().map(run)))
+    })
+}
+
+#[extendr]
+fn core_perfect(request: List) -> List {
+    answer(request, |request| {
+        let (memory, nsim, seed) =
+            (request.count("memory")?, request.count("nsim")?, seed(request)?);
+        let draws = with_process(request, |process, monitor| {
+            simulate::perfect(process, nsim, seed, memory, monitor)
+        })?;
+        Ok(List::from_values(draws.iter().map(|sites| convert::coordinates(sites))))
+    })
+}
+
+extendr_module! {
+    mod simulate;
+    fn core_metropolis;
+    fn core_perfect;
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(hybridppm)
+
+test_check("hybridppm")

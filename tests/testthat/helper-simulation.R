@@ -1,0 +1,32 @@
+paper_model <- function(w = square(1)) {
+  list(
+    cif = c("hardcore", "strauss"),
+    w = w,
+    par = list(list(beta = 300, hc = 0.04), list(beta = 1, gamma = 0.5, r = 0.07))
+  )
+}
+
+strauss_model <- function(beta, gamma, r, w = square(1), ...) {
+  list(cif = "strauss", par = list(beta = beta, gamma = gamma, r = r), w = w, ...)
+}
+
+counts <- function(patterns) unname(vapply(patterns, npoints, 0))
+
+close_pairs <- function(patterns, r) {
+  unname(vapply(patterns, function(X) (sum(pairdist(X) <= r) - npoints(X)) / 2, 0))
+}
+
+# Within four standard errors of a known mean, or of the mean of a second sample.
+expect_mean <- function(sample, expected) {
+  variance <- function(x) if (length(x) > 1) stats::var(x) / length(x) else 0
+  z <- (mean(sample) - mean(expected)) / sqrt(variance(sample) + variance(expected))
+  testthat::expect_lt(abs(z), 4)
+}
+
+with_threads <- function(threads, code, seed = 1) {
+  withr::with_options(list(hybridppm.threads = threads), withr::with_seed(seed, code))
+}
+
+expect_bad <- function(code, pattern) {
+  testthat::expect_error(code, pattern, class = "hybridppm_error")
+}
