@@ -1,0 +1,43 @@
+# Everything that is built goes under out/.
+export PATH := $(PATH):$(HOME)/.cargo/bin
+export HYBRIDPPM_TARGET_DIR ?= $(CURDIR)/out/target
+CARGO_FLAGS = --manifest-path src/rust/Cargo.toml --locked --target-dir "$(HYBRIDPPM_TARGET_DIR)"
+
+.NOTPARALLEL:
+.PHONY: demo install test test-rust lint-r check bench document clean deps deps-test
+
+demo: install
+	Rscript tools/demo.R
+
+install: deps
+	R CMD INSTALL .
+
+test: deps-test test-rust lint-r check
+
+test-rust:
+	cargo fmt --manifest-path src/rust/Cargo.toml --all --check
+	cargo check $(CARGO_FLAGS) --workspace
+	cargo clippy $(CARGO_FLAGS) --workspace --all-targets -- -D warnings
+	cargo test $(CARGO_FLAGS) --package hybridppm-core
+
+lint-r: install
+	Rscript tools/lint.R
+
+check:
+	sh tools/check.sh
+
+bench: deps-test install
+	for script in $(filter-out %/common.R,$(wildcard inst/bench/*.R)); do Rscript $$script || exit 1; done
+
+document:
+	sh tools/install-deps.sh document
+	Rscript tools/document.R
+
+deps:
+	sh tools/install-deps.sh run
+
+deps-test:
+	sh tools/install-deps.sh test
+
+clean:
+	rm -rf out src/*.o src/*.so src/*.a src/Makevars src/rust/target

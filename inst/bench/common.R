@@ -1,0 +1,60 @@
+# Shared by the benchmarks. Each row times this package and spatstat in turn, in one process.
+
+suppressMessages({
+  library(hybridppm)
+  loadNamespace("spatstat.model")
+})
+# Without this, spatstat's larger hybrid fits evaluate one dummy point at a time.
+spatstat.options(maxmatrix = 2^31 - 1)
+options(cli.progress_show_after = Inf)
+
+# The median time of `f()`, over as many runs as fit in about `budget` seconds.
+seconds <- function(f, budget = 2) {
+  times <- numeric()
+  while (sum(times) < budget && length(times) < 25) {
+    set.seed(length(times))
+    gc()
+    started <- Sys.time()
+    suppressWarnings(f())
+    times <- c(times, as.numeric(Sys.time() - started, units = "secs"))
+  }
+  median(times)
+}
+
+report <- function(work, ours, theirs, target, at_most = FALSE) {
+  ratio <- if (at_most) ours / theirs else theirs / ours
+  is_met <- if (at_most) ratio <= target else ratio >= target
+  cat(sprintf(
+    "%-58s %9.3g s %9.3g s %8.1fx  target %s%gx%s\n",
+    work,
+    ours,
+    theirs,
+    ratio,
+    if (at_most) "at most " else "",
+    target,
+    if (is_met) "" else "  MISSED"
+  ))
+}
+
+heading <- function(title) {
+  cat(sprintf("\n%-58s %11s %11s %9s\n", title, "hybridppm", "baseline", "ratio"))
+}
+
+paper_model <- function(side = 1) {
+  list(
+    cif = c("hardcore", "strauss"),
+    w = square(side),
+    par = list(list(beta = 300, hc = 0.04), list(beta = 1, gamma = 0.5, r = 0.07))
+  )
+}
+
+# The time of one step, as the whole call divided by its steps. Both chains get the same start and
+# proposals. spatstat's is shorter, but long enough to make its set-up negligible.
+compare_steps <- function(work, model, start, mix, target, steps = 1e7) {
+  per_step <- function(rmh, nrep) {
+    control <- c(mix, nrep = nrep, expand = 1)
+    seconds(function() rmh(model, list(x.start = start), control, verbose = FALSE)) / nrep
+  }
+  their_steps <- round(min(2e6, max(1e5, 1e9 / npoints(start))))
+  report(work, per_step(rmh, steps), per_step(spatstat.random::rmh, their_steps), target)
+}

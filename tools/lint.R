@@ -1,0 +1,22 @@
+# Lints every R file: the package, its tests, benchmarks and vignettes, and these tools.
+
+suppressMessages(library(hybridppm))
+library(testthat)
+invisible(loadNamespace("lintr"))
+# Tests and benchmarks use their helpers without defining them.
+helpers <- new.env(parent = asNamespace("hybridppm"))
+invisible(source_test_helpers("tests/testthat", helpers))
+invisible(list2env(as.list(helpers), globalenv()))
+suppressMessages(source("inst/bench/common.R"))
+
+files <- list.files(
+  c("R", "tests", "inst", "tools", "vignettes"),
+  "\\.(R|Rmd)$",
+  recursive = TRUE,
+  full.names = TRUE
+)
+cores <- if (.Platform$OS.type == "unix") 2 else 1
+lints <- Filter(length, parallel::mclapply(files, lintr::lint, mc.cores = cores))
+invisible(lapply(lints, print))
+cat("lintr:", length(files), "files,", sum(lengths(lints)), "lints\n")
+quit(status = length(lints) > 0)
