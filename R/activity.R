@@ -4,14 +4,16 @@
 # The request's entries for the process in `window`. With `exact = FALSE`, a fit's trend is replaced
 # by a fine image of it. `headroom` scales an envelope.
 core_process <- function(process, window, exact = TRUE, headroom = 1) {
-  request <- list(
-    terms = core_terms(process$interaction),
-    theta = process$theta,
-    window = core_window(window)
-  )
+  request <- function(intensity) {
+    list(
+      terms = simulation_terms(process, intensity),
+      theta = process$theta,
+      window = core_window(window)
+    )
+  }
   trend <- process$trend
   if (is.null(trend)) {
-    return(list(request = c(request, beta = process$beta)))
+    return(list(request = c(request(process$beta), beta = process$beta)))
   }
   evaluate <- NULL
   if (is.im(trend)) {
@@ -24,7 +26,19 @@ core_process <- function(process, window, exact = TRUE, headroom = 1) {
     evaluate <- function(sites) process$beta * check_trend_values(trend(sites))
   }
   envelope$values <- envelope$values * process$beta
-  list(request = c(request, list(envelope = envelope)), trend = evaluate)
+  list(request = c(request(max(envelope$values)), list(envelope = envelope)), trend = evaluate)
+}
+
+simulation_terms <- function(process, intensity) {
+  adapt <- function(term, theta) {
+    term$par <- kinds[[term$kind]]$for_simulation(theta, term$par, intensity)
+    term
+  }
+  Map(
+    adapt,
+    core_terms(process$interaction),
+    split_coefficients(process$interaction, process$theta)
+  )
 }
 
 check_trend_values <- function(values) {
@@ -48,20 +62,27 @@ image_envelope <- function(image, window) {
   core_raster(image, check_trend_values(replace_na(image_at(image, pixel_centres(image)), 0)))
 }
 
-# The trend at the centres of the pixels that meet the window, and 0 elsewhere. Where a centre is
-# just outside the window, the trend may not be defined, so the nearest value inside is used.
+# The trend at the centres of the pixels that meet the window, and 0 elsewhere.
 sample_trend <- function(trend, window, grid) {
-  centres <- pixel_centres(grid)
-  inside <- which(
-    call_core(core_contains, list(window = core_window(window), sites = centres))$inside
+  source <- pixel_sources(window, grid)
+  inside <- which(source == seq_along(source))
+  values <- replace(
+    numeric(length(source)),
+    inside,
+    check_trend_values(trend(take_sites(pixel_centres(grid), inside)))
   )
-  values <- rep(NA_real_, length(centres$x))
-  values[inside] <- check_trend_values(trend(take_sites(centres, inside)))
-  values <- matrix(values, length(grid$yrow))
-  for (layer in seq_len(2 * anyNA(values))) {
-    values <- ifelse(is.na(values), neighbour_maximum(values), values)
+  core_raster(grid, matrix(replace_na(values[source], 0), length(grid$yrow)))
+}
+
+# For each pixel, the one whose centre stands for it: itself if that is in the window, a neighbour
+# if it is just outside, where the trend may not be defined, and otherwise NA.
+pixel_sources <- function(window, grid) {
+  inside <- is_inside(pixel_centres(grid), window)
+  source <- matrix(ifelse(inside, seq_along(inside), NA), length(grid$yrow))
+  for (layer in seq_len(2 * anyNA(source))) {
+    source <- ifelse(is.na(source), neighbour_maximum(source), source)
   }
-  core_raster(grid, replace_na(values, 0))
+  as.vector(source)
 }
 
 # The largest value among each pixel and its eight neighbours, ignoring NA.

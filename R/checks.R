@@ -15,6 +15,8 @@ check_numbers <- function(x, arg, wanted, ok = is.finite, lengths = 1) {
 
 is_positive <- function(x) is.finite(x) & x > 0
 
+check_number <- function(x, arg) check_numbers(x, arg, "one finite number")
+
 check_positive <- function(x, arg) check_numbers(x, arg, "one positive number", is_positive)
 
 check_nonnegative <- function(x, arg) {
@@ -54,7 +56,7 @@ check_named_list <- function(x, arg, known = NULL) {
   if (!is.null(x) && !is.list(x)) {
     abort_argument(x, arg, "a named list")
   }
-  keys <- names(x) %||% rep("", length(x))
+  keys <- names2(x)
   if (!all(nzchar(keys)) || anyDuplicated(keys)) {
     abort("argument", "Each entry of `", arg, "` needs a name of its own.")
   }
@@ -78,7 +80,7 @@ check_unused <- function(dots, spatstat_function = NULL) {
   if (length(dots) == 0) {
     return(invisible())
   }
-  keys <- names(dots) %||% rep("", length(dots))
+  keys <- names2(dots)
   labels <- ifelse(nzchar(keys), paste0("`", keys, "`"), "one without a name")
   hint <- if (!is.null(spatstat_function)) {
     paste0("Check the spelling, or see ", spatstat_function, "() for options that only it has.")

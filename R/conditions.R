@@ -2,6 +2,10 @@
 
 `%||%` <- function(x, y) if (is.null(x)) y else x
 
+names2 <- function(x) names(x) %||% rep("", length(x))
+
+replace_na <- function(x, value) replace(x, is.na(x), value)
+
 # The outermost call into this package, which is the one that the user typed.
 user_call <- function() {
   namespace <- topenv()

@@ -86,7 +86,7 @@ draw_seed <- function() floor(runif(2) * 2^32)
 
 as_sites <- function(X) list(x = as.double(X$x), y = as.double(X$y))
 
-take_sites <- function(sites, rows) list(x = sites$x[rows], y = sites$y[rows])
+take_sites <- function(sites, rows) list(x = as.double(sites$x[rows]), y = as.double(sites$y[rows]))
 
 join_sites <- function(a, b) as_sites(list(x = c(a$x, b$x), y = c(a$y, b$y)))
 
@@ -109,4 +109,12 @@ core_window <- function(window) {
 
 core_terms <- function(interaction) {
   lapply(unname(components(interaction)), function(term) list(kind = term$creator, par = term$par))
+}
+
+# lapply() with a progress bar, unless `label` is NULL.
+map_with_progress <- function(items, f, label) {
+  lapply(
+    if (is.null(label)) seq_along(items) else cli::cli_progress_along(items, label),
+    function(k) f(items[[k]])
+  )
 }

@@ -45,7 +45,7 @@ evaluate_variables <- function(variables, sites, covfunargs = list()) {
   evaluate <- function(value, name) {
     if (is_spatial(value)) covariate_at(value, name, sites, covfunargs) else value
   }
-  c(sites[c("x", "y")], Map(evaluate, variables, names(variables)))
+  c(as_sites(sites), Map(evaluate, variables, names(variables)))
 }
 
 covariate_at <- function(covariate, name, sites, covfunargs = list()) {
@@ -90,12 +90,8 @@ function_at <- function(f, name, sites, arguments) {
 # The value of the nearest pixel. If that is NA, as happens along a polygon's edge, the value of the
 # nearest of its eight neighbours that has one.
 image_at <- function(image, sites) {
-  nearest <- function(at, centres, step) {
-    pmax(1, pmin(length(centres), 1 + round((at - centres[1]) / step)))
-  }
-  row <- nearest(sites$y, image$yrow, image$ystep)
-  column <- nearest(sites$x, image$xcol, image$xstep)
-  pixel <- row + (column - 1) * length(image$yrow)
+  nearest <- nearest_pixel(image, sites)
+  pixel <- nearest$index
   slack <- sqrt(.Machine$double.eps)
   is_within <- function(at, range) at >= range[1] - slack & at <= range[2] + slack
   is_covered <- is_within(sites$x, image$xrange) & is_within(sites$y, image$yrange)
@@ -103,9 +99,23 @@ image_at <- function(image, sites) {
   dim(values) <- NULL
   lost <- which(is.na(values[pixel]) & is_covered)
   if (length(lost)) {
-    pixel[lost] <- nearest_valid_pixel(image, take_sites(sites, lost), row[lost], column[lost])
+    pixel[lost] <- nearest_valid_pixel(
+      image,
+      take_sites(sites, lost),
+      nearest$row[lost],
+      nearest$column[lost]
+    )
   }
   values[replace(pixel, !is_covered, NA)]
+}
+
+nearest_pixel <- function(grid, sites) {
+  nearest <- function(at, centres, step) {
+    pmax(1, pmin(length(centres), 1 + round((at - centres[1]) / step)))
+  }
+  row <- nearest(sites$y, grid$yrow, grid$ystep)
+  column <- nearest(sites$x, grid$xcol, grid$xstep)
+  list(row = row, column = column, index = row + (column - 1) * length(grid$yrow))
 }
 
 nearest_valid_pixel <- function(image, sites, row, column) {

@@ -2,6 +2,10 @@
 
 core_attraction <- function(request) .Call(wrap__core_attraction, request)
 
+core_changes <- function(request) .Call(wrap__core_changes, request)
+
+core_close_pairs <- function(request) .Call(wrap__core_close_pairs, request)
+
 core_closest_pair <- function(request) .Call(wrap__core_closest_pair, request)
 
 core_contains <- function(request) .Call(wrap__core_contains, request)
@@ -16,4 +20,8 @@ core_profile <- function(request) .Call(wrap__core_profile, request)
 
 core_regress <- function(request) .Call(wrap__core_regress, request)
 
+core_run_length <- function(request) .Call(wrap__core_run_length, request)
+
 core_statistics <- function(request) .Call(wrap__core_statistics, request)
+
+core_weighted_statistics <- function(request) .Call(wrap__core_weighted_statistics, request)

@@ -1,9 +1,24 @@
 # From a checked specification to a fit.
 
 fit_model <- function(spec, Q = make_quadrature(spec)) {
-  fit <- fit_pseudolikelihood(spec, prepare_interaction(spec$interaction, spec$X), Q)
+  fit <- fit_regression(spec, prepare_interaction(spec$interaction, spec$X), Q)
+  fit <- if (spec$emend && !valid(fit)) emend(fit) else improve_fit(fit)
   warn_about_fit(fit)
   fit
+}
+
+# Takes the regression's estimate on to that of the method that was asked for.
+improve_fit <- function(fit) {
+  spec <- fit$spec
+  if (is_poisson(fit$interaction) && !is_logistic(fit)) {
+    fit
+  } else if (spec$method == "mle") {
+    maximise_likelihood(fit, spec$monte_carlo)
+  } else if (spec$improve) {
+    improve_once(fit, spec$monte_carlo)
+  } else {
+    fit
+  }
 }
 
 # Estimates what was left as NA, and checks that the data are possible under the interaction.
@@ -15,41 +30,36 @@ prepare_interaction <- function(interaction, X) {
 }
 
 border_width <- function(spec, reach) {
-  if (spec$correction == "border") spec$rbord %||% reach else 0
+  rbord <- if (spec$correction == "border") spec$rbord %||% reach else 0
+  if (rbord == Inf) {
+    abort(
+      "argument",
+      "The interaction has infinite reach, so the border correction needs `rbord`.",
+      hint = "Give `rbord`, or use another `correction`."
+    )
+  }
+  rbord
 }
 
-fit_pseudolikelihood <- function(spec, interaction, Q) {
+fit_regression <- function(spec, interaction, Q) {
+  check_correction_applies(spec$correction, interaction, Window(spec$X))
   rbord <- border_width(spec, reach(interaction))
   sites <- quadrature_sites(Q)
-  trend <- trend_on_quadrature(spec$trend, sites, domain_rows(spec, sites, rbord))
-  used <- which(trend$rows)
-  statistics <- interaction_columns(
-    interaction,
-    spec$X,
-    take_sites(sites, used),
-    sites$identity[used]
-  )
-  rows <- regression_rows(trend$design, sites, used)
-  rows$offset <- rows$offset + statistics$offset
-  order <- coefficient_order(trend, ncol(statistics$matrix))
-  estimate <- if (has_closed_form(spec)) {
-    fit_uniform_poisson(spec$X, rbord, sum(rows$count))
-  } else {
-    regress(rows, statistics$matrix, order, spec$gcontrol)
+  estimator <- if (spec$use.gam) fit_gam else fit_glm
+  estimate <- estimator(spec, interaction, sites, fitting_rows(spec, sites, rbord))
+  if (has_closed_form(spec)) {
+    estimate[c("theta", "maxlogpl")] <- fit_uniform_poisson(spec$X, rbord, estimate$used)
   }
   structure(
     class = "hppm",
     c(
       estimate,
       list(
-        is_interaction = order > ncol(rows$trend),
-        trend = trend$trend,
         interaction = interaction,
         Q = Q,
-        used = trend$rows,
         correction = spec$correction,
         rbord = rbord,
-        method = spec$method,
+        method = if (inherits(Q, "logiquad")) "logi" else "mpl",
         spec = spec,
         version = format_version
       )
@@ -57,14 +67,52 @@ fit_pseudolikelihood <- function(spec, interaction, Q) {
   )
 }
 
-regression_rows <- function(design, sites, used) {
-  list(
-    trend = design$matrix[used, , drop = FALSE],
-    offset = design$offset[used],
-    weight = sites$weight[used],
-    count = as.double(sites$identity[used] > 0)
+fit_glm <- function(spec, interaction, sites, domain) {
+  trend <- trend_on_quadrature(spec$trend, sites, domain)
+  used <- which(trend$rows)
+  terms <- interaction_columns(
+    interaction,
+    spec$X,
+    take_sites(sites, used),
+    sites$identity[used],
+    spec$correction
+  )
+  rows <- regression_rows(trend$design, sites, used)
+  rows$offset <- rows$offset + terms$offset
+  if (any(rows$offset == -Inf & rows$count > 0)) {
+    abort(
+      "hard_core",
+      "The interaction forbids the data: duplicated points, or points that meet across ",
+      "periodic edges."
+    )
+  }
+  order <- coefficient_order(trend, ncol(terms$matrix))
+  estimate <- if (has_closed_form(spec)) {
+    list(attained = TRUE)
+  } else {
+    regress(rows, terms$matrix, order, spec$gcontrol)
+  }
+  c(
+    estimate,
+    list(is_interaction = order > ncol(rows$trend), trend = trend$trend, used = trend$rows)
   )
 }
+
+# In a logistic scheme each point is one trial, and the dummies' intensity is an offset.
+regression_rows <- function(design, sites, used) {
+  is_logistic <- !is.null(sites$rho)
+  list(
+    trend = design$matrix[used, , drop = FALSE],
+    offset = design$offset[used] - log(sites$rho %||% 1),
+    weight = if (is_logistic) rep(1, length(used)) else sites$weight[used],
+    count = as.double(sites$identity[used] > 0),
+    logistic = is_logistic,
+    rho = sites$rho
+  )
+}
+
+# What makes the regression's maximum comparable with a log pseudolikelihood.
+criterion_constant <- function(rows) sum(rows$count) * log(rows$rho %||% 1)
 
 # Indices into (trend columns, interaction columns). As in a formula, products such as x:y come
 # last.
@@ -74,15 +122,14 @@ coefficient_order <- function(trend, dimension) {
 }
 
 has_closed_form <- function(spec) {
-  identical(spec$trend$formula[[2]], 1) &&
-    is_poisson(spec$interaction) &&
-    is.null(spec$subset) &&
-    !spec$forcefit
+  is_uniform <- identical(spec$trend$formula[[2]], 1) && is_poisson(spec$interaction)
+  is_uniform && is.null(spec$subset) && !any(spec$forcefit, spec$use.gam, spec$method == "logi")
 }
 
-fit_uniform_poisson <- function(X, rbord, n) {
+fit_uniform_poisson <- function(X, rbord, used) {
+  n <- sum(used[seq_len(X$n)])
   theta <- log(n / if (rbord > 0) eroded.areas(Window(X), rbord) else area(X))
-  list(theta = c("log(lambda)" = theta), maxlogpl = n * (theta - 1), glm = NULL, attained = TRUE)
+  list(c("log(lambda)" = theta), n * (theta - 1))
 }
 
 warn_about_fit <- function(fit) {
@@ -95,6 +142,14 @@ warn_about_fit <- function(fit) {
       " is NA: where the model is fitted, ",
       "its term is zero or a combination of the others.",
       hint = "Drop the term, or change its radius."
+    )
+  } else if (!valid(fit)) {
+    warn(
+      "invalid_model",
+      "The fitted model does not exist: ",
+      explain_invalid(fit$interaction, interaction_coef(fit)),
+      ".",
+      hint = "Add a hard core, or use emend()."
     )
   }
 }

@@ -1,75 +1,68 @@
 #' Basic methods for fits
 #'
-#' @param x,object A fit from [ppm()].
-#' @param ... Must be empty, except for `print()`.
+#' @param x,object,fit A fit from [ppm()].
+#' @param ... Must be empty, except for `print()` and further fits for `AIC()`.
 #' @param new.coef Coefficients to use in place of the fitted ones.
 #' @param warn Whether to warn that a model with interaction has only a pseudolikelihood.
 #' @param absolute Whether to add the window's area, the constant that makes the likelihood a
 #'   density relative to the Poisson process of intensity 1.
-#' @return `coef()` gives the canonical coefficients. `logLik()` gives the maximised log
-#'   pseudolikelihood, which for a Poisson process is the log likelihood. `getglmfit()` gives the
-#'   [glm()] fit, or `NULL` if there was a closed form. Identical rows of that regression are
-#'   merged, and its standard errors do not apply to a point process.
+#' @param k The penalty for each degree of freedom.
+#' @param takeuchi Whether the degrees of freedom are the trace of \eqn{JH^{-1}}, where \eqn{J} is
+#'   the variance of the score and \eqn{H} the Hessian, rather than the number of coefficients. The
+#'   two agree for a Poisson process.
+#' @param scale Not used.
+#' @return `coef()` gives the canonical coefficients, and `nobs()` the number of data points.
+#'   `logLik()` gives the log pseudolikelihood (or its logistic form), which for a Poisson process
+#'   is the log likelihood; `deviance()`, `AIC()` and `extractAIC()` are built on it, so [step()]
+#'   and [drop1()] work. `formula()`, `terms()` and `labels()` describe the trend.
+#'
+#'   `getglmfit()` gives the [glm()] or `gam` fit, or `NULL` if there was a closed form. Identical
+#'   rows of that regression are merged, and its standard errors do not apply to a point process. If
+#'   the window is far from the origin, its polynomial terms are about the window's centre.
 #' @name hppm-methods
 #' @examples
-#' fit <- ppm(swedishpines ~ x, Strauss(9))
+#' fit <- ppm(swedishpines ~ x + y, Strauss(9))
 #' coef(fit)
 #' logLik(fit, warn = FALSE)
-#' getglmfit(fit)
+#' formula(step(fit, trace = 0))
 NULL
 
 #' @rdname hppm-methods
 #' @export
-coef.hppm <- function(object, ...) object$theta
+coef.hppm <- function(object, ...) {
+  theta <- object$theta
+  theta[!object$is_interaction] <- convert_coefficients(
+    object$trend$to_raw,
+    theta[!object$is_interaction]
+  )
+  theta
+}
 
 interaction_coef <- function(fit) fit$theta[fit$is_interaction]
 
 data_pattern <- function(fit) fit$spec$X
 
 with_coef <- function(fit, new_coef) {
-  if (!is.null(new_coef)) {
-    wanted <- paste(counted(length(fit$theta), "number"), "as in coef(), with no NA")
-    fit$theta[] <- check_numbers(
-      new_coef,
-      "new.coef",
-      wanted,
-      function(x) x < Inf,
-      length(fit$theta)
-    )
+  if (is.null(new_coef)) {
+    return(fit)
   }
+  wanted <- paste(counted(length(fit$theta), "number"), "as in coef(), with no NA")
+  theta <- check_numbers(new_coef, "new.coef", wanted, function(x) x < Inf, length(fit$theta))
+  if (!is.null(fit$trend$origin)) {
+    # Converting the difference keeps the digits that the raw coefficients lack.
+    trend <- !fit$is_interaction
+    change <- theta[trend] - replace_na(coef(fit)[trend], 0)
+    theta[trend] <- replace_na(fit$theta[trend], 0) +
+      convert_coefficients(fit$trend$from_raw, change)
+  }
+  with_theta(fit, theta)
+}
+
+# What was computed at the estimate no longer holds.
+with_theta <- function(fit, theta) {
+  fit$theta[] <- theta
+  fit$information <- NULL
   fit
-}
-
-# As in predict.glm(), an aliased column does not count. A coefficient of -Inf times 0 is 0.
-linear_predictor <- function(design, theta) {
-  theta <- pmax(replace(theta, is.na(theta), 0), -1e300)
-  drop(design$matrix %*% theta) + design$offset
-}
-
-log_trend <- function(fit, sites) {
-  linear_predictor(trend_design(fit$trend, sites), fit$theta[!fit$is_interaction])
-}
-
-# The design at the quadrature points in `rows`, with the columns in the order of the coefficients.
-quadrature_design <- function(fit, rows = fit$used) {
-  sites <- quadrature_sites(fit$Q)
-  trend <- trend_design(fit$trend, sites)
-  identity <- sites$identity[rows]
-  terms <- interaction_columns(
-    fit$interaction,
-    data_pattern(fit),
-    take_sites(sites, rows),
-    identity
-  )
-  matrix <- matrix(0, length(identity), length(fit$theta), dimnames = list(NULL, names(fit$theta)))
-  matrix[, !fit$is_interaction] <- trend$matrix[rows, ]
-  matrix[, fit$is_interaction] <- terms$matrix
-  list(
-    matrix = matrix,
-    offset = trend$offset[rows] + terms$offset,
-    weight = sites$weight[rows],
-    is_data = identity > 0
-  )
 }
 
 #' @rdname hppm-methods
@@ -83,17 +76,70 @@ logLik.hppm <- function(object, ..., new.coef = NULL, warn = TRUE, absolute = FA
       "this is the log pseudolikelihood."
     )
   }
-  value <- object$maxlogpl
-  if (!is.null(new.coef)) {
-    design <- quadrature_design(object)
-    eta <- linear_predictor(design, with_coef(object, new.coef)$theta)
-    value <- sum(eta[design$is_data]) - sum(design$weight * exp(eta))
+  value <- if (is.null(new.coef)) {
+    object$maxlogpl
+  } else {
+    log_pseudolikelihood(with_coef(object, new.coef))
   }
   if (check_flag(absolute, "absolute")) {
     value <- value + sum(object$Q$w[object$used])
   }
   structure(value, df = length(object$theta), class = "logLik")
 }
+
+#' @rdname hppm-methods
+#' @export
+deviance.hppm <- function(object, ...) {
+  rows <- data_rows(object)
+  saturated <- if (is_logistic(object)) {
+    length(rows) * log(dummy_intensity(object))
+  } else {
+    -sum(1 + log(object$Q$w[rows]))
+  }
+  2 * (saturated - object$maxlogpl)
+}
+
+#' @rdname hppm-methods
+#' @export
+AIC.hppm <- function(object, ..., k = 2, takeuchi = TRUE) {
+  criterion <- function(fit) extractAIC(fit, k = k, takeuchi = takeuchi)
+  if (...length() == 0) {
+    return(criterion(object)[2])
+  }
+  values <- vapply(list(object, ...), criterion, numeric(2))
+  data.frame(
+    df = values[1, ],
+    AIC = values[2, ],
+    row.names = make.unique(vapply(substitute(list(object, ...))[-1], deparse1, ""))
+  )
+}
+
+#' @rdname hppm-methods
+#' @export
+extractAIC.hppm <- function(fit, scale = 0, k = 2, ..., takeuchi = TRUE) {
+  df <- penalty <- length(fit$theta)
+  if (check_flag(takeuchi, "takeuchi") && !is_poisson(fit$interaction)) {
+    parts <- score_moments(with_theta(fit, fit$theta))
+    penalty <- sum(parts$variance * invert(parts$hessian, "The model's statistics"))
+  }
+  c(df, check_nonnegative(k, "k") * penalty - 2 * fit$maxlogpl)
+}
+
+#' @rdname hppm-methods
+#' @export
+nobs.hppm <- function(object, ...) data_pattern(object)$n
+
+#' @rdname hppm-methods
+#' @export
+formula.hppm <- function(x, ...) x$trend$formula
+
+#' @rdname hppm-methods
+#' @export
+terms.hppm <- function(x, ...) terms(formula(x), ...)
+
+#' @rdname hppm-methods
+#' @export
+labels.hppm <- function(object, ...) attr(terms(object), "term.labels")
 
 #' @rdname hppm-methods
 #' @export
@@ -104,3 +150,9 @@ getglmfit <- function(object) {
     forward_to_spatstat("spatstat.model", "getglmfit", object)
   }
 }
+
+#' @export
+as.owin.hppm <- function(W, ..., fatal = TRUE) Window(data_pattern(W))
+
+#' @export
+Window.hppm <- function(X, ...) Window(data_pattern(X))

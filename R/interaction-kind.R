@@ -8,6 +8,10 @@ kinds <- new.env()
 # stable    whether it is integrable alone (Ruelle stable) at `theta`
 # bounded   whether its density is bounded when the number of points is (Lemma 5 needs that)
 # estimate  gives the parameter left as NA, from the least distance in a pattern of n points
+# simpler   the interactions that emend() may try in its place
+# fades     for an infinite reach, the distance at which the potential falls below `epsilon`. Any
+#           hard core of such a kind is only a numerical guard.
+# for_simulation  the parameters for the samplers, given a bound on the intensity
 new_kind <- function(
   title,
   cif,
@@ -15,9 +19,19 @@ new_kind <- function(
   natural = function(theta, par) list(gamma = exp(theta)),
   stable = function(theta, par) all(theta <= 0),
   bounded = function(theta, par) TRUE,
-  estimate = function(least, n) least * n / (n + 1)
+  estimate = function(least, n) least * n / (n + 1),
+  simpler = function(theta, par) list(if (is.null(par$hc)) Poisson() else Hardcore(par$hc)),
+  fades = NULL,
+  for_simulation = function(theta, par, intensity) par
 ) {
   as.list(environment())
+}
+
+without_each_radius <- function(constructor, par, is_at_fault) {
+  without <- function(k) {
+    if (length(par$r) == 1) Poisson() else do.call(constructor, lapply(par, `[`, -k))
+  }
+  lapply(which(is_at_fault), without)
 }
 
 no_parameters <- function(theta, par) list()
@@ -25,9 +39,13 @@ no_parameters <- function(theta, par) list()
 always <- function(theta, par) TRUE
 
 # A distance that may be NA, to be estimated from the data.
-check_estimable <- function(x, arg) {
+check_estimable <- function(x, arg, check = check_positive) {
   is_unknown <- is.atomic(x) && length(x) == 1 && is.na(x) && !is.nan(x)
-  if (is_unknown) NA_real_ else check_positive(x, arg)
+  if (is_unknown) NA_real_ else check(x, arg)
+}
+
+check_radii <- function(r) {
+  check_numbers(r, "r", "increasing positive numbers", function(r) is_positive(diff(c(0, r))), NULL)
 }
 
 check_less <- function(low, high, args) {

@@ -11,7 +11,7 @@ as_interaction <- function(x, arg = "interaction") {
   if (is.function(x) && !any(required_arguments(x))) {
     x <- x()
   }
-  if (inherits(x, c("hppm", "ppm"))) {
+  if (inherits(x, c("hppm", "ppm", "hfii", "fii"))) {
     x <- x$interaction
   }
   if (is.null(x)) {
@@ -135,29 +135,6 @@ check_hard_core <- function(interaction, closest) {
       hint = "Use `Hardcore()` to estimate it from the data."
     )
   }
-}
-
-# T(u, x) and the offset at `sites`. A site with a nonzero `identity` is that point of `X`.
-interaction_columns <- function(interaction, X, sites, identity) {
-  labels <- coefficient_names(interaction)
-  n <- length(sites$x)
-  columns <- if (is_poisson(interaction)) {
-    list(numeric(n))
-  } else {
-    run_core(
-      core_statistics,
-      list(
-        terms = core_terms(interaction),
-        pattern = as_sites(X),
-        sites = sites,
-        identity = identity
-      )
-    )
-  }
-  values <- as.double(unlist(columns[seq_along(labels)], use.names = FALSE))
-  dim(values) <- c(n, length(labels))
-  dimnames(values) <- list(NULL, labels)
-  list(matrix = values, offset = columns[[length(columns)]])
 }
 
 #' @export

@@ -5,7 +5,9 @@
 #' Points cluster if \eqn{\gamma > 1}, and repel each other if \eqn{\gamma < 1}. The reach is `2 *
 #' r`.
 #'
-#' @param r The interaction radius.
+#' `BadGey()` is a hybrid of Geyer terms at several radii.
+#'
+#' @param r The interaction radius; for `BadGey()`, increasing radii.
 #' @param sat The saturation threshold. It need not be whole. 0 gives a Poisson process, and `Inf`
 #'   a Strauss process with parameter \eqn{\gamma^2}.
 #' @inherit Poisson return
@@ -14,6 +16,7 @@
 #'   *Stochastic Geometry: Likelihood and Computation*, 79-140. Chapman and Hall.
 #' @examples
 #' ppm(redwood ~ 1, Geyer(0.05, 2.5))
+#' ppm(redwood ~ 1, BadGey(c(0.05, 0.1), 2))
 #' @export
 Geyer <- function(r, sat) {
   new_interaction("Geyer", r = check_positive(r, "r"), sat = check_saturation(sat))
@@ -32,3 +35,77 @@ kinds$Geyer <- new_kind(
   from_cif = function(gamma, r, sat) list(Geyer(r, sat), log_of(gamma, "gamma")),
   stable = is_saturated
 )
+
+#' @rdname Geyer
+#' @export
+BadGey <- function(r, sat) {
+  r <- check_radii(r)
+  new_interaction("BadGey", r = r, sat = rep_len(check_saturation(sat, c(1, length(r))), length(r)))
+}
+
+kinds$BadGey <- new_kind(
+  "Hybrid Geyer process",
+  "badgey",
+  from_cif = function(gamma, r, sat) list(BadGey(r, sat), log_of(gamma, "gamma", length(r))),
+  natural = function(theta, par) list(gammas = exp(theta)),
+  stable = is_saturated,
+  simpler = function(theta, par) {
+    without_each_radius(BadGey, par, is.na(theta) | (theta > 0 & par$sat == Inf))
+  }
+)
+
+#' Area interaction
+#'
+#' A point at \eqn{u} multiplies the density by \eqn{\beta\eta^{c}}, where \eqn{c} is the share of
+#' the disc of radius `r` about \eqn{u} that the discs about the other points cover. The coefficient
+#' is \eqn{\log\eta}. Points cluster if \eqn{\eta > 1} and repel if \eqn{\eta < 1}; \eqn{\eta = 0}
+#' is a hard core at the reach, `2 * r`. For several scales, use a [Hybrid()].
+#'
+#' Areas are exact, and discs are not cut at the window's edge, so an isolated point contributes
+#' \eqn{\beta} anywhere. spatstat counts pixels and cuts the discs of data points, so its estimates
+#' differ a little with the border correction, and more without.
+#'
+#' @param r The radius of the discs.
+#' @inherit Poisson return
+#' @family interactions
+#' @references Baddeley, A. and van Lieshout, M. N. M. (1995). Area-interaction point processes.
+#'   *Annals of the Institute of Statistical Mathematics* 47, 601-619.
+#' @examples
+#' ppm(swedishpines ~ 1, AreaInter(5))
+#' ppm(redwood ~ 1, Hybrid(AreaInter(0.03), AreaInter(0.07)))
+#' @export
+AreaInter <- function(r) new_interaction("AreaInter", r = check_positive(r, "r"))
+
+kinds$AreaInter <- new_kind(
+  "Area-interaction process",
+  "areaint",
+  from_cif = function(eta, r) {
+    interaction <- AreaInter(r)
+    if (log_of(eta, "eta") == -Inf) {
+      list(Hardcore(2 * r), numeric())
+    } else {
+      list(interaction, log(eta))
+    }
+  },
+  natural = function(theta, par) list(eta = exp(theta)),
+  stable = always
+)
+
+#' Triplet interaction
+#'
+#' Each set of three points that are all within `r` of each other multiplies the density by
+#' \eqn{\gamma}. The coefficient is \eqn{\log\gamma}. Without a hard core the process exists only if
+#' \eqn{\gamma \le 1}.
+#'
+#' @inheritParams Strauss
+#' @inherit Poisson return
+#' @inherit Geyer references
+#' @family interactions
+#' @examples
+#' ppm(swedishpines ~ 1, Triplets(12))
+#' @export
+Triplets <- function(r) new_interaction("Triplets", r = check_positive(r, "r"))
+
+kinds$Triplets <- new_kind("Triplets process", "triplets", function(gamma, r) {
+  list(Triplets(r), log_of(gamma, "gamma"))
+})

@@ -16,7 +16,7 @@ Hybrid <- function(...) {
   if (length(parts) == 0) {
     abort("argument", "A hybrid needs at least one interaction.")
   }
-  labels <- names(parts) %||% rep("", length(parts))
+  labels <- names2(parts)
   labels[!nzchar(labels)] <- paste0("HybridComponent", which(!nzchar(labels)))
   parts <- Map(as_interaction, parts, labels)
   if (length(parts) == 1) {

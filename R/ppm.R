@@ -11,6 +11,17 @@
 #'
 #' Two points are close if their distance is at most the radius.
 #'
+#' @section Estimators:
+#' \describe{
+#'   \item{`"mpl"`}{Maximum pseudolikelihood on a fixed quadrature.}
+#'   \item{`"logi"`}{Logistic regression on random dummy points, which has far less bias.}
+#'   \item{`"ho"`}{One Newton step from `"mpl"` towards maximum likelihood (Huang and Ogata, 1999).}
+#'   \item{`"mle"`}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
+#'     data's. [summary()] gives its Monte Carlo error.}
+#' }
+#' The last two use the likelihood of the points in the domain of the fit, given those outside it.
+#' With `correction = "none"` that is the process confined to its window, as from `rmh(expand = 1)`.
+#'
 #' @param Q A formula with a point pattern on its left; or an unmarked point pattern; or a
 #'   quadrature scheme from [spatstat.geom::quadscheme()].
 #' @param trend A formula for the log trend, with no left side. If `Q` is a formula, the second
@@ -25,8 +36,22 @@
 #' @param clipwin A window to which the pattern is cut before fitting.
 #' @param correction The edge correction. `"border"` leaves out the part of the window within
 #'   `rbord` of its edge. `"none"` suits a process that does not exist beyond the window.
+#'   `"periodic"` (rectangles), `"translate"` and `"isotropic"` apply to all interactions but
+#'   [AreaInter()] and [Triplets()].
 #' @param rbord The width of the border. The default is the [reach()] of the interaction.
-#' @param method `"mpl"`, for maximum pseudolikelihood.
+#' @param use.gam Whether to fit with `mgcv::gam()`, so that the trend can have terms such as
+#'   `s(x)`.
+#' @param method The estimator: see below.
+#' @param improve.type `"ho"` adds a Huang-Ogata step to the estimate.
+#' @param improve.args A list with any of `nsim`, `nrmh`, `start`, `control` and `verb`.
+#' @param emend,project Whether to replace a fit that is not [valid()] by the result of [emend()].
+#' @param dummytype For `"logi"`, the kind of dummy pattern: see [spatstat.geom::quadscheme.logi()].
+#' @param nsim For `"ho"`, the number of simulations (100). For `"mle"`, the least in an iteration.
+#' @param nrmh The steps before a chain's first state is used. By default a pilot run chooses them.
+#' @param start,control Lists with `n.start`, and with `nrep`, `p` or `q`, as in [rmh()]. By default
+#'   the chains start from the data.
+#' @param verb Whether to show progress when simulation takes long.
+#' @param tol For `"mle"`, the largest Monte Carlo error, in standard errors (0.05).
 #' @param forcefit If `TRUE`, a uniform Poisson process is fitted by regression like any other
 #'   model, and not by its closed form.
 #' @param nd The number of dummy points along each side of the window's frame: one or two numbers.
@@ -54,11 +79,23 @@ ppm <- function(
   clipwin = NULL,
   correction = "border",
   rbord = NULL,
+  use.gam = FALSE,
   method = "mpl",
   forcefit = FALSE,
+  improve.type = "none",
+  improve.args = list(),
+  emend = project,
+  project = FALSE,
   nd = NULL,
   eps = NULL,
-  gcontrol = list()
+  gcontrol = list(),
+  dummytype = NULL,
+  nsim = NULL,
+  nrmh = NULL,
+  start = NULL,
+  control = NULL,
+  verb = TRUE,
+  tol = NULL
 ) {
   if (is_called_by_spatstat(sys.nframe())) {
     return(eval(as.call(c(quote(spatstat.model::ppm), as.list(sys.call())[-1])), parent.frame()))
@@ -87,6 +124,7 @@ read_spec <- function(args, call, caller) {
     ),
     read_settings(args)
   )
+  spec$method <- method_for_scheme(spec)
   if (is.null(args$clipwin)) spec else clip_spec(spec, check_window(args$clipwin, "clipwin"))
 }
 
@@ -102,7 +140,7 @@ read_model <- function(args, call, data) {
   }
   Q <- args$Q
   if (!inherits(Q, "formula")) {
-    name <- if (is.language(call$Q)) deparse1(call$Q) else "X"
+    name <- expression_name(call$Q)
     return(list(
       pattern = Q,
       name = name,
@@ -126,9 +164,6 @@ read_model <- function(args, call, data) {
 }
 
 read_pattern <- function(pattern, name) {
-  if (inherits(pattern, "logiquad")) {
-    abort_unsupported("A logistic quadrature scheme", "spatstat.model::ppm")
-  }
   X <- check_pattern(if (is_quad(pattern)) pattern$data else pattern, name)
   if (X$n == 0) {
     abort("empty", "`", name, "` is empty, so no model can be fitted to it.")
@@ -139,18 +174,8 @@ read_pattern <- function(pattern, name) {
 
 is_quad <- function(x) inherits(x, "quad")
 
-read_settings <- function(args) {
-  if (!is.null(args$nd) && !is.null(args$eps)) {
-    abort("argument", "Give `nd` or `eps`, not both.")
-  }
-  optional <- function(x, check, ...) if (!is.null(x)) check(x, ...)
-  list(
-    correction = check_choice(args$correction, "correction", c("border", "none")),
-    rbord = optional(args$rbord, check_nonnegative, "rbord"),
-    method = check_choice(args$method, "method", "mpl"),
-    forcefit = check_flag(args$forcefit, "forcefit"),
-    nd = optional(args$nd, check_count, "nd", least = 1, lengths = 1:2),
-    eps = optional(args$eps, check_numbers, "eps", "one or two positive numbers", is_positive, 1:2),
-    gcontrol = check_named_list(args$gcontrol, "gcontrol", names(formals(glm.control)))
-  )
+expression_name <- function(expr) {
+  is_short <- is.name(expr) ||
+    (is.call(expr) && !identical(expr[[1]], quote(base::quote)) && utils::object.size(expr) < 1e4)
+  if (is_short) deparse1(expr) else "X"
 }

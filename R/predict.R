@@ -14,12 +14,18 @@
 #'   two are exact for a Poisson process. For a pairwise interaction they use the
 #'   Poisson-saddlepoint approximation (Baddeley and Nair, 2012), and for others you must
 #'   [simulate()].
+#' @param se Whether to give standard errors too, by the delta method.
+#' @param interval `"confidence"` for limits on the prediction, or `"prediction"` for limits on a
+#'   count.
+#' @param level The coverage of the interval.
+#' @param correction The edge correction for the conditional intensity. The default is the fit's.
 #' @param X The pattern that the conditional intensity is given. At a location that is one of its
 #'   points, that point is left out.
 #' @param ignore.hardcore If `TRUE`, the conditional intensity is not set to 0 inside a hard core.
 #' @param ... Must be empty.
 #' @param new.coef Coefficients to use in place of the fitted ones.
-#' @return An image; or a vector if `locations` are points or `type` is `"count"`.
+#' @return An image; or a vector if `locations` are points or `type` is `"count"`. An interval has
+#'   two of them, as a list or a matrix. With `se`, a list of that and the standard error.
 #' @references Baddeley, A. and Nair, G. (2012). Fast approximation of the intensity of Gibbs point
 #'   processes. *Electronic Journal of Statistics* 6, 1155-1169.
 #' @examples
@@ -34,7 +40,11 @@ predict.hppm <- function(
   locations = NULL,
   covariates = NULL,
   type = c("trend", "cif", "intensity", "count"),
+  se = FALSE,
+  interval = c("none", "confidence", "prediction"),
+  level = 0.95,
   X = NULL,
+  correction = NULL,
   ignore.hardcore = FALSE,
   ...,
   dimyx = NULL,
@@ -43,30 +53,107 @@ predict.hppm <- function(
 ) {
   check_unused(list(...), "spatstat.model::predict.ppm")
   type <- check_choice(if (identical(type, "lambda")) "cif" else type, "type", eval(formals()$type))
+  interval <- check_choice(interval, "interval", eval(formals()$interval))
   fit <- with_coef(object, new.coef)
+  errors <- if (check_flag(se, "se") || interval != "none") {
+    prediction_covariance(fit, type, interval)
+  }
   fit$trend <- with_covariates(fit$trend, check_data(covariates, "covariates"))
+  fit$correction <- check_correction(correction %||% fit$correction)
   X <- check_pattern(X %||% data_pattern(fit), "X")
+  check_correction_applies(fit$correction, fit$interaction, Window(X))
   target <- function(window) {
     prediction_target(window %||% Window(data_pattern(fit)), locations, ngrid %||% dimyx, eps)
   }
-  if (type == "count") {
-    count <- function(window) {
-      integral(fill_target(target(window), function(at) fitted_intensity(fit, at)))
-    }
-    if (!is.null(locations)) {
-      abort("argument", "`type = \"count\"` takes a `window`, not `locations`.")
-    }
-    return(if (is.tess(window)) vapply(tiles(window), count, 0) else count(window))
+  at <- function(sites) {
+    predict_sites(fit, sites, type, X, check_flag(ignore.hardcore, "ignore.hardcore"))
   }
-  fill_target(
-    target(window),
-    switch(
-      type,
-      trend = function(at) exp(log_trend(fit, at)),
-      cif = function(at) exp(log_trend(fit, at) + log_interaction(fit, X, at, ignore.hardcore)),
-      intensity = function(at) fitted_intensity(fit, at)
-    )
+  if (type != "count") {
+    place <- target(window)
+    return(with_errors(at(place$sites), errors, se, interval, level, function(values) {
+      fill_target(place, values)
+    }))
+  }
+  if (!is.null(locations)) {
+    abort("argument", "`type = \"count\"` takes a `window`, not `locations`.")
+  }
+  counts <- predict_counts(lapply(if (is.tess(window)) tiles(window) else list(window), target), at)
+  with_errors(counts, errors, se, interval, level, identity)
+}
+
+# The prediction, and its gradient in the coefficients.
+predict_sites <- function(fit, sites, type, X, ignore_hardcore) {
+  own <- if (type == "cif") fit else without_interaction(fit)
+  design <- site_design(
+    own,
+    sites,
+    if (type == "cif") match_sites(sites, X) else integer(length(sites$x)),
+    X
   )
+  if (ignore_hardcore) {
+    design$offset <- ifelse(design$offset == -Inf, design$trend_offset, design$offset)
+  }
+  value <- exp(linear_predictor(design, own$theta))
+  if (type %in% c("intensity", "count")) {
+    value <- fitted_intensity(fit, value)
+  }
+  list(value = value, gradient = design$matrix * value)
+}
+
+predict_counts <- function(targets, at) {
+  integrate <- function(target) {
+    pixels <- at(target$sites)
+    colSums(cbind(pixels$value, pixels$gradient), na.rm = TRUE) *
+      target$mask$xstep *
+      target$mask$ystep
+  }
+  totals <- do.call(rbind, lapply(targets, integrate))
+  list(value = setNames(totals[, 1], names(targets)), gradient = totals[, -1, drop = FALSE])
+}
+
+prediction_covariance <- function(fit, type, interval) {
+  if (type %in% c("intensity", "count") && !is_poisson(fit$interaction)) {
+    abort(
+      "unsupported",
+      "The intensity of a model with interaction is approximate, and has no standard error."
+    )
+  }
+  if (interval == "prediction" && type != "count") {
+    abort("unsupported", "`interval = \"prediction\"` applies only to `type = \"count\"`.")
+  }
+  kept <- type == "cif" | !fit$is_interaction
+  sandwich(score_moments(fit))[kept, kept, drop = FALSE]
+}
+
+# Adds standard errors by the delta method. `shape` turns values into the form to return.
+with_errors <- function(prediction, covariance, se, interval, level, shape) {
+  value <- prediction$value
+  if (is.null(covariance)) {
+    return(shape(value))
+  }
+  error <- sqrt(rowSums((prediction$gradient %*% covariance) * prediction$gradient))
+  estimate <- shape(value)
+  if (interval != "none") {
+    # A future count varies about its mean as well.
+    limits <- normal_limits(
+      value,
+      sqrt(error^2 + (interval == "prediction") * value),
+      level,
+      sep = ""
+    )
+    if (interval == "prediction") {
+      limits[] <- pmax(0, round(limits))
+    }
+    estimate <- if (is.im(estimate)) as.solist(lapply(asplit(limits, 2), shape)) else drop(limits)
+  }
+  if (se) {
+    setNames(
+      list(estimate, shape(error)),
+      c(if (interval == "none") "estimate" else interval, "se")
+    )
+  } else {
+    estimate
+  }
 }
 
 # The sites at which to predict, and the mask whose pixels they are, if any.
@@ -92,8 +179,7 @@ pixel_centres <- function(grid) {
   list(x = rep(grid$xcol, each = length(grid$yrow)), y = rep(grid$yrow, length(grid$xcol)))
 }
 
-fill_target <- function(target, f) {
-  values <- f(target$sites)
+fill_target <- function(target, values) {
   mask <- target$mask
   if (is.null(mask)) {
     return(values)
@@ -102,30 +188,8 @@ fill_target <- function(target, f) {
   im(pixels, mask$xcol, mask$yrow, mask$xrange, mask$yrange, unitname(mask))
 }
 
-log_interaction <- function(fit, X, sites, ignore_hardcore = FALSE) {
-  key <- function(sites) complex(real = sites$x, imaginary = sites$y)
-  terms <- interaction_columns(fit$interaction, X, sites, match(key(sites), key(X), nomatch = 0))
-  if (check_flag(ignore_hardcore, "ignore.hardcore")) {
-    terms$offset[terms$offset == -Inf] <- 0
-  }
-  linear_predictor(terms, interaction_coef(fit))
-}
-
-# The factor that a lone pair of points at each distance contributes.
-pair_factor <- function(fit, distances) {
-  sites <- list(x = as.double(distances), y = numeric(length(distances)))
-  terms <- interaction_columns(
-    fit$interaction,
-    list(x = 0, y = 0),
-    sites,
-    integer(length(distances))
-  )
-  exp(linear_predictor(terms, interaction_coef(fit)))
-}
-
 # Solves lambda = beta exp(-lambda G), where G is the integral of 1 - pair_factor over the plane.
-fitted_intensity <- function(fit, sites) {
-  beta <- exp(log_trend(fit, sites))
+fitted_intensity <- function(fit, beta) {
   if (is_poisson(fit$interaction)) {
     return(beta)
   }
@@ -145,7 +209,7 @@ exclusion_area <- function(fit) {
   radii <- unlist(lapply(components(fit$interaction), `[[`, "par"))
   edges <- sort(unique(c(reach * (0:4096 / 4096)^2, radii[radii > 0 & radii < reach])))
   middles <- (edges[-1] + edges[-length(edges)]) / 2
-  sum(pi * diff(edges^2) * (1 - pair_factor(fit, middles)))
+  sum(pi * diff(edges^2) * (1 - pair_factor(fit$interaction, interaction_coef(fit), middles)))
 }
 
 # The root of w exp(w) = z, for z >= 0, by Newton's method from above.

@@ -12,13 +12,21 @@ print.hppm <- function(x, ...) {
 
 format_heading <- function(fit) {
   kind <- if (is_hybrid(fit$interaction)) "hybrid Gibbs process" else fit$interaction$name
-  kind <- sub("^Hard", "hard", kind)
+  kind <- sub("^(Hard|Soft|Piece|Area|Trip|Hybrid)", "\\L\\1", kind, perl = TRUE)
   correction <- if (fit$rbord > 0) {
     paste("border correction of width", format(fit$rbord, digits = 5))
-  } else {
+  } else if (fit$correction %in% c("border", "none")) {
     "no edge correction"
+  } else {
+    paste(sub("translate", "translation", fit$correction), "correction")
   }
-  criterion <- if (is_poisson(fit$interaction)) "maximum likelihood" else "maximum pseudolikelihood"
+  criterion <- switch(
+    fit$method,
+    mpl = if (is_poisson(fit$interaction)) "maximum likelihood" else "maximum pseudolikelihood",
+    logi = "logistic regression",
+    ho = "the Huang-Ogata method",
+    mle = "Monte Carlo maximum likelihood"
+  )
   c(
     paste(if (is_constant_trend(fit$trend)) "Stationary" else "Nonstationary", kind),
     paste0(
@@ -58,6 +66,7 @@ print_notes <- function(fit) {
         "."
       )
     },
+    if (isTRUE(fit$emended)) "The model was emended to make it valid.",
     if (!fit$attained) {
       paste(
         "The maximum is at an infinite coefficient, as when there are no close pairs (gamma = 0).",

@@ -7,11 +7,15 @@
 # fit                 the fit that it came from, if any
 
 as_process <- function(model, arguments = list(), window = NULL, project = TRUE, new_coef = NULL) {
-  if (inherits(model, "hprofilepl")) {
-    model <- model$fit
+  if (inherits(model, c("hprofilepl", "profilepl", "ppm"))) {
+    model <- as_hppm(model)
   }
   process <- if (inherits(model, "hppm")) {
-    process_of_fit(with_coef(model, new_coef), arguments, check_flag(project, "project"))
+    process_of_fit(
+      with_coef(model, new_coef),
+      arguments,
+      check_flag(project, "project") && is.null(new_coef)
+    )
   } else if (is.list(model) && (!is.object(model) || inherits(model, "rmhmodel"))) {
     if (!is.null(new_coef)) {
       abort("argument", "`new.coef` applies only to a fitted model.")
@@ -128,17 +132,9 @@ process_of_fit <- function(fit, arguments, project) {
     if (length(taken)) arguments[!names(arguments) %in% taken] else arguments,
     "spatstat.model::rmh.ppm"
   )
-  fit$trend$covfunargs[names(arguments)] <- arguments
-  if (length(fit$trend$tabulated)) {
-    abort(
-      "covariate",
-      "The model cannot be simulated, because ",
-      backticked(fit$trend$tabulated),
-      " came from a data frame and is known only at the quadrature points.",
-      hint = "Fit it with the covariate as an image or a function."
-    )
-  }
+  check_simulable_trend(fit$trend)
   fit <- simulable_fit(fit, project)
+  fit$trend$covfunargs[names(arguments)] <- arguments
   X <- data_pattern(fit)
   is_constant <- is_constant_trend(fit$trend)
   # Where a covariate is missing, the fit had no points either.
@@ -153,25 +149,43 @@ process_of_fit <- function(fit, arguments, project) {
   )
 }
 
-replace_na <- function(x, value) replace(x, is.na(x), value)
+check_simulable_trend <- function(trend) {
+  if (length(trend$tabulated)) {
+    abort(
+      "covariate",
+      "The model cannot be simulated or evaluated at new places, because ",
+      backticked(trend$tabulated),
+      " came from a data frame and is known only at the quadrature points.",
+      hint = "Fit it with the covariate as an image or a function."
+    )
+  }
+}
 
 simulable_fit <- function(fit, project) {
   theta <- interaction_coef(fit)
-  if (anyNA(fit$theta)) {
+  if (!anyNA(fit$theta) && is_integrable(fit$interaction, theta)) {
+    return(fit)
+  }
+  fault <- if (anyNA(fit$theta)) {
+    paste("the coefficient of", backticked(names(which(is.na(fit$theta)))), "is NA")
+  } else {
+    explain_invalid(fit$interaction, theta)
+  }
+  if (!project) {
     abort(
       "invalid_model",
-      "The fit cannot be simulated: the coefficient of ",
-      backticked(names(which(is.na(fit$theta)))),
-      " is NA."
+      "The fit is not valid, so it cannot be simulated: ",
+      fault,
+      ".",
+      hint = "Use emend() first."
     )
   }
-  if (!is_integrable(fit$interaction, theta)) {
-    abort(
-      "invalid_model",
-      "The fit cannot be simulated: ",
-      explain_invalid(fit$interaction, theta),
-      "."
-    )
-  }
-  fit
+  warn(
+    "invalid_model",
+    "The fit is not valid: ",
+    fault,
+    ". Its best valid submodel is simulated instead.",
+    hint = "See emend(), or use `project = FALSE` to make this an error."
+  )
+  emend(fit)
 }

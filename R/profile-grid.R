@@ -5,22 +5,19 @@ batch_budget <- 6e7
 
 profile_grid <- function(spec, grid, Q, label) {
   sites <- quadrature_sites(Q)
-  domain <- domain_rows(spec, sites, spec$rbord)
+  domain <- fitting_rows(spec, sites, spec$rbord)
   trend_of <- function(i) trend_on_quadrature(candidate_spec(spec, grid, i)$trend, sites, domain)
   results <- rep(list(list(value = -Inf)), length(grid$trend))
   first <- suppressWarnings(trend_of(1))
   used <- which(domain)
-  sample <- list(
-    pattern = as_sites(spec$X),
-    sites = take_sites(sites, used),
-    identity = sites$identity[used]
-  )
+  sample <- core_sample(spec$X, take_sites(sites, used), sites$identity[used], spec$correction)
   for (batch in plan_batches(grid, batch_budget / length(domain), ncol(first$design$matrix))) {
     distinct <- unique(grid$trend[batch])
     # The final fit warns of missing covariates, once.
     evaluate <- function(k) if (k == 1) first else suppressWarnings(trend_of(match(k, grid$trend)))
     trends <- lapply(distinct, evaluate)
     trend_index <- match(grid$trend[batch], distinct)
+    rows <- lapply(trends, profile_rows, sites, used)
     pool <- unique(unlist(grid$members[batch]))
     candidate <- function(trend, members) list(trend = trend, terms = match(members, pool))
     solutions <- run_core(
@@ -29,13 +26,20 @@ profile_grid <- function(spec, grid, Q, label) {
         sample,
         list(
           terms = grid$pool[pool],
-          trends = lapply(trends, profile_rows, sites, used),
+          trends = rows,
           candidates = Map(candidate, trend_index, grid$members[batch])
         )
       ),
       label
     )
-    results[batch] <- Map(name_solution, solutions, trends[trend_index], batch, list(grid))
+    results[batch] <- Map(
+      name_solution,
+      solutions,
+      trends[trend_index],
+      rows[trend_index],
+      batch,
+      list(grid)
+    )
   }
   results
 }
@@ -50,15 +54,17 @@ profile_rows <- function(trend, sites, used) {
   rows
 }
 
-name_solution <- function(solution, trend, i, grid) {
+name_solution <- function(solution, trend, rows, i, grid) {
   dimension <- grid$facts$dimension[grid$members[[i]]]
   labels <- c(colnames(trend$design$matrix), coefficient_names(grid$interactions[[i]], dimension))
   coefficients <- setNames(
     replace(solution$coefficients, is.nan(solution$coefficients), NA),
     labels
   )
+  own <- seq_len(ncol(rows$trend))
+  coefficients[own] <- convert_coefficients(trend$trend$to_raw, coefficients[own])
   list(
-    value = solution$value,
+    value = solution$value + criterion_constant(rows),
     coefficients = coefficients[coefficient_order(trend, sum(dimension))]
   )
 }
@@ -78,4 +84,16 @@ plan_batches <- function(grid, most, trend_width) {
     candidates <- candidates[-taken]
   }
   batches
+}
+
+# For what the batches do not cover: one full fit for each candidate.
+profile_by_fits <- function(spec, grid, Q, aic, label) {
+  evaluate <- function(i) {
+    if (!grid$is_possible[i]) {
+      return(list(value = -Inf))
+    }
+    fit <- fit_regression(candidate_spec(spec, grid, i), grid$interactions[[i]], Q)
+    list(value = if (aic) -AIC(fit) else fit$maxlogpl, coefficients = coef(fit))
+  }
+  suppressWarnings(map_with_progress(seq_along(grid$trend), evaluate, label))
 }

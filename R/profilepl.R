@@ -10,6 +10,7 @@
 #' @param f A function that returns an interaction, such as [Strauss()] or one that builds a
 #'   [Hybrid()].
 #' @param ... The pattern, the trend and other arguments for [ppm()].
+#' @param aic Whether to minimise [AIC()] instead. `prof` is then minus the AIC.
 #' @param rbord The width of the border, which all candidates must share to be comparable. The
 #'   default is the largest reach among them.
 #' @param verbose Whether to show progress when the work is long.
@@ -27,7 +28,7 @@
 #' edge <- function(x, y, t) bdist.points(ppp(x, y, window = Window(gordon), check = FALSE)) <= t
 #' profilepl(data.frame(t = seq(1.5, 5, by = 0.5)), Poisson, gordon ~ edge + polynom(x, y, 3))
 #' @export
-profilepl <- function(s, f, ..., rbord = NULL, verbose = TRUE, fast = TRUE) {
+profilepl <- function(s, f, ..., aic = FALSE, rbord = NULL, verbose = TRUE, fast = TRUE) {
   if (!is.data.frame(s) || !all(dim(s) > 0)) {
     abort_argument(s, "s", "a data frame with a row for each candidate")
   }
@@ -42,9 +43,16 @@ profilepl <- function(s, f, ..., rbord = NULL, verbose = TRUE, fast = TRUE) {
   spec <- eval(as.call(c(ppm_spec, dots, list(rbord = rbord))), parent.frame())
   spec$forcefit <- TRUE
   grid <- candidate_grid(s, f, spec)
-  spec$rbord <- border_width(spec, max(grid$facts$reach, 0))
+  spec$rbord <- border_width(spec, largest_reach(grid))
+  spec$arguments[c("rbord", "forcefit")] <- spec[c("rbord", "forcefit")]
   Q <- make_quadrature(spec)
-  results <- profile_grid(spec, grid, Q, if (check_flag(verbose, "verbose")) "Profiling")
+  results <- profile_candidates(
+    spec,
+    grid,
+    Q,
+    check_flag(aic, "aic"),
+    if (check_flag(verbose, "verbose")) "Profiling"
+  )
   prof <- vapply(results, `[[`, 0, "value")
   check_profile(prof)
   best <- which.max(prof)
@@ -53,7 +61,7 @@ profilepl <- function(s, f, ..., rbord = NULL, verbose = TRUE, fast = TRUE) {
     list(
       param = s,
       prof = prof,
-      critname = if (is_poisson(grid$interactions[[best]])) "log L" else "log PL",
+      critname = criterion_name(spec, grid$interactions[[best]], aic),
       iopt = best,
       fit = fit_model(candidate_spec(spec, grid, best), Q),
       rbord = spec$rbord,
@@ -61,6 +69,40 @@ profilepl <- function(s, f, ..., rbord = NULL, verbose = TRUE, fast = TRUE) {
       version = format_version
     )
   )
+}
+
+profile_candidates <- function(spec, grid, Q, aic, label) {
+  if (spec$method == "mle" || spec$improve) {
+    abort(
+      "unsupported",
+      "A profile needs a pseudolikelihood, which \"ho\" and \"mle\" do not maximise.",
+      hint = "Profile with the default method, and then update() the best fit."
+    )
+  }
+  if (!spec$correction %in% c("border", "none")) {
+    lapply(
+      grid$interactions,
+      check_correction_applies,
+      correction = spec$correction,
+      window = Window(spec$X)
+    )
+  }
+  if (aic || spec$use.gam || is_weighted(spec$correction)) {
+    return(profile_by_fits(spec, grid, Q, aic, label))
+  }
+  profile_grid(spec, grid, Q, label)
+}
+
+criterion_name <- function(spec, interaction, aic) {
+  if (aic) {
+    "-AIC"
+  } else if (spec$method == "logi") {
+    "log CL"
+  } else if (is_poisson(interaction)) {
+    "log L"
+  } else {
+    "log PL"
+  }
 }
 
 # The candidates' interactions and trend arguments, and the pool of their distinct components.
@@ -143,4 +185,9 @@ bind_coefficients <- function(rows) {
   labels <- unique(unlist(lapply(rows, names)))
   values <- lapply(rows, function(row) as.double(row)[match(labels, names(row))])
   as.data.frame(matrix(unlist(values), length(rows), byrow = TRUE, dimnames = list(NULL, labels)))
+}
+
+largest_reach <- function(grid) {
+  fades <- vapply(grid$pool, function(term) !is.null(kinds[[term$kind]]$fades), NA)
+  max(0, grid$facts$reach, if (any(fades)) Inf)
 }

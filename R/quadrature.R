@@ -24,14 +24,29 @@ make_quadrature <- function(spec) {
       "."
     )
   }
-  do.call(quadscheme, c(list(spec$X), Filter(Negate(is.null), spec[c("nd", "eps")])))
+  options <- Filter(Negate(is.null), spec[c("nd", "eps", "dummytype")])
+  if (spec$method == "logi") {
+    if (!is.null(spec$eps)) {
+      options$nd <- ceiling(wanted)
+    }
+    return(do.call(quadscheme.logi, c(list(spec$X), options)))
+  }
+  do.call(quadscheme, c(list(spec$X), options))
 }
 
 # Data points come first. `identity` says which data point a site is, or 0.
 quadrature_sites <- function(Q) {
   sites <- join_sites(Q$data, Q$dummy)
   identity <- c(seq_len(Q$data$n), integer(Q$dummy$n))
-  c(sites, list(weight = as.double(Q$w), identity = identity, window = Window(Q$dummy)))
+  c(
+    sites,
+    list(
+      weight = as.double(Q$w),
+      identity = identity,
+      window = Window(Q$dummy),
+      rho = if (inherits(Q, "logiquad")) Q$param$rho
+    )
+  )
 }
 
 # Whether each site is in the domain of the pseudolikelihood, before looking at covariates.
@@ -40,16 +55,11 @@ domain_rows <- function(spec, sites, rbord) {
   if (rbord > 0) {
     rows <- is_interior(sites, sites$window, rbord)
   }
-  if (!any(rows)) {
-    abort(
-      "empty",
-      "The border correction leaves nothing of the window: `rbord` is ",
-      format(rbord),
-      ".",
-      hint = "Use a smaller `rbord` or interaction radius, or `correction = \"none\"`."
-    )
-  }
   if (is.null(spec$subset)) rows else rows & subset_rows(spec$subset, sites, spec$trend$covfunargs)
+}
+
+is_inside <- function(sites, window) {
+  call_core(core_contains, list(window = core_window(window), sites = as_sites(sites)))$inside
 }
 
 is_interior <- function(sites, window, distance) {
@@ -105,8 +115,8 @@ trend_on_quadrature <- function(trend, sites, rows) {
       hint = "Check `rbord`, `subset` and missing values of covariates."
     )
   }
-  trend <- settle_trend(trend, frame, rows)
-  design <- frame_design(trend, frame)
+  trend <- centre_trend(settle_trend(trend, frame, rows), frame, sites, rows)
+  design <- trend_design(trend, sites, frame)
   trend$contrasts <- attr(design$matrix, "contrasts")
   check_finite_design(design, rows, sites$identity > 0)
   list(trend = trend, design = design, rows = rows)
@@ -142,4 +152,19 @@ check_finite_design <- function(design, rows, is_data) {
   if (any(rows & is.infinite(design$offset) & (is_data | design$offset > 0))) {
     abort("covariate", "The offset is +Inf at a quadrature point, or -Inf at a data point.")
   }
+}
+
+# domain_rows() for a fit, which needs something to be left.
+fitting_rows <- function(spec, sites, rbord) {
+  rows <- domain_rows(spec, sites, rbord)
+  if (!any(rows) && is.null(spec$subset)) {
+    abort(
+      "empty",
+      "The border correction leaves nothing of the window: `rbord` is ",
+      format(rbord),
+      ".",
+      hint = "Use a smaller `rbord` or interaction radius, or `correction = \"none\"`."
+    )
+  }
+  rows
 }

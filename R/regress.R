@@ -23,17 +23,31 @@ regress <- function(rows, statistics, order, gcontrol) {
     statistics[merged$first, , drop = FALSE]
   )
   design <- design[, order, drop = FALSE]
-  glm <- poisson_glm(design, rows$offset[merged$first], weight, merged$count, start, gcontrol)
+  table <- list(
+    design = design,
+    offset = rows$offset[merged$first],
+    weight = weight,
+    count = merged$count
+  )
+  glm <- run_glm(
+    table,
+    if (rows$logistic) quote(quasibinomial()) else quote(quasipoisson()),
+    start,
+    gcontrol
+  )
   eta <- glm$linear.predictors
+  cost <- if (rows$logistic) -plogis(-eta, log.p = TRUE) else exp(eta)
   list(
     theta = if (length(order)) coef(glm) else numeric(),
-    maxlogpl = sum(merged$count * eta - weight * exp(eta)),
+    maxlogpl = sum(merged$count * eta - weight * cost) + criterion_constant(rows),
     glm = glm,
     attained = merged$solution$attained
   )
 }
 
-poisson_glm <- function(design, offset, weight, count, start, gcontrol) {
+run_glm <- function(table, family, start, gcontrol) {
+  design <- table$design
+  offset <- table$offset
   labels <- as.character(colnames(design))
   has_intercept <- identical(labels[1], "(Intercept)")
   predictors <- setdiff(seq_along(labels), which(has_intercept))
@@ -46,13 +60,17 @@ poisson_glm <- function(design, offset, weight, count, start, gcontrol) {
   formula <- as.formula(call("~", quote(.rate), add_terms(terms)), topenv())
   data <- list2DF(c(
     data,
-    list(.rate = ifelse(count > 0, count / weight, 0), .weight = weight, .offset = offset)
+    list(
+      .rate = ifelse(table$count > 0, table$count / table$weight, 0),
+      .weight = table$weight,
+      .offset = offset
+    )
   ))
   start <- if (length(start)) replace(start, is.na(start), 0)
   fit <- eval(bquote(
     glm(
       .(formula),
-      quasipoisson(),
+      .(family),
       data,
       weights = .weight,
       start = start,

@@ -16,11 +16,16 @@ control_fields <- c(
   "pstage"
 )
 
-read_control <- function(control, overrides) {
+unclass_control <- function(control) {
   if (inherits(control, "rmhcontrol")) {
-    control <- unclass(control)[intersect(control_fields, names(control))]
+    unclass(control)[intersect(control_fields, names(control))]
+  } else {
+    control
   }
-  control <- check_named_list(control, "control", control_fields)
+}
+
+read_control <- function(control, overrides) {
+  control <- check_named_list(unclass_control(control), "control", control_fields)
   control[names(overrides)] <- overrides
   field <- function(name, check, ...) {
     if (!is.null(control[[name]])) check(control[[name]], name, ...)
@@ -123,7 +128,7 @@ simulation_windows <- function(process, start, control) {
 # A stationary model is taken to exist beyond its window, as in spatstat.
 default_expansion <- function(process) {
   if (is.null(process$trend)) {
-    c(distance = 2 * fitted_reach(process$interaction, process$theta, 1e-6))
+    c(distance = 2 * fitted_reach(process$interaction, process$theta, 1e-3))
   }
 }
 

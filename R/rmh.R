@@ -21,7 +21,16 @@
 #' | `"hardcore"` | `hc` | [Hardcore()] |
 #' | `"strauss"` | `gamma`, `r` | [Strauss()] |
 #' | `"straush"` | `gamma`, `r`, `hc` | [StraussHard()] |
-#' | `"geyer"` | `gamma`, `r`, `sat` | [Geyer()] |
+#' | `"lookup"` | `h`, `r`; or a step function `h` | [PairPiece()] |
+#' | `"sftcr"` | `sigma`, `kappa` | [Softcore()] |
+#' | `"diggra"` | `kappa`, `delta`, `rho` | [DiggleGratton()] |
+#' | `"dgs"` | `rho` | [DiggleGatesStibbard()] |
+#' | `"fiksel"` | `r`, `hc`, `kappa`, `a` | [Fiksel()] |
+#' | `"lennard"` | `sigma`, `epsilon` | [LennardJones()] |
+#' | `"penttinen"` | `gamma`, `r` | [Penttinen()] |
+#' | `"geyer"`, `"badgey"` | `gamma`, `r`, `sat` | [Geyer()] |
+#' | `"areaint"` | `eta`, `r` | [AreaInter()] |
+#' | `"triplets"` | `gamma`, `r` | [Triplets()] |
 #'
 #' A trend function is evaluated exactly. The trend of a fit is taken from an image of at least 256
 #' by 256 pixels, aligned with its covariate images; it is 0 where a covariate is `NA`.
@@ -68,7 +77,7 @@
 #'   `seed` the value of `.Random.seed` at the start. With `nsave`, `saved` is a list of states.
 #'   With `track`, `history` is a data frame with each step's `proposaltype`, whether it was
 #'   `accepted`, and the `numerator` and `denominator` of its Hastings ratio.
-#' @seealso [rperfect()] for exact draws.
+#' @seealso [rperfect()] for exact draws, and [plot.rmh_history()].
 #' @references Geyer, C. J. and Møller, J. (1994). Simulation procedures and likelihood inference
 #'   for spatial point processes. *Scandinavian Journal of Statistics* 21, 359-373.
 #' @examples
@@ -253,19 +262,25 @@ run_as_pattern <- function(run, windows, info, labels) {
   }
   saved <- lapply(run$saved, as_pattern, windows$simulation)
   names(saved) <- sprintf("Iteration_%.0f", run$saved_steps)
+  saved <- if (length(saved)) as.solist(saved)
   structure(
     as_pattern(sites, windows$clip),
     info = info,
-    saved = if (length(saved)) as.solist(saved),
-    history = if (!is.null(run$history)) new_history(run$history, labels)
+    saved = saved,
+    history = if (!is.null(run$history)) new_history(run$history, labels, saved)
   )
 }
 
-new_history <- function(history, labels) {
+new_history <- function(history, labels, states) {
   kinds <- structure(history$moves, levels = c("Birth", "Death", "Shift"), class = "factor")
   steps <- list2DF(c(
     list(proposaltype = kinds),
     history[c("accepted", "numerator", "denominator")]
   ))
-  structure(steps, traces = list2DF(setNames(history$traces, c("points", labels))))
+  structure(
+    steps,
+    traces = list2DF(setNames(history$traces, c("points", labels))),
+    states = states,
+    class = c("rmh_history", "data.frame")
+  )
 }

@@ -56,8 +56,7 @@ with_covariates <- function(trend, data) {
   trend
 }
 
-trend_frame <- function(trend, sites) {
-  n <- length(sites$x)
+check_tabulated <- function(trend, n) {
   if (any(lengths(trend$variables[trend$tabulated]) != n)) {
     abort(
       "covariate",
@@ -72,6 +71,11 @@ trend_frame <- function(trend, sites) {
       )
     )
   }
+}
+
+trend_frame <- function(trend, sites) {
+  n <- length(sites$x)
+  check_tabulated(trend, n)
   terms <- trend$terms %||% terms(trend$formula)
   values <- evaluate_variables(trend$variables, sites, trend$covfunargs)
   tryCatch(model_frame(terms, values, n), error = function(e) {
@@ -144,4 +148,9 @@ frame_design <- function(trend, frame) {
   list(matrix = matrix, offset = as.double(model.offset(frame) %||% numeric(nrow(frame))))
 }
 
-trend_design <- function(trend, sites) frame_design(trend, trend_frame(trend, sites))
+trend_design <- function(trend, sites, frame = trend_frame(trend, sites)) {
+  if (!is.null(trend$gam)) {
+    return(gam_design(trend, sites))
+  }
+  frame_design(trend, if (is.null(trend$origin)) frame else shift_frame(frame, sites, trend$origin))
+}

@@ -5,7 +5,8 @@
 #'
 #' @param x An interaction or a fit. Other objects are passed to spatstat.
 #' @param ... Passed to spatstat's methods.
-#' @param epsilon Coefficients no larger than this in size count as zero.
+#' @param epsilon Coefficients no larger than this in size count as zero. For an infinite reach,
+#'   the result is where the potential falls below it.
 #' @return One number. It is `Inf` for a `Hardcore()` that is yet to be estimated.
 #' @examples
 #' reach(Hybrid(Strauss(0.1), Geyer(0.08, 2)))
@@ -21,7 +22,7 @@ reach.default <- function(x, ...) forward_to_spatstat("spatstat.random", "reach"
 reach.hinteract <- function(x, ...) {
   check_unused(list(...))
   reaches <- describe_interaction(x)$reach
-  max(0, replace(reaches, reaches == 0, Inf))
+  max(0, replace(reaches, reaches == 0 | is_fading(x), Inf))
 }
 
 #' @rdname reach
@@ -35,8 +36,20 @@ reach.hppm <- function(x, ..., epsilon = 0) {
 fitted_reach <- function(interaction, theta, epsilon = 0) {
   facts <- describe_interaction(interaction)
   is_idle <- function(theta) length(theta) > 0 && isTRUE(all(abs(theta) <= epsilon))
-  idle <- vapply(split_coefficients(interaction, theta), is_idle, NA)
-  max(0, facts$reach[!idle], facts$hard_core)
+  thetas <- split_coefficients(interaction, replace_na(theta, 1))
+  for (k in which(is_fading(interaction))) {
+    term <- components(interaction)[[k]]
+    facts$reach[k] <- if (epsilon == 0) {
+      Inf
+    } else {
+      kinds[[term$creator]]$fades(thetas[[k]], term$par, epsilon)
+    }
+  }
+  max(0, facts$reach[!vapply(thetas, is_idle, NA)], facts$hard_core)
+}
+
+is_fading <- function(interaction) {
+  vapply(components(interaction), function(term) !is.null(kinds[[term$creator]]$fades), NA)
 }
 
 #' Does a fitted model exist?
@@ -84,7 +97,7 @@ is_integrable <- function(interaction, theta) {
     return(TRUE)
   }
   facts <- describe_interaction(interaction)
-  if (any(facts$hard_core > 0)) {
+  if (any(facts$hard_core > 0 & !is_fading(interaction))) {
     return(all(ask_components(interaction, theta, "bounded")))
   }
   request <- list(terms = core_terms(interaction), theta = as.double(theta))

@@ -2,12 +2,15 @@
 % Please edit documentation in R/interactions-higher-order.R
 \name{Geyer}
 \alias{Geyer}
+\alias{BadGey}
 \title{Geyer's saturation process}
 \usage{
 Geyer(r, sat)
+
+BadGey(r, sat)
 }
 \arguments{
-\item{r}{The interaction radius.}
+\item{r}{The interaction radius; for \code{BadGey()}, increasing radii.}
 
 \item{sat}{The saturation threshold. It need not be whole. 0 gives a Poisson process, and \code{Inf}
 a Strauss process with parameter \eqn{\gamma^2}.}
@@ -20,8 +23,12 @@ Each point multiplies the density by \eqn{\gamma^{\min(s, t)}}, where \eqn{t} is
 other points at most \code{r} from it and \eqn{s} is \code{sat}. The coefficient is \eqn{\log\gamma}.
 Points cluster if \eqn{\gamma > 1}, and repel each other if \eqn{\gamma < 1}. The reach is \code{2 * r}.
 }
+\details{
+\code{BadGey()} is a hybrid of Geyer terms at several radii.
+}
 \examples{
 ppm(redwood ~ 1, Geyer(0.05, 2.5))
+ppm(redwood ~ 1, BadGey(c(0.05, 0.1), 2))
 }
 \references{
 Geyer, C. J. (1999). Likelihood inference for spatial point processes. In
@@ -29,8 +36,12 @@ Geyer, C. J. (1999). Likelihood inference for spatial point processes. In
 }
 \seealso{
 Other interactions: 
+\code{\link{AreaInter}()},
 \code{\link{Hybrid}()},
+\code{\link{PairPiece}()},
 \code{\link{Poisson}()},
-\code{\link{Strauss}()}
+\code{\link{Softcore}()},
+\code{\link{Strauss}()},
+\code{\link{Triplets}()}
 }
 \concept{interactions}

@@ -26,8 +26,12 @@ process models and their implementation. \emph{Journal of Statistical Software} 
 }
 \seealso{
 Other interactions: 
+\code{\link{AreaInter}()},
 \code{\link{Geyer}()},
+\code{\link{PairPiece}()},
 \code{\link{Poisson}()},
-\code{\link{Strauss}()}
+\code{\link{Softcore}()},
+\code{\link{Strauss}()},
+\code{\link{Triplets}()}
 }
 \concept{interactions}

@@ -4,6 +4,13 @@
 \alias{hppm-methods}
 \alias{coef.hppm}
 \alias{logLik.hppm}
+\alias{deviance.hppm}
+\alias{AIC.hppm}
+\alias{extractAIC.hppm}
+\alias{nobs.hppm}
+\alias{formula.hppm}
+\alias{terms.hppm}
+\alias{labels.hppm}
 \alias{getglmfit}
 \alias{print.hppm}
 \title{Basic methods for fits}
@@ -12,12 +19,26 @@
 
 \method{logLik}{hppm}(object, ..., new.coef = NULL, warn = TRUE, absolute = FALSE)
 
+\method{deviance}{hppm}(object, ...)
+
+\method{AIC}{hppm}(object, ..., k = 2, takeuchi = TRUE)
+
+\method{extractAIC}{hppm}(fit, scale = 0, k = 2, ..., takeuchi = TRUE)
+
+\method{nobs}{hppm}(object, ...)
+
+\method{formula}{hppm}(x, ...)
+
+\method{terms}{hppm}(x, ...)
+
+\method{labels}{hppm}(object, ...)
+
 getglmfit(object)
 
 \method{print}{hppm}(x, ...)
 }
 \arguments{
-\item{...}{Must be empty, except for \code{print()}.}
+\item{...}{Must be empty, except for \code{print()} and further fits for \code{AIC()}.}
 
 \item{new.coef}{Coefficients to use in place of the fitted ones.}
 
@@ -26,20 +47,32 @@ getglmfit(object)
 \item{absolute}{Whether to add the window's area, the constant that makes the likelihood a
 density relative to the Poisson process of intensity 1.}
 
-\item{x, object}{A fit from \code{\link[=ppm]{ppm()}}.}
+\item{k}{The penalty for each degree of freedom.}
+
+\item{takeuchi}{Whether the degrees of freedom are the trace of \eqn{JH^{-1}}, where \eqn{J} is
+the variance of the score and \eqn{H} the Hessian, rather than the number of coefficients. The
+two agree for a Poisson process.}
+
+\item{scale}{Not used.}
+
+\item{x, object, fit}{A fit from \code{\link[=ppm]{ppm()}}.}
 }
 \value{
-\code{coef()} gives the canonical coefficients. \code{logLik()} gives the maximised log
-pseudolikelihood, which for a Poisson process is the log likelihood. \code{getglmfit()} gives the
-\code{\link[=glm]{glm()}} fit, or \code{NULL} if there was a closed form. Identical rows of that regression are
-merged, and its standard errors do not apply to a point process.
+\code{coef()} gives the canonical coefficients, and \code{nobs()} the number of data points.
+\code{logLik()} gives the log pseudolikelihood (or its logistic form), which for a Poisson process
+is the log likelihood; \code{deviance()}, \code{AIC()} and \code{extractAIC()} are built on it, so \code{\link[=step]{step()}}
+and \code{\link[=drop1]{drop1()}} work. \code{formula()}, \code{terms()} and \code{labels()} describe the trend.
+
+\code{getglmfit()} gives the \code{\link[=glm]{glm()}} or \code{gam} fit, or \code{NULL} if there was a closed form. Identical
+rows of that regression are merged, and its standard errors do not apply to a point process. If
+the window is far from the origin, its polynomial terms are about the window's centre.
 }
 \description{
 Basic methods for fits
 }
 \examples{
-fit <- ppm(swedishpines ~ x, Strauss(9))
+fit <- ppm(swedishpines ~ x + y, Strauss(9))
 coef(fit)
 logLik(fit, warn = FALSE)
-getglmfit(fit)
+formula(step(fit, trace = 0))
 }

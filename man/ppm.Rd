@@ -16,11 +16,23 @@ ppm(
   clipwin = NULL,
   correction = "border",
   rbord = NULL,
+  use.gam = FALSE,
   method = "mpl",
   forcefit = FALSE,
+  improve.type = "none",
+  improve.args = list(),
+  emend = project,
+  project = FALSE,
   nd = NULL,
   eps = NULL,
-  gcontrol = list()
+  gcontrol = list(),
+  dummytype = NULL,
+  nsim = NULL,
+  nrmh = NULL,
+  start = NULL,
+  control = NULL,
+  verb = TRUE,
+  tol = NULL
 )
 }
 \arguments{
@@ -45,20 +57,44 @@ in \code{x}, \code{y} and the covariates is true. Points outside it still count 
 \item{clipwin}{A window to which the pattern is cut before fitting.}
 
 \item{correction}{The edge correction. \code{"border"} leaves out the part of the window within
-\code{rbord} of its edge. \code{"none"} suits a process that does not exist beyond the window.}
+\code{rbord} of its edge. \code{"none"} suits a process that does not exist beyond the window.
+\code{"periodic"} (rectangles), \code{"translate"} and \code{"isotropic"} apply to all interactions but
+\code{\link[=AreaInter]{AreaInter()}} and \code{\link[=Triplets]{Triplets()}}.}
 
 \item{rbord}{The width of the border. The default is the \code{\link[=reach]{reach()}} of the interaction.}
 
-\item{method}{\code{"mpl"}, for maximum pseudolikelihood.}
+\item{use.gam}{Whether to fit with \code{mgcv::gam()}, so that the trend can have terms such as
+\code{s(x)}.}
+
+\item{method}{The estimator: see below.}
 
 \item{forcefit}{If \code{TRUE}, a uniform Poisson process is fitted by regression like any other
 model, and not by its closed form.}
+
+\item{improve.type}{\code{"ho"} adds a Huang-Ogata step to the estimate.}
+
+\item{improve.args}{A list with any of \code{nsim}, \code{nrmh}, \code{start}, \code{control} and \code{verb}.}
+
+\item{emend, project}{Whether to replace a fit that is not \code{\link[=valid]{valid()}} by the result of \code{\link[=emend]{emend()}}.}
 
 \item{nd}{The number of dummy points along each side of the window's frame: one or two numbers.}
 
 \item{eps}{The spacing of dummy points, instead of \code{nd}: one or two numbers.}
 
 \item{gcontrol}{A list of arguments for \code{\link[=glm.control]{glm.control()}}.}
+
+\item{dummytype}{For \code{"logi"}, the kind of dummy pattern: see \code{\link[spatstat.geom:quadscheme.logi]{spatstat.geom::quadscheme.logi()}}.}
+
+\item{nsim}{For \code{"ho"}, the number of simulations (100). For \code{"mle"}, the least in an iteration.}
+
+\item{nrmh}{The steps before a chain's first state is used. By default a pilot run chooses them.}
+
+\item{start, control}{Lists with \code{n.start}, and with \code{nrep}, \code{p} or \code{q}, as in \code{\link[=rmh]{rmh()}}. By default
+the chains start from the data.}
+
+\item{verb}{Whether to show progress when simulation takes long.}
+
+\item{tol}{For \code{"mle"}, the largest Monte Carlo error, in standard errors (0.05).}
 }
 \value{
 A fit, of class \code{hppm}: see \link{hppm-methods}, \code{\link[=predict.hppm]{predict.hppm()}} and \code{\link[=rmh]{rmh()}}. It is plain
@@ -77,6 +113,19 @@ warning.
 
 Two points are close if their distance is at most the radius.
 }
+\section{Estimators}{
+
+\describe{
+\item{\code{"mpl"}}{Maximum pseudolikelihood on a fixed quadrature.}
+\item{\code{"logi"}}{Logistic regression on random dummy points, which has far less bias.}
+\item{\code{"ho"}}{One Newton step from \code{"mpl"} towards maximum likelihood (Huang and Ogata, 1999).}
+\item{\code{"mle"}}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
+data's. \code{\link[=summary]{summary()}} gives its Monte Carlo error.}
+}
+The last two use the likelihood of the points in the domain of the fit, given those outside it.
+With \code{correction = "none"} that is the process confined to its window, as from \code{rmh(expand = 1)}.
+}
+
 \examples{
 ppm(swedishpines ~ x, Strauss(9))
 ppm(bei ~ elev + grad, data = bei.extra)

@@ -11,7 +11,11 @@
   locations = NULL,
   covariates = NULL,
   type = c("trend", "cif", "intensity", "count"),
+  se = FALSE,
+  interval = c("none", "confidence", "prediction"),
+  level = 0.95,
   X = NULL,
+  correction = NULL,
   ignore.hardcore = FALSE,
   ...,
   dimyx = NULL,
@@ -39,8 +43,17 @@ two are exact for a Poisson process. For a pairwise interaction they use the
 Poisson-saddlepoint approximation (Baddeley and Nair, 2012), and for others you must
 \code{\link[=simulate]{simulate()}}.}
 
+\item{se}{Whether to give standard errors too, by the delta method.}
+
+\item{interval}{\code{"confidence"} for limits on the prediction, or \code{"prediction"} for limits on a
+count.}
+
+\item{level}{The coverage of the interval.}
+
 \item{X}{The pattern that the conditional intensity is given. At a location that is one of its
 points, that point is left out.}
+
+\item{correction}{The edge correction for the conditional intensity. The default is the fit's.}
 
 \item{ignore.hardcore}{If \code{TRUE}, the conditional intensity is not set to 0 inside a hard core.}
 
@@ -51,7 +64,8 @@ points, that point is left out.}
 \item{new.coef}{Coefficients to use in place of the fitted ones.}
 }
 \value{
-An image; or a vector if \code{locations} are points or \code{type} is \code{"count"}.
+An image; or a vector if \code{locations} are points or \code{type} is \code{"count"}. An interval has
+two of them, as a list or a matrix. With \code{se}, a list of that and the standard error.
 }
 \description{
 Predict from a fit

@@ -4,7 +4,7 @@
 \alias{profilepl}
 \title{Profile pseudolikelihood}
 \usage{
-profilepl(s, f, ..., rbord = NULL, verbose = TRUE, fast = TRUE)
+profilepl(s, f, ..., aic = FALSE, rbord = NULL, verbose = TRUE, fast = TRUE)
 }
 \arguments{
 \item{s}{A data frame of candidate values. Columns named after arguments of \code{f} go to \code{f}, and
@@ -14,6 +14,8 @@ the rest to the covariates that are functions.}
 \code{\link[=Hybrid]{Hybrid()}}.}
 
 \item{...}{The pattern, the trend and other arguments for \code{\link[=ppm]{ppm()}}.}
+
+\item{aic}{Whether to minimise \code{\link[=AIC]{AIC()}} instead. \code{prof} is then minus the AIC.}
 
 \item{rbord}{The width of the border, which all candidates must share to be comparable. The
 default is the largest reach among them.}

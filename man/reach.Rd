@@ -17,7 +17,8 @@ reach(x, ...)
 
 \item{...}{Passed to spatstat's methods.}
 
-\item{epsilon}{Coefficients no larger than this in size count as zero.}
+\item{epsilon}{Coefficients no larger than this in size count as zero. For an infinite reach,
+the result is where the potential falls below it.}
 }
 \value{
 One number. It is \code{Inf} for a \code{Hardcore()} that is yet to be estimated.

@@ -96,7 +96,16 @@ of a hybrid is their product.}
    \code{"hardcore"} \tab \code{hc} \tab \code{\link[=Hardcore]{Hardcore()}} \cr
    \code{"strauss"} \tab \code{gamma}, \code{r} \tab \code{\link[=Strauss]{Strauss()}} \cr
    \code{"straush"} \tab \code{gamma}, \code{r}, \code{hc} \tab \code{\link[=StraussHard]{StraussHard()}} \cr
-   \code{"geyer"} \tab \code{gamma}, \code{r}, \code{sat} \tab \code{\link[=Geyer]{Geyer()}} \cr
+   \code{"lookup"} \tab \code{h}, \code{r}; or a step function \code{h} \tab \code{\link[=PairPiece]{PairPiece()}} \cr
+   \code{"sftcr"} \tab \code{sigma}, \code{kappa} \tab \code{\link[=Softcore]{Softcore()}} \cr
+   \code{"diggra"} \tab \code{kappa}, \code{delta}, \code{rho} \tab \code{\link[=DiggleGratton]{DiggleGratton()}} \cr
+   \code{"dgs"} \tab \code{rho} \tab \code{\link[=DiggleGatesStibbard]{DiggleGatesStibbard()}} \cr
+   \code{"fiksel"} \tab \code{r}, \code{hc}, \code{kappa}, \code{a} \tab \code{\link[=Fiksel]{Fiksel()}} \cr
+   \code{"lennard"} \tab \code{sigma}, \code{epsilon} \tab \code{\link[=LennardJones]{LennardJones()}} \cr
+   \code{"penttinen"} \tab \code{gamma}, \code{r} \tab \code{\link[=Penttinen]{Penttinen()}} \cr
+   \code{"geyer"}, \code{"badgey"} \tab \code{gamma}, \code{r}, \code{sat} \tab \code{\link[=Geyer]{Geyer()}} \cr
+   \code{"areaint"} \tab \code{eta}, \code{r} \tab \code{\link[=AreaInter]{AreaInter()}} \cr
+   \code{"triplets"} \tab \code{gamma}, \code{r} \tab \code{\link[=Triplets]{Triplets()}} \cr
 }
 
 
@@ -148,5 +157,5 @@ Geyer, C. J. and Møller, J. (1994). Simulation procedures and likelihood infere
 for spatial point processes. \emph{Scandinavian Journal of Statistics} 21, 359-373.
 }
 \seealso{
-\code{\link[=rperfect]{rperfect()}} for exact draws.
+\code{\link[=rperfect]{rperfect()}} for exact draws, and \code{\link[=plot.rmh_history]{plot.rmh_history()}}.
 }

@@ -58,3 +58,22 @@ compare_steps <- function(work, model, start, mix, target, steps = 1e7) {
   their_steps <- round(min(2e6, max(1e5, 1e9 / npoints(start))))
   report(work, per_step(rmh, steps), per_step(spatstat.random::rmh, their_steps), target)
 }
+
+uniform_points <- function(n, window = square(1)) {
+  set.seed(1)
+  xy <- lapply(window[c("xrange", "yrange")], function(range) runif(n, range[1], range[2]))
+  ppp(xy[[1]], xy[[2]], window = window, check = FALSE)
+}
+
+scaled_hybrid <- function(n) Hybrid(Strauss(0.7 / sqrt(n)), Geyer(1.4 / sqrt(n), 2))
+
+# Evaluates a call with spatstat's functions in place of ours.
+with_spatstat <- function(call) {
+  names <- intersect(c(all.names(call), "ppm"), getNamespaceExports("spatstat.model"))
+  eval(call, mget(names, asNamespace("spatstat.model")), globalenv())
+}
+
+compare_fits <- function(work, call, target, their_call = call) {
+  ours <- seconds(function() eval(call, globalenv()))
+  report(work, ours, seconds(function() with_spatstat(their_call)), target)
+}

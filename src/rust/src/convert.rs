@@ -28,7 +28,7 @@ pub fn columns(columns: Vec<Vec<f64>>) -> List {
     List::from_values(columns.into_iter().map(Robj::from))
 }
 
-fn rect(request: &Request, name: &str) -> Result<Rect> {
+pub fn rect(request: &Request, name: &str) -> Result<Rect> {
     match request.numbers(name)?[..] {
         [left, right, bottom, top] => Ok(Rect::new([left, right], [bottom, top])),
         _ => Err(Error::Invalid("A rectangle needs four limits.".into())),

@@ -1,17 +1,25 @@
 use extendr_api::prelude::*;
 use hybridppm_core::Result;
-use hybridppm_core::fit::{self, Candidate, Regression, Sample, Solution};
+use hybridppm_core::fit::{self, Candidate, Link, Regression, Sample, Solution, WeightedPair};
 use rayon::prelude::*;
 
 use crate::request::{Request, answer};
 use crate::{convert, job};
 
-fn sample(request: &Request) -> Result<Sample> {
-    let identity = request.numbers("identity")?;
+fn identity(request: &Request) -> Result<Vec<Option<u32>>> {
+    Ok(request
+        .numbers("identity")?
+        .into_iter()
+        .map(|index| (index as u32).checked_sub(1))
+        .collect())
+}
+
+pub fn sample(request: &Request) -> Result<Sample> {
     Ok(Sample {
         pattern: convert::sites(request, "pattern")?,
         sites: convert::sites(request, "sites")?,
-        identity: identity.into_iter().map(|index| (index as u32).checked_sub(1)).collect(),
+        identity: identity(request)?,
+        torus: request.optional("torus", convert::rect)?,
     })
 }
 
@@ -22,6 +30,7 @@ fn split(matrix: &[f64], rows: usize) -> Vec<&[f64]> {
 
 /// The part of a regression that does not depend on the interaction, as R holds it.
 struct Rows<'a> {
+    link: Link,
     trend: &'a [f64],
     offset: &'a [f64],
     weight: &'a [f64],
@@ -31,6 +40,7 @@ struct Rows<'a> {
 impl<'a> Rows<'a> {
     fn new(rows: &'a Request) -> Result<Self> {
         Ok(Self {
+            link: if rows.flag("logistic")? { Link::Logit } else { Link::Log },
             trend: rows.doubles("trend")?,
             offset: rows.doubles("offset")?,
             weight: rows.doubles("weight")?,
@@ -39,7 +49,13 @@ impl<'a> Rows<'a> {
     }
 
     fn regression(&self) -> Result<Regression<'a>> {
-        Regression::new(&split(self.trend, self.weight.len()), self.offset, self.weight, self.count)
+        Regression::new(
+            self.link,
+            &split(self.trend, self.weight.len()),
+            self.offset,
+            self.weight,
+            self.count,
+        )
     }
 }
 
@@ -56,6 +72,43 @@ fn core_statistics(request: List) -> List {
     answer(request, |request| {
         let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
         job::run(request, |job| fit::statistics(&hybrid, &sample, job.monitor))
+            .map(convert::columns)
+    })
+}
+
+#[extendr]
+fn core_close_pairs(request: List) -> List {
+    answer(request, |request| {
+        let (sample, range) = (sample(request)?, request.number("range")?);
+        job::run(request, |job| fit::close_pairs(&sample, range, job.monitor)).map(convert::columns)
+    })
+}
+
+#[extendr]
+fn core_weighted_statistics(request: List) -> List {
+    answer(request, |request| {
+        let hybrid = convert::hybrid(request)?;
+        let sizes = [request.count("points")?, request.count("sites")?];
+        let indices = request.indices("site")?.into_iter().zip(request.indices("point")?);
+        let values = request.doubles("squared")?.iter().zip(request.doubles("weight")?);
+        let pair = |((site, point), (&squared_distance, &weight))| WeightedPair {
+            site,
+            point,
+            squared_distance,
+            weight,
+        };
+        let pairs: Vec<_> = indices.zip(values).map(pair).collect();
+        job::run(request, |job| fit::weighted_statistics(&hybrid, sizes, &pairs, job.monitor))
+            .map(convert::columns)
+    })
+}
+
+#[extendr]
+fn core_changes(request: List) -> List {
+    answer(request, |request| {
+        let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
+        let additions = request.optional("additions", convert::sites)?.unwrap_or_default();
+        job::run(request, |job| fit::changes(&hybrid, &sample, &additions, job.monitor))
             .map(convert::columns)
     })
 }
@@ -103,6 +156,9 @@ fn core_profile(request: List) -> List {
 extendr_module! {
     mod fit;
     fn core_statistics;
+    fn core_close_pairs;
+    fn core_weighted_statistics;
+    fn core_changes;
     fn core_regress;
     fn core_profile;
 }

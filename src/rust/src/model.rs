@@ -13,7 +13,11 @@ fn core_describe(request: List) -> List {
         Ok(list!(
             dimension = terms().map(|term| term.dimension() as i32).collect_robj(),
             reach = terms().map(|term| term.reach()).collect_robj(),
-            pairwise = terms().map(|term| term.is_pairwise()).collect_robj(),
+            pairwise = terms().map(|term| term.form().is_pairwise).collect_robj(),
+            weighable = terms()
+                .map(|term| term.form().is_pairwise || term.saturation().is_some())
+                .collect_robj(),
+            stepwise = terms().map(|term| term.form().is_stepwise).collect_robj(),
             hard_core = terms().map(|term| term.hard_core().unwrap_or(0.0)).collect_robj()
         ))
     })

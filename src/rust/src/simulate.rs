@@ -51,6 +51,7 @@ fn control(request: &Request) -> Result<Control> {
         steps: request.optional("nrep", steps)?,
         saving: request.optional("nburn", steps)?.zip(gaps),
         track: request.flag("track")?,
+        summarise: request.has("summarise"),
     })
 }
 
@@ -76,6 +77,7 @@ fn run(run: Run) -> List {
         saved_steps = run.saved.iter().map(|state| state.0 as f64).collect_robj(),
         saved = List::from_values(run.saved.iter().map(|state| convert::coordinates(&state.1))),
         history = run.history.map_or_else(|| ().into(), history),
+        statistics = run.statistics,
         drifting = run.is_drifting,
         impossible = run.is_impossible
     )
@@ -89,6 +91,17 @@ fn core_metropolis(request: List) -> List {
             simulate::metropolis(process, &control, nsim, seed, monitor)
         })?;
         Ok(List::from_values(runs.into_iter().map(run)))
+    })
+}
+
+#[extendr]
+fn core_run_length(request: List) -> List {
+    answer(request, |request| {
+        let (control, seed) = (control(request)?, seed(request)?);
+        let (steps, is_settled) = with_process(request, |process, monitor| {
+            simulate::run_length(process, &control, seed, monitor)
+        })?;
+        Ok(list!(steps = steps as f64, settled = is_settled))
     })
 }
 
@@ -107,5 +120,6 @@ fn core_perfect(request: List) -> List {
 extendr_module! {
     mod simulate;
     fn core_metropolis;
+    fn core_run_length;
     fn core_perfect;
 }

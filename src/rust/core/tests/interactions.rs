@@ -23,6 +23,13 @@ fn saturated(x: &[Site], r: f64, sat: f64) -> f64 {
     (0..x.len()).map(|i| neighbours(x, i, r).min(sat)).sum()
 }
 
+fn triangles(x: &[Site], r: f64) -> f64 {
+    let close = |i: usize, j: usize| x[i].squared_distance(x[j]) <= r * r;
+    let triples =
+        (0..x.len()).flat_map(|k| (0..k).flat_map(move |j| (0..j).map(move |i| (i, j, k))));
+    triples.filter(|&(i, j, k)| close(i, j) && close(j, k) && close(i, k)).count() as f64
+}
+
 /// Scattered points, or points of a lattice, which repeat and lie at exactly the radius.
 fn patterns() -> impl Strategy<Value = Vec<Site>> {
     let coordinate = || prop_oneof![0.0..1.0, (0..9).prop_map(|k| f64::from(k) / 8.0)];
@@ -44,8 +51,12 @@ fn saturations() -> impl Strategy<Value = f64> {
 fn rows(hybrid: &Hybrid, x: &[Site]) -> [Vec<f64>; 2] {
     let last = x.len() - 1;
     [(&x[..last], None), (x, Some(last as u32))].map(|(pattern, identity)| {
-        let sample =
-            Sample { pattern: pattern.to_vec(), sites: vec![x[last]], identity: vec![identity] };
+        let sample = Sample {
+            pattern: pattern.to_vec(),
+            sites: vec![x[last]],
+            identity: vec![identity],
+            torus: None,
+        };
         statistics(hybrid, &sample, &Monitor::default()).unwrap().concat()
     })
 }
@@ -63,12 +74,17 @@ proptest! {
             ("Strauss", &[("r", &[r])]),
             ("Hardcore", &[("hc", &[hc])]),
             ("Geyer", &[("r", &[q]), ("sat", &[sat])]),
+            ("Triplets", &[("r", &[r])]),
+            ("PairPiece", &[("r", &[q / 2.0, q])]),
         ]);
         let change = |s: &dyn Fn(&[Site]) -> f64| s(&x) - s(&x[..x.len() - 1]);
         for row in rows(&model, &x) {
             prop_assert_eq!(row[0], change(&|x| pairs(x, r)));
             prop_assert!((row[1] - change(&|x| saturated(x, q, sat))).abs() < 1e-9);
-            prop_assert_eq!(row[2] == f64::NEG_INFINITY, change(&|x| pairs(x, hc)) > 0.0);
+            prop_assert_eq!(row[2], change(&|x| triangles(x, r)));
+            prop_assert_eq!(row[3], change(&|x| pairs(x, q / 2.0)));
+            prop_assert_eq!(row[3] + row[4], change(&|x| pairs(x, q)));
+            prop_assert_eq!(row[5] == f64::NEG_INFINITY, change(&|x| pairs(x, hc)) > 0.0);
         }
     }
 
@@ -76,7 +92,11 @@ proptest! {
     fn bounds_enclose_every_pattern_between_two(
         x in patterns(), r in radii(), sat in saturations(), cuts in [0.0..1.0, 0.0..1.0],
     ) {
-        let model = hybrid(&[("Geyer", &[("r", &[r]), ("sat", &[sat])])]);
+        let model = hybrid(&[
+            ("Geyer", &[("r", &[r]), ("sat", &[sat])]),
+            ("Triplets", &[("r", &[r])]),
+            ("AreaInter", &[("r", &[r])]),
+        ]);
         let (u, mut upper) = (x[0], Vec::new());
         for &site in &x[1..] {
             if !upper.contains(&site) {

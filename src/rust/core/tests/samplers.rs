@@ -31,6 +31,7 @@ fn chains(process: &Process, shift: f64, death: f64) -> Vec<Vec<Site>> {
         steps: Some(400),
         saving: None,
         track: false,
+        summarise: false,
     };
     let runs = metropolis(process, &control, DRAWS, 1, &Monitor::default()).unwrap();
     runs.into_iter().map(|run| run.sites).collect()

@@ -3,7 +3,7 @@ use rayon::prelude::*;
 use crate::error::{ensure, filled};
 use crate::geometry::{Rect, Site};
 use crate::interaction::Hybrid;
-use crate::neighbours::{Grid, Neighbourhood, Slot};
+use crate::neighbours::{Index, Neighbourhood, Search};
 use crate::{Monitor, Result};
 
 /// Sites that one task handles.
@@ -18,43 +18,90 @@ pub struct Sample {
     pub sites: Vec<Site>,
     /// For each site, the point of the pattern that it is, if any. T leaves that point out.
     pub identity: Vec<Option<u32>>,
+    /// The rectangle whose opposite edges meet, under the periodic correction.
+    pub torus: Option<Rect>,
 }
 
 impl Sample {
-    /// Searches once around each site, and has `fill` write that site's row of `width` values.
-    pub(super) fn tabulate(
-        &self,
-        hybrid: &Hybrid,
-        width: usize,
-        monitor: &Monitor,
-        fill: impl Fn(&Neighbourhood, &mut [f64]) + Sync,
-    ) -> Result<Columns> {
+    fn frame(&self) -> Rect {
+        self.torus.unwrap_or_else(|| Rect::around(self.pattern.iter().copied()))
+    }
+
+    pub(crate) fn search(&self, hybrid: &Hybrid) -> Result<Search> {
+        hybrid.search(self.frame(), self.torus.is_some())
+    }
+
+    pub(crate) fn search_within(&self, range: f64) -> Search {
+        Search { periodic: self.torus.is_some(), ..Search::new(self.frame(), range) }
+    }
+
+    fn index(&self, search: Search, monitor: &Monitor) -> Result<Index> {
         let is_known =
             |point: &Option<u32>| point.is_none_or(|i| (i as usize) < self.pattern.len());
         let is_whole =
             self.identity.len() == self.sites.len() && self.identity.iter().all(is_known);
         ensure(is_whole, "The sites do not match the pattern.")?;
-        let search = hybrid.search(Rect::around(self.pattern.iter().copied()), false)?;
-        let (grid, slots) = Grid::with_sites(search, &self.pattern)?;
+        monitor.begin(self.sites.len().div_ceil(TASK) as u64);
+        Index::new(search, &self.pattern)
+    }
+
+    /// Searches once around each site, and has `visit` add it to the state of its task.
+    /// Tasks have a fixed size, so their states do not depend on the number of threads.
+    pub(crate) fn fold_sites<S: Send>(
+        &self,
+        search: Search,
+        monitor: &Monitor,
+        new: impl Fn() -> S + Sync,
+        visit: impl Fn(&mut S, usize, &Index, &mut Neighbourhood) -> Result<()> + Sync,
+    ) -> Result<Vec<S>> {
+        let states = (0..self.sites.len().div_ceil(TASK)).map(|_| new()).collect();
+        self.visit_sites(search, monitor, states, visit)
+    }
+
+    fn visit_sites<S: Send>(
+        &self,
+        search: Search,
+        monitor: &Monitor,
+        mut states: Vec<S>,
+        visit: impl Fn(&mut S, usize, &Index, &mut Neighbourhood) -> Result<()> + Sync,
+    ) -> Result<Vec<S>> {
+        let index = self.index(search, monitor)?;
+        states.par_iter_mut().enumerate().try_for_each(|(task, state)| {
+            let mut near = Neighbourhood::default();
+            for site in task * TASK..self.sites.len().min((task + 1) * TASK) {
+                monitor.check()?;
+                index.find(self.sites[site], self.identity[site], &mut near);
+                visit(state, site, &index, &mut near)?;
+            }
+            monitor.advance(1);
+            Ok(())
+        })?;
+        Ok(states)
+    }
+
+    /// Has `fill` write each site's row of `width` values.
+    pub(crate) fn tabulate(
+        &self,
+        search: Search,
+        width: usize,
+        monitor: &Monitor,
+        fill: impl Fn(&Neighbourhood, &mut [f64]) + Sync,
+    ) -> Result<Columns> {
         let mut columns = (0..width)
             .map(|_| filled(0.0, self.sites.len(), "table of statistics"))
             .collect::<Result<Columns>>()?;
 
-        let mut tasks: Vec<Vec<&mut [f64]>> = self.sites.chunks(TASK).map(|_| Vec::new()).collect();
+        let mut tasks: Vec<_> =
+            self.sites.chunks(TASK).map(|_| (Vec::new(), vec![0.0; width])).collect();
         for column in &mut columns {
-            tasks.iter_mut().zip(column.chunks_mut(TASK)).for_each(|(task, part)| task.push(part));
+            tasks
+                .iter_mut()
+                .zip(column.chunks_mut(TASK))
+                .for_each(|(task, part)| task.0.push(part));
         }
-        monitor.begin(tasks.len() as u64);
-        let inputs = self.sites.par_chunks(TASK).zip(self.identity.par_chunks(TASK));
-        tasks.into_par_iter().zip(inputs).try_for_each(|(mut parts, (sites, identity))| {
-            let (mut near, mut row) = (Neighbourhood::default(), vec![0.0; width]);
-            for (k, (&site, point)) in sites.iter().zip(identity).enumerate() {
-                monitor.check()?;
-                grid.find(site, point.map_or(Slot::NONE, |i| slots[i as usize]), &mut near);
-                fill(&near, &mut row);
-                parts.iter_mut().zip(&row).for_each(|(part, &value)| part[k] = value);
-            }
-            monitor.advance(1);
+        self.visit_sites(search, monitor, tasks, |(parts, row), site, _, near| {
+            fill(near, row);
+            parts.iter_mut().zip(row).for_each(|(part, value)| part[site % TASK] = *value);
             Ok(())
         })?;
         Ok(columns)
@@ -64,7 +111,7 @@ impl Sample {
 /// The columns of T(u, x) at the sample's sites, and then one column for the offset.
 pub fn statistics(hybrid: &Hybrid, sample: &Sample, monitor: &Monitor) -> Result<Columns> {
     let dimension = hybrid.dimension();
-    sample.tabulate(hybrid, dimension + 1, monitor, |near, row| {
+    sample.tabulate(sample.search(hybrid)?, dimension + 1, monitor, |near, row| {
         hybrid.statistic(near, &mut row[..dimension]);
         row[dimension] = hybrid.offset(near);
     })

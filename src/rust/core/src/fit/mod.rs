@@ -2,11 +2,16 @@
 
 mod basis;
 mod design;
+mod edge;
 mod merge;
 mod newton;
+mod pairs;
 mod profile;
 mod regression;
 
 pub use design::{Columns, Sample, statistics};
+pub use edge::{WeightedPair, weighted_statistics};
+pub use newton::Link;
+pub use pairs::{changes, close_pairs};
 pub use profile::{Candidate, profile};
 pub use regression::{MergedRows, Regression, Solution};

@@ -10,8 +10,32 @@ const TOLERANCE: f64 = 1e-10;
 /// A column is aliased if elimination leaves less than this share of its curvature.
 const ALIASED: f64 = 1e-12;
 
-/// Maximises Σ count·η − Σ weight·exp(η) over θ, where η = offset + xᵀθ.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Link {
+    /// Berman and Turner's device: c(η) = exp(η), and a weight is an area.
+    Log,
+    /// Logistic regression: c(η) = log(1 + exp(η)), and a weight counts data and dummy points.
+    Logit,
+}
+
+impl Link {
+    /// c(η) and its first two derivatives.
+    #[inline]
+    fn cumulant(self, eta: f64) -> [f64; 3] {
+        match self {
+            Self::Log => [eta.exp(); 3],
+            Self::Logit => {
+                let small = (-eta.abs()).exp();
+                let mean = if eta > 0.0 { 1.0 } else { small } / (1.0 + small);
+                [eta.max(0.0) + small.ln_1p(), mean, small / (1.0 + small).powi(2)]
+            }
+        }
+    }
+}
+
+/// Maximises Σ count·η − Σ weight·c(η) over θ, where η = offset + xᵀθ.
 pub(super) struct Problem<'a> {
+    pub link: Link,
     pub width: usize,
     /// Row after row.
     pub x: Vec<f64>,
@@ -86,11 +110,11 @@ impl Problem<'_> {
             for i in task * TASK..rows.min((task + 1) * TASK) {
                 let x = self.row(i);
                 let eta = self.offset[i] + dot(x, theta);
-                let mean = self.weight[i] * eta.exp();
-                sum.value += self.count[i] * eta - mean;
+                let [cost, mean, variance] = self.link.cumulant(eta).map(|c| self.weight[i] * c);
+                sum.value += self.count[i] * eta - cost;
                 add_scaled(&mut sum.gradient, self.count[i] - mean, x);
                 for j in 0..p {
-                    add_scaled(&mut sum.curvature[j * p..=j * p + j], mean * x[j], x);
+                    add_scaled(&mut sum.curvature[j * p..=j * p + j], variance * x[j], x);
                 }
             }
             sum

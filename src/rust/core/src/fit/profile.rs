@@ -2,7 +2,7 @@ use rayon::prelude::*;
 
 use super::{Regression, Sample, Solution};
 use crate::error::ensure;
-use crate::interaction::{Hybrid, hard_core_offset};
+use crate::interaction::{Hybrid, has_offset, offset_of};
 use crate::{Monitor, Result};
 
 /// One model of a profile.
@@ -30,15 +30,14 @@ pub fn profile(
     ensure(candidates.iter().all(is_known), "A candidate has no such trend or term.")?;
     let is_aligned = regressions.iter().all(|regression| regression.rows() == sample.sites.len());
     ensure(is_aligned, "Each site needs a row of the regression.")?;
-    let with_offset: Vec<usize> =
-        (0..terms.len()).filter(|&k| terms[k].0.hard_core().is_some()).collect();
+    let with_offset: Vec<usize> = (0..terms.len()).filter(|&k| has_offset(terms[k].0)).collect();
 
     let width = pool.dimension() + with_offset.len();
-    let columns = sample.tabulate(pool, width, monitor, |near, row| {
+    let columns = sample.tabulate(sample.search(pool)?, width, monitor, |near, row| {
         let (t, offsets) = row.split_at_mut(pool.dimension());
         pool.statistic(near, t);
         for (offset, &k) in offsets.iter_mut().zip(&with_offset) {
-            *offset = hard_core_offset(terms[k].0.hard_core(), near);
+            *offset = offset_of(terms[k].0, near);
         }
     })?;
 

@@ -1,11 +1,12 @@
 use super::basis::Basis;
 use super::merge::group_rows;
-use super::newton::Problem;
+use super::newton::{Link, Problem};
 use crate::error::{ensure, filled};
 use crate::{Monitor, Result};
 
-/// The Berman-Turner regression, as far as it does not depend on the interaction.
+/// The regression, as far as it does not depend on the interaction.
 pub struct Regression<'a> {
+    link: Link,
     weight: &'a [f64],
     count: &'a [f64],
     trend_offset: &'a [f64],
@@ -35,6 +36,7 @@ pub struct Solution {
 
 impl<'a> Regression<'a> {
     pub fn new(
+        link: Link,
         trend: &[&[f64]],
         trend_offset: &'a [f64],
         weight: &'a [f64],
@@ -48,7 +50,7 @@ impl<'a> Regression<'a> {
         let distinct = |column: &&[f64]| groups.first.iter().map(|&i| column[i as usize]).collect();
         let basis = Basis::new(trend.iter().map(distinct).collect());
         let trend_row = groups.of_row.into_iter().map(f64::from).collect();
-        Ok(Self { weight, count, trend_offset, trend_row, basis })
+        Ok(Self { link, weight, count, trend_offset, trend_row, basis })
     }
 
     pub fn rows(&self) -> usize {
@@ -102,7 +104,14 @@ impl<'a> Regression<'a> {
             *value = level * vector.iter().sum::<f64>();
         }
 
-        let problem = Problem { width, x, offset, weight: &merged.weight, count: &merged.count };
+        let problem = Problem {
+            link: self.link,
+            width,
+            x,
+            offset,
+            weight: &merged.weight,
+            count: &merged.count,
+        };
         let optimum = problem.maximise(start, monitor)?;
         let mut coefficients = self.basis.original(&optimum.theta[..rank]);
         coefficients.extend(&optimum.theta[rank..]);

@@ -1,4 +1,4 @@
-use super::{Interaction, Parameters};
+use super::{Form, Interaction, Parameters};
 use crate::Result;
 use crate::neighbours::Neighbourhood;
 
@@ -22,12 +22,8 @@ impl Interaction for Hardcore {
         self.hc
     }
 
-    fn is_pairwise(&self) -> bool {
-        true
-    }
-
-    fn is_stepwise(&self) -> bool {
-        true
+    fn form(&self) -> Form {
+        Form { is_pairwise: true, is_stepwise: true }
     }
 
     fn jumps(&self) -> Vec<f64> {

@@ -11,11 +11,16 @@ pub struct Hybrid {
     terms: Vec<(Box<dyn Interaction>, Range<usize>)>,
     dimension: usize,
     hard_core: Option<f64>,
+    /// The terms that have a finite offset.
+    with_offset: Vec<usize>,
 }
 
 impl Hybrid {
     pub fn new(components: Vec<Box<dyn Interaction>>) -> Self {
         let hard_core = components.iter().filter_map(|term| term.hard_core()).reduce(f64::max);
+        let is_offset =
+            |k: &usize| components[*k].offset(&Neighbourhood::of(Default::default(), [])).is_some();
+        let with_offset = (0..components.len()).filter(is_offset).collect();
         let mut dimension = 0;
         let place = |term: Box<dyn Interaction>| {
             let first = dimension;
@@ -23,7 +28,7 @@ impl Hybrid {
             (term, first..dimension)
         };
         let terms = components.into_iter().map(place).collect();
-        Self { terms, dimension, hard_core }
+        Self { terms, dimension, hard_core, with_offset }
     }
 
     /// Each component, with the positions of its statistics in T.
@@ -44,11 +49,11 @@ impl Hybrid {
     }
 
     pub fn is_pairwise(&self) -> bool {
-        self.terms().all(|(term, _)| term.is_pairwise())
+        self.terms().all(|(term, _)| term.form().is_pairwise)
     }
 
     pub fn is_stepwise(&self) -> bool {
-        self.terms().all(|(term, _)| term.is_stepwise())
+        self.terms().all(|(term, _)| term.form().is_stepwise)
     }
 
     /// The components' jumps and hard cores, in increasing order.
@@ -62,14 +67,20 @@ impl Hybrid {
 
     /// The one search that serves every component.
     pub fn search(&self, frame: Rect, periodic: bool) -> Result<Search> {
-        let higher_order = || self.terms().filter(|(term, _)| !term.is_pairwise());
+        let higher_order = || self.terms().filter(|(term, _)| !term.form().is_pairwise);
         let half_side = frame.width().min(frame.height()) / 2.0;
         ensure(
             !periodic || higher_order().all(|(term, _)| term.reach() <= half_side),
             "With periodic edges, an interaction that is not pairwise may reach \
              at most half way across the window.",
         )?;
-        Ok(Search { frame, periodic, range: self.reach(), positions: !self.is_pairwise() })
+        Ok(Search {
+            frame,
+            periodic,
+            range: self.reach(),
+            positions: !self.is_pairwise(),
+            labels: false,
+        })
     }
 
     /// Writes T(u, x).
@@ -83,14 +94,24 @@ impl Hybrid {
     /// The part of log λ(u, x) that has no coefficient: −∞ inside a hard core.
     #[inline]
     pub fn offset(&self, near: &Neighbourhood) -> f64 {
-        hard_core_offset(self.hard_core, near)
+        let finite = self.with_offset.iter().filter_map(|&k| self.terms[k].0.offset(near));
+        finite.fold(hard_core_offset(self.hard_core, near), |sum, offset| sum + offset)
     }
 }
 
 #[inline]
-pub(crate) fn hard_core_offset(hard_core: Option<f64>, near: &Neighbourhood) -> f64 {
+fn hard_core_offset(hard_core: Option<f64>, near: &Neighbourhood) -> f64 {
     match hard_core {
         Some(hc) if near.count_within(hc) > 0.0 => f64::NEG_INFINITY,
         _ => 0.0,
     }
+}
+
+pub(crate) fn has_offset(term: &dyn Interaction) -> bool {
+    term.hard_core().is_some() || term.offset(&Neighbourhood::of(Default::default(), [])).is_some()
+}
+
+/// [`Hybrid::offset`] for one term.
+pub(crate) fn offset_of(term: &dyn Interaction, near: &Neighbourhood) -> f64 {
+    hard_core_offset(term.hard_core(), near) + term.offset(near).unwrap_or(0.0)
 }

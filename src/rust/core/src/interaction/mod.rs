@@ -1,23 +1,44 @@
 //! Interactions between points. Each is written once, as T(u, x) from the neighbours of u.
 //!
-//! To add one, implement [`Interaction`] in a file of its own and name it in [`build`].
+//! To add one, implement [`Interaction`] (or, for a smooth pair potential, `PairPotential`) in a
+//! file of its own, and name it in [`build`].
 
+mod area;
+mod diggle_gates_stibbard;
+mod diggle_gratton;
+mod fiksel;
 mod geyer;
 mod hardcore;
 mod hybrid;
+mod lennard_jones;
+mod pair_piece;
+mod pairwise;
 mod parameters;
+mod penttinen;
 mod potential;
+mod softcore;
 mod steps;
 mod strauss;
+mod triplets;
 
 pub use hybrid::Hybrid;
-pub(crate) use hybrid::hard_core_offset;
+pub(crate) use hybrid::{has_offset, offset_of};
 pub use parameters::Parameters;
 pub use potential::Potential;
 pub use steps::Steps;
 
 use crate::neighbours::Neighbourhood;
 use crate::{Error, Result};
+
+/// Properties of T(u, x) that algorithms can exploit.
+#[derive(Debug, Clone, Copy)]
+pub struct Form {
+    /// It is a sum of terms that each depend on the distance to one point.
+    pub is_pairwise: bool,
+    /// It is constant until u crosses a circle about a point of x whose radius is the hard core
+    /// or one of [`Interaction::jumps`].
+    pub is_stepwise: bool,
+}
 
 /// A factor exp(θᵀS(x) + B(x)) of a density, with its irregular parameters fixed.
 pub trait Interaction: Send + Sync {
@@ -27,18 +48,23 @@ pub trait Interaction: Send + Sync {
     /// Points farther than this from u leave T(u, x) unchanged.
     fn reach(&self) -> f64;
 
-    /// Whether T(u, x) is a sum of terms that each depend on the distance to one point.
-    fn is_pairwise(&self) -> bool;
-
-    /// Whether T(u, x) is constant while u crosses no circle about a point of x whose radius
-    /// is one of [`Self::jumps`] or the hard core.
-    fn is_stepwise(&self) -> bool;
+    fn form(&self) -> Form;
 
     /// Writes T(u, x) = S(x ∪ u) − S(x \ u). `near` holds at least the points within reach.
     fn statistic(&self, near: &Neighbourhood, t: &mut [f64]);
 
     /// The density is zero if two points are this close, or closer.
     fn hard_core(&self) -> Option<f64> {
+        None
+    }
+
+    /// B(x ∪ u) − B(x \ u) outside the hard core, for an interaction that has such a term.
+    fn offset(&self, _near: &Neighbourhood) -> Option<f64> {
+        None
+    }
+
+    /// If Sₖ sums each point's count of neighbours within the kth jump, the caps on those counts.
+    fn saturation(&self) -> Option<&[f64]> {
         None
     }
 
@@ -56,7 +82,16 @@ pub trait Interaction: Send + Sync {
 /// The interaction that the R constructor named `kind` describes.
 pub fn build(kind: &str, par: &Parameters) -> Result<Box<dyn Interaction>> {
     Ok(match kind {
-        "Geyer" => Box::new(geyer::Geyer::new(par)?),
+        "AreaInter" => Box::new(area::AreaInter::new(par)?),
+        "DiggleGatesStibbard" => Box::new(diggle_gates_stibbard::DiggleGatesStibbard::new(par)?),
+        "DiggleGratton" => Box::new(diggle_gratton::DiggleGratton::new(par)?),
+        "Fiksel" => Box::new(fiksel::Fiksel::new(par)?),
+        "Geyer" | "BadGey" => Box::new(geyer::Geyer::new(par)?),
+        "LennardJones" => Box::new(lennard_jones::LennardJones::new(par)?),
+        "PairPiece" => Box::new(pair_piece::PairPiece::new(par)?),
+        "Penttinen" => Box::new(penttinen::Penttinen::new(par)?),
+        "Softcore" => Box::new(softcore::Softcore::new(par)?),
+        "Triplets" => Box::new(triplets::Triplets::new(par)?),
         "Hardcore" => Box::new(hardcore::Hardcore::new(par)?),
         "Strauss" | "StraussHard" => Box::new(strauss::Strauss::new(par)?),
         _ => return Err(Error::Invalid(format!("There is no interaction named {kind}."))),

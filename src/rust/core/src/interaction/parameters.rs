@@ -15,15 +15,30 @@ impl Parameters {
         self.0.iter().find(|entry| entry.0 == name).map(|entry| entry.1.as_slice())
     }
 
+    fn read(&self, name: &str, wanted: &str, is_good: impl Fn(&[f64]) -> bool) -> Result<&[f64]> {
+        let values = self.get(name).filter(|values| !values.is_empty() && is_good(values));
+        values.ok_or_else(|| Error::Invalid(format!("`{name}` must be {wanted}.")))
+    }
+
+    pub fn number(&self, name: &str) -> Result<f64> {
+        Ok(self.read(name, "one finite number", |v| v.len() == 1 && v[0].is_finite())?[0])
+    }
+
     /// One number that is not negative.
     pub fn size(&self, name: &str) -> Result<f64> {
-        match self.get(name) {
-            Some(&[value]) if value >= 0.0 => Ok(value),
-            _ => Err(Error::Invalid(format!("`{name}` must be one number, not negative."))),
-        }
+        Ok(self.read(name, "one number, not negative", |v| v.len() == 1 && v[0] >= 0.0)?[0])
     }
 
     pub fn optional_size(&self, name: &str) -> Result<Option<f64>> {
         self.get(name).map(|_| self.size(name)).transpose()
+    }
+
+    pub fn sizes(&self, name: &str) -> Result<Vec<f64>> {
+        Ok(self.read(name, "numbers, not negative", |v| v.iter().all(|&x| x >= 0.0))?.to_vec())
+    }
+
+    pub fn increasing_sizes(&self, name: &str) -> Result<Vec<f64>> {
+        self.read(name, "increasing", <[f64]>::is_sorted)?;
+        self.sizes(name)
     }
 }

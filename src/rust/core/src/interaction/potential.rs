@@ -112,7 +112,7 @@ impl Potential {
     /// Pairwise terms are judged together, as one may outweigh another at every distance.
     pub fn ensure_inhibitory(&self) -> Result<()> {
         for (index, (term, columns)) in self.hybrid.terms().enumerate() {
-            if !term.is_pairwise() && self.theta[columns].iter().any(|&theta| theta > 0.0) {
+            if !term.form().is_pairwise && self.theta[columns].iter().any(|&theta| theta > 0.0) {
                 return Err(Error::NotInhibitory(format!("component {} attracts", index + 1)));
             }
         }
@@ -132,7 +132,9 @@ impl Potential {
         self.trial_distances().into_iter().find(|&d| {
             let near = Neighbourhood::of(Site::default(), [Site::new(d, 0.0)]);
             let fill = |t: &mut [f64]| {
-                for (term, columns) in self.hybrid.terms().filter(|(term, _)| term.is_pairwise()) {
+                for (term, columns) in
+                    self.hybrid.terms().filter(|(term, _)| term.form().is_pairwise)
+                {
                     term.statistic(&near, &mut t[columns]);
                 }
             };
@@ -142,7 +144,11 @@ impl Potential {
     }
 
     fn trial_distances(&self) -> Vec<f64> {
-        let knots = [vec![0.0], self.hybrid.jumps()].concat();
+        let mut knots = [vec![0.0], self.hybrid.jumps()].concat();
+        if self.hybrid.reach().is_infinite() {
+            let last = knots[knots.len() - 1];
+            knots.extend([10.0 * last, 100.0 * last]);
+        }
         let fractions = || (1..TRIALS_PER_PIECE).rev().map(|k| k as f64 / TRIALS_PER_PIECE as f64);
         let between = |pair: &[f64]| {
             let (low, high) = (pair[0], pair[1]);

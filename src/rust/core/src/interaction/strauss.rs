@@ -1,4 +1,4 @@
-use super::{Interaction, Parameters};
+use super::{Form, Interaction, Parameters};
 use crate::Result;
 use crate::neighbours::Neighbourhood;
 
@@ -23,12 +23,8 @@ impl Interaction for Strauss {
         self.r.max(self.hc.unwrap_or(0.0))
     }
 
-    fn is_pairwise(&self) -> bool {
-        true
-    }
-
-    fn is_stepwise(&self) -> bool {
-        true
+    fn form(&self) -> Form {
+        Form { is_pairwise: true, is_stepwise: true }
     }
 
     fn jumps(&self) -> Vec<f64> {

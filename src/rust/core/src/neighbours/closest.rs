@@ -17,7 +17,7 @@ pub fn closest_pair(sites: &[Site], monitor: &Monitor) -> Result<Option<([usize;
     let frame = Rect::around(sites.iter().copied());
     let (mut near, mut joined) = (Neighbourhood::default(), 2);
     while joined < sites.len() && least > 0.0 {
-        let search = Search { frame, periodic: false, range: least.sqrt(), positions: false };
+        let search = Search::new(frame, least.sqrt());
         let (enough, end) = (least / 4.0, sites.len().min(4 * joined));
         let mut grid = Grid::new(search, end)?;
         order[..joined].iter().try_for_each(|&i| grid.insert(sites[i]).map(drop))?;
@@ -25,7 +25,7 @@ pub fn closest_pair(sites: &[Site], monitor: &Monitor) -> Result<Option<([usize;
             monitor.check()?;
             let site = sites[order[joined]];
             grid.find(site, Slot::NONE, &mut near);
-            for &d2 in &near.d2[..near.len] {
+            for &d2 in near.squared_distances() {
                 if d2 < least {
                     (one, least) = (order[joined], d2);
                 }

@@ -1,6 +1,6 @@
+use super::LANES;
 use super::layout::Layout;
 use super::scan::{Block, Instructions};
-use super::{LANES, at_most};
 use crate::Result;
 use crate::error::{filled, reserve};
 use crate::geometry::{Rect, Site};
@@ -14,11 +14,20 @@ pub struct Search {
     pub range: f64,
     /// Whether the neighbours' positions are needed, or their distances alone.
     pub positions: bool,
+    /// Whether the neighbours' slots are needed.
+    pub labels: bool,
+}
+
+impl Search {
+    /// For distances alone, in the plane.
+    pub fn new(frame: Rect, range: f64) -> Self {
+        Self { frame, periodic: false, range, positions: false, labels: false }
+    }
 }
 
 /// Where a grid keeps a point. It stays valid until the point is removed.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Slot(u32);
+pub struct Slot(pub(super) u32);
 
 impl Slot {
     pub const NONE: Self = Self(u32::MAX);
@@ -136,19 +145,5 @@ impl Grid {
     pub fn site(&self, slot: Slot) -> Site {
         let block = &self.blocks[slot.block()];
         Site::new(block.x[slot.lane()], block.y[slot.lane()])
-    }
-
-    /// The slot of a point at exactly `site`.
-    #[inline]
-    pub fn slot_of(&self, site: Site) -> Option<Slot> {
-        let mut block = self.layout.entry(site);
-        loop {
-            let same = at_most(&self.blocks[block].squared_distances(site), 0.0);
-            match (same, self.next[block]) {
-                (0, END) => return None,
-                (0, following) => block = following as usize,
-                _ => return Some(Slot((block * LANES) as u32 + same.trailing_zeros())),
-            }
-        }
     }
 }

@@ -1,5 +1,7 @@
 use crate::geometry::{Rect, Site};
 
+/// Adding this (1.5 × 2⁵²) rounds to a whole number, and leaves that in the low bits.
+pub(super) const ROUNDER: f64 = 6755399441055744.0;
 /// Cells are subdivided until they hold about this many points, so that few overflow a block.
 const OCCUPANCY: f64 = 4.5;
 const MOST_SUBDIVISIONS: f64 = 8.0;
@@ -63,10 +65,7 @@ impl Layout {
 
     #[inline(always)]
     fn cell_number(&self, site: Site, back: f64) -> usize {
-        // Adding 1.5 × 2⁵² rounds to a whole number and leaves it in the low bits.
-        let cell = |offset: f64| {
-            (offset * self.cells_per_unit - back + 6755399441055744.0).to_bits() as usize
-        };
+        let cell = |offset: f64| (offset * self.cells_per_unit - back + ROUNDER).to_bits() as usize;
         let (column, row) = (cell(site.x - self.origin.x), cell(site.y - self.origin.y));
         row.wrapping_mul(self.stride).wrapping_add(column)
     }

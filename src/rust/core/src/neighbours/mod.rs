@@ -2,6 +2,7 @@
 
 mod closest;
 mod grid;
+mod index;
 mod layout;
 mod neighbourhood;
 mod scan;
@@ -9,6 +10,7 @@ mod search;
 
 pub use closest::closest_pair;
 pub use grid::{Grid, Search, Slot};
+pub use index::Index;
 pub use neighbourhood::Neighbourhood;
 
 /// Points held by one block of a grid, and the width of the loops over neighbours.

@@ -1,4 +1,4 @@
-use super::{LANES, at_most, count_at_most};
+use super::{LANES, Slot, at_most, count_at_most};
 use crate::geometry::Site;
 
 /// The points of x near a site u: all that an interaction sees of the pattern.
@@ -12,6 +12,8 @@ pub struct Neighbourhood {
     pub(super) d2: Vec<f64>,
     pub(super) x: Vec<f64>,
     pub(super) y: Vec<f64>,
+    /// Doubles, so that the same kernel packs them.
+    slots: Vec<f64>,
 }
 
 impl Neighbourhood {
@@ -26,32 +28,32 @@ impl Neighbourhood {
     }
 
     fn push(&mut self, site: Site, d2: f64) {
-        let [to_d2, to_x, to_y] = self.lanes_from(self.len);
+        let [to_d2, to_x, to_y, _] = self.lanes_from(self.len);
         (to_d2[0], to_x[0], to_y[0]) = (d2, site.x, site.y);
         self.len += 1;
     }
 
-    /// LANES entries of the squared distances, of x and of y.
+    /// LANES entries of the squared distances, of x, of y and of the slots.
     #[inline(always)]
-    pub(super) fn lanes_from(&mut self, first: usize) -> [&mut [f64; LANES]; 3] {
+    pub(super) fn lanes_from(&mut self, first: usize) -> [&mut [f64; LANES]; 4] {
         if self.d2.len() < first + LANES {
             self.grow(2 * first + 8 * LANES);
         }
-        // SAFETY: the three arrays have one length, which was just checked.
-        [&mut self.d2, &mut self.x, &mut self.y]
+        // SAFETY: the arrays have one length, which was just checked.
+        [&mut self.d2, &mut self.x, &mut self.y, &mut self.slots]
             .map(|values| unsafe { &mut *values.as_mut_ptr().add(first).cast() })
     }
 
     #[cold]
     fn grow(&mut self, len: usize) {
-        for values in [&mut self.d2, &mut self.x, &mut self.y] {
+        for values in [&mut self.d2, &mut self.x, &mut self.y, &mut self.slots] {
             values.resize(len, 0.0);
         }
     }
 
     #[inline(always)]
     pub(super) fn seal(&mut self, positions: bool) {
-        let [d2, x, _] = self.lanes_from(self.len);
+        let [d2, x, ..] = self.lanes_from(self.len);
         d2.fill(f64::NAN);
         if positions {
             x.fill(f64::NAN);
@@ -73,6 +75,35 @@ impl Neighbourhood {
         self.len = 0;
         self.push(Site::default(), squared_distance);
         self.seal(false);
+    }
+
+    /// Calls `f` while the `k`th point is hidden.
+    pub fn without(&mut self, k: usize, f: impl FnOnce(&Self)) {
+        let hidden = (self.d2[k], self.x[k]);
+        (self.d2[k], self.x[k]) = (f64::NAN, f64::NAN);
+        f(self);
+        (self.d2[k], self.x[k]) = hidden;
+    }
+
+    /// Calls `f` while there is one more point.
+    pub fn with(&mut self, site: Site, squared_distance: f64, f: impl FnOnce(&Self)) {
+        self.push(site, squared_distance);
+        self.seal(true);
+        f(self);
+        self.len -= 1;
+        self.seal(true);
+    }
+
+    /// From u to each point that the search found. A hidden point has NaN.
+    #[inline]
+    pub fn squared_distances(&self) -> &[f64] {
+        &self.d2[..self.len]
+    }
+
+    /// Where the grid keeps the `k`th point, if the search asked for labels.
+    #[inline]
+    pub fn slot(&self, k: usize) -> Slot {
+        Slot(self.slots[k] as u32)
     }
 
     /// Each point that the search found, with its squared distance from u.

@@ -20,11 +20,6 @@ impl Block {
     pub fn empty_lanes(&self) -> u32 {
         at_most(&self.x, f64::INFINITY) ^ ((1 << LANES) - 1)
     }
-
-    #[inline(always)]
-    pub fn squared_distances(&self, centre: Site) -> [f64; LANES] {
-        std::array::from_fn(|k| Site::new(self.x[k], self.y[k]).squared_distance(centre))
-    }
 }
 
 /// # Safety
@@ -80,7 +75,7 @@ impl Kernel for Portable {
 
     #[inline(always)]
     unsafe fn squared_distances(block: &Block, centre: Site) -> Self::Lanes {
-        block.squared_distances(centre)
+        std::array::from_fn(|k| Site::new(block.x[k], block.y[k]).squared_distance(centre))
     }
 
     #[inline(always)]

@@ -1,6 +1,7 @@
 //! Searches of a grid. One traversal serves both listing neighbours and merely counting them.
 
 use super::grid::END;
+use super::layout::ROUNDER;
 use super::scan::{self, Block, Instructions, Kernel};
 use super::{Grid, LANES, Neighbourhood, Search, Slot};
 use crate::geometry::Site;
@@ -9,6 +10,7 @@ use crate::geometry::Site;
 #[derive(Clone, Copy)]
 struct View<'a> {
     block: &'a Block,
+    index: usize,
     /// A bit for each lane that counts.
     lanes: u32,
     /// The site searched around, less `shift`.
@@ -30,6 +32,7 @@ struct Lister<'a> {
     near: &'a mut Neighbourhood,
     range2: f64,
     positions: bool,
+    labels: bool,
 }
 
 impl Visitor for Lister<'_> {
@@ -40,9 +43,9 @@ impl Visitor for Lister<'_> {
     unsafe fn visit<K: Kernel>(
         &mut self,
         len: usize,
-        View { block, lanes, centre, shift }: View,
+        View { block, index, lanes, centre, shift }: View,
     ) -> usize {
-        let [to_d2, to_x, to_y] = self.near.lanes_from(len);
+        let [to_d2, to_x, to_y, to_slot] = self.near.lanes_from(len);
         unsafe {
             let d2 = K::squared_distances(block, centre);
             let close = K::at_most(d2, self.range2) & lanes;
@@ -54,6 +57,11 @@ impl Visitor for Lister<'_> {
                     to_x.iter_mut().for_each(|x| *x += shift.x);
                     to_y.iter_mut().for_each(|y| *y += shift.y);
                 }
+            }
+            if self.labels {
+                let first = (index * LANES) as u32;
+                let slots = std::array::from_fn(|lane| f64::from(first) + lane as f64);
+                K::pack(K::load(&slots), close, to_slot);
             }
             len + close.count_ones() as usize
         }
@@ -85,9 +93,10 @@ impl Grid {
     /// Fills `near` with the points in range of `centre`, leaving out the one in `skip`.
     #[inline]
     pub fn find(&self, centre: Site, skip: Slot, near: &mut Neighbourhood) {
-        let Search { range, positions, .. } = self.search;
+        let Search { range, positions, labels, .. } = self.search;
         near.centre = centre;
-        near.len = self.traverse(centre, skip, Lister { near, range2: range * range, positions });
+        near.len =
+            self.traverse(centre, skip, Lister { near, range2: range * range, positions, labels });
         near.seal(positions);
     }
 
@@ -175,6 +184,7 @@ impl Grid {
     ) -> V::Tally {
         let view = |index: usize| View {
             block: &self.blocks[index],
+            index,
             lanes: skip.other_lanes_of(index),
             centre,
             shift,
@@ -210,13 +220,14 @@ impl Grid {
     ) -> V::Tally {
         let frame = self.search.frame;
         let wrap = |values: [f64; LANES], centre: f64, period: f64| {
-            values.map(|at| at - ((at - centre) / period).round() * period)
+            values.map(|at| at - ((at - centre) / period + ROUNDER - ROUNDER) * period)
         };
         self.blocks.iter().enumerate().fold(V::Tally::default(), |tally, (index, block)| {
             let (x, y) =
                 (wrap(block.x, centre.x, frame.width()), wrap(block.y, centre.y, frame.height()));
             let view = View {
                 block: &Block { x, y },
+                index,
                 lanes: skip.other_lanes_of(index),
                 centre,
                 shift: None,
@@ -251,7 +262,8 @@ mod tests {
             let width = [1.0, 50.0, 0.02, 1.0, 1.0][case % 5];
             let frame = Rect::new([origin, origin + width], [origin, origin + 1.0]);
             let range = 10_f64.powf(rng.random_range(-3.0..0.3));
-            let search = Search { frame, periodic: case % 2 == 0, range, positions: true };
+            let search =
+                Search { frame, periodic: case % 2 == 0, range, positions: true, labels: true };
             let crowding = [1, 1, 1, 6][case % 4];
             let mut grid = Grid::new(search, rng.random_range(0..2000)).unwrap();
             let mut held = Vec::new();

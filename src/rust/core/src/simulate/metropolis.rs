@@ -33,6 +33,8 @@ pub struct Control {
     /// The step at which to save the first state, and the gaps to the next, recycled.
     pub saving: Option<(u64, Vec<u64>)>,
     pub track: bool,
+    /// Whether to compute S(x) for each saved state.
+    pub summarise: bool,
 }
 
 /// The outcome of one chain.
@@ -43,6 +45,8 @@ pub struct Run {
     pub steps: u64,
     /// The start, each state that was asked for, and the end, with their steps.
     pub saved: Vec<(u64, Vec<Site>)>,
+    /// S(x) for one saved state after another, if that was asked for.
+    pub statistics: Vec<f64>,
     pub history: Option<History>,
     /// Whether the chain, or the pilot that chose its length, seems short of equilibrium.
     pub is_drifting: bool,
@@ -71,6 +75,20 @@ impl Control {
     }
 }
 
+/// The steps that each replicate needs, and whether the pilot chain reached equilibrium.
+pub fn run_length(
+    process: &Process,
+    control: &Control,
+    seed: u64,
+    monitor: &Monitor,
+) -> Result<(u64, bool)> {
+    control.validate()?;
+    match control.steps {
+        Some(steps) => Ok((steps, true)),
+        None => choose_steps(process, control, stream(seed, 0), monitor),
+    }
+}
+
 /// Runs `replicates` independent chains in parallel.
 pub fn metropolis(
     process: &Process,
@@ -79,11 +97,7 @@ pub fn metropolis(
     seed: u64,
     monitor: &Monitor,
 ) -> Result<Vec<Run>> {
-    control.validate()?;
-    let (steps, is_settled) = match control.steps {
-        Some(steps) => (steps, true),
-        None => choose_steps(process, control, stream(seed, 0), monitor)?,
-    };
+    let (steps, is_settled) = run_length(process, control, seed, monitor)?;
     monitor.begin(steps.saturating_mul(replicates as u64));
     let replicate = |index: usize| {
         let chain = Chain::new(process, control, stream(seed, index as u64 + 1), monitor)?;
@@ -100,7 +114,7 @@ fn run_chain(mut chain: Chain, control: &Control, steps: u64, monitor: &Monitor)
         chain.history = Some(History::new(steps, first)?);
     }
     let mut trace = Trace::new(&chain, steps, control.shift < 1.0);
-    let (mut saved, mut saved_points) = (Vec::new(), 0);
+    let (mut saved, mut statistics, mut saved_points) = (Vec::new(), Vec::new(), 0);
     for step in control.steps_to_save(steps) {
         trace.follow(&mut chain, step, monitor)?;
         let sites = chain.state.sites();
@@ -108,6 +122,9 @@ fn run_chain(mut chain: Chain, control: &Control, steps: u64, monitor: &Monitor)
         saved_points += sites.len() + 100;
         ensure_at_most("number of points in saved states", saved_points as f64, MOST_POINTS)?;
         saved.push((step, sites));
+        if control.summarise {
+            statistics.extend(chain.state.sufficient_statistic()?);
+        }
     }
     trace.follow(&mut chain, steps, monitor)?;
 
@@ -119,5 +136,5 @@ fn run_chain(mut chain: Chain, control: &Control, steps: u64, monitor: &Monitor)
         }
     }
     let (sites, is_drifting) = (chain.state.sites(), trace.is_drifting());
-    Ok(Run { sites, steps, saved, history: chain.history, is_drifting, is_impossible })
+    Ok(Run { sites, steps, saved, statistics, history: chain.history, is_drifting, is_impossible })
 }

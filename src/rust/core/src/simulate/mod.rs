@@ -15,7 +15,7 @@ mod swap;
 
 pub use activity::{Activity, ExactTrend};
 pub use history::{History, Move};
-pub use metropolis::{Control, Run, Start, metropolis};
+pub use metropolis::{Control, Run, Start, metropolis, run_length};
 pub use perfect::perfect;
 
 use rand::SeedableRng;

@@ -67,7 +67,7 @@ pub(super) struct Swapper<'a, 'b> {
     by_slot: Vec<Occupant>,
     in_doubt: usize,
     near: Neighbourhood,
-    blockers: Vec<Site>,
+    blockers: Vec<Slot>,
 }
 
 impl<'a, 'b> Swapper<'a, 'b> {
@@ -75,7 +75,10 @@ impl<'a, 'b> Swapper<'a, 'b> {
         let search = process.potential.hybrid().search(process.activity.frame(), false)?;
         Ok(Self {
             factor,
-            grid: Grid::new(Search { positions: true, ..search }, past.alive.len() / 2)?,
+            grid: Grid::new(
+                Search { positions: true, labels: true, ..search },
+                past.alive.len() / 2,
+            )?,
             by_label: filled(Slot::NONE, past.labels as usize, "exact sampler")?,
             by_slot: Vec::new(),
             in_doubt: 0,
@@ -89,11 +92,11 @@ impl<'a, 'b> Swapper<'a, 'b> {
     fn find_blockers(&mut self, point: &Point) -> usize {
         self.grid.find(point.site, Slot::NONE, &mut self.near);
         let mut count = 0;
-        for (site, d2) in self.near.points() {
+        for (k, (site, d2)) in self.near.points().enumerate() {
             if count == self.blockers.len() {
-                self.blockers.push(site);
+                self.blockers.push(Slot::NONE);
             }
-            self.blockers[count] = site;
+            self.blockers[count] = self.near.slot(k);
             count += usize::from(pair_uniform(point, site) >= self.factor.at(d2));
         }
         count
@@ -128,7 +131,7 @@ impl Bounds for Swapper<'_, '_> {
         if count > 1 && self.in_doubt == 0 {
             return Ok(());
         }
-        let mut slots = self.blockers[..count].iter().filter_map(|&site| self.grid.slot_of(site));
+        let mut slots = self.blockers[..count].iter().copied();
         if count <= 1 {
             // Whether or not the blocker was really there, now it is gone and the new point is not.
             if let Some(slot) = slots.next() {

@@ -66,3 +66,38 @@ kinds$StraussHard <- new_kind(
   },
   stable = always
 )
+
+#' Piecewise constant pair interaction
+#'
+#' Each pair whose distance lies in \eqn{(r_{k-1}, r_k]} multiplies the density by \eqn{\gamma_k},
+#' with \eqn{r_0 = 0}. It is a [Hybrid()] of [Strauss()] terms in other coordinates. In spatstat the
+#' intervals are \eqn{[r_{k-1}, r_k)}, which differs only if a distance equals a radius.
+#'
+#' @param r The increasing distances at which the interaction jumps.
+#' @inherit Poisson return
+#' @family interactions
+#' @examples
+#' ppm(swedishpines ~ 1, PairPiece(c(3.5, 7.5, 10.5)))
+#' @export
+PairPiece <- function(r) new_interaction("PairPiece", r = check_radii(r))
+
+lookup_interaction <- function(h, r = NULL) {
+  if (is.stepfun(h)) {
+    r <- knots(h)
+    if (h(2 * max(r)) != 1) {
+      abort("argument", "The step function `h` must be 1 at large distances.")
+    }
+    h <- h((r + c(0, r[-length(r)])) / 2)
+  }
+  pieces <- PairPiece(r)
+  theta <- log_of(h, "h", length(r))
+  list(if (theta[1] == -Inf) Hybrid(Hardcore(r[1]), pieces) else pieces, theta)
+}
+
+kinds$PairPiece <- new_kind(
+  "Piecewise constant pairwise interaction process",
+  "lookup",
+  from_cif = lookup_interaction,
+  natural = function(theta, par) list(gammas = exp(theta)),
+  simpler = function(theta, par) without_each_radius(PairPiece, par, is.na(theta) | theta > 0)
+)

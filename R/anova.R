@@ -1,0 +1,170 @@
+#' Compare nested fits
+#'
+#' For Poisson processes this is the analysis of deviance. With interaction, twice the gain in log
+#' pseudolikelihood is not chi-squared, so it is rescaled to the adjusted composite likelihood
+#' ratio. Models are fitted again, with a warning, if they lack a common quadrature and border.
+#'
+#' @param object,... Fits from [ppm()] to one pattern, each nested in the next or the next in it.
+#'   With one fit, the terms of its trend are added in turn.
+#' @param test `"Chisq"` or `"LRT"` for p-values; `"Rao"` or `"score"` for the score test.
+#' @param adjust Whether to make the adjustment.
+#' @param warn Whether to warn of refitting.
+#' @param fine As in [vcov.hppm()].
+#' @return An `anova` table.
+#' @references Baddeley, A., Turner, R. and Rubak, E. (2016). Adjusted composite likelihood ratio
+#'   test for spatial Gibbs point processes. *Journal of Statistical Computation and Simulation* 86,
+#'   922-941.
+#' @examples
+#' anova(ppm(swedishpines ~ x + y, Strauss(9)), test = "Chisq")
+#' anova(ppm(swedishpines ~ 1, rbord = 9), ppm(swedishpines ~ 1, Strauss(9)), test = "Chisq")
+#' @export
+anova.hppm <- function(object, ..., test = NULL, adjust = TRUE, warn = TRUE, fine = FALSE) {
+  if (!is.null(test)) {
+    test <- check_choice(test, "test", c("Chisq", "LRT", "Rao", "score"))
+  }
+  fits <- if (...length()) list(object, ...) else sequential_fits(object)
+  fits <- comparable_fits(fits, check_flag(warn, "warn"))
+  is_adjusted <- check_flag(adjust, "adjust") &&
+    !all(vapply(fits, function(fit) is_poisson(fit$interaction), NA))
+  is_score <- isTRUE(test %in% c("Rao", "score"))
+  compare <- function(a, b) compare_nested(a, b, is_adjusted, is_score, check_flag(fine, "fine"))
+  steps <- unname(rbind(c(NA, NA), do.call(rbind, Map(compare, fits[-length(fits)], fits[-1]))))
+  size <- vapply(fits, function(fit) sum(!is.na(fit$theta)), 0)
+  table <- data.frame(Npar = size, Df = c(NA, diff(size)))
+  table[[if (is_adjusted) "AdjDeviance" else "Deviance"]] <- steps[, 1]
+  if (is_score) {
+    table$Rao <- steps[, 2]
+  }
+  if (!is.null(test)) {
+    table[["Pr(>Chi)"]] <- ifelse(
+      table$Df == 0,
+      NA,
+      pchisq(abs(steps[, 1 + is_score]), abs(table$Df), lower.tail = FALSE)
+    )
+  }
+  describe <- function(fit) paste(deparse1(formula(fit)), "\t", interaction_label(fit$interaction))
+  models <- paste0("Model ", seq_along(fits), ": ", vapply(fits, describe, ""), collapse = "\n")
+  structure(
+    table,
+    heading = c("Analysis of Deviance Table\n", models),
+    class = c("anova", "data.frame")
+  )
+}
+
+interaction_label <- function(interaction) {
+  if (is_poisson(interaction)) {
+    "Poisson"
+  } else {
+    paste(vapply(components(interaction), `[[`, "", "creator"), collapse = " + ")
+  }
+}
+
+sequential_fits <- function(fit) {
+  terms <- labels(fit)
+  drop_after <- function(k) {
+    update(
+      fit,
+      as.formula(paste(c("~ .", terms[seq_along(terms) > k]), collapse = " - ")),
+      forcefit = TRUE
+    )
+  }
+  c(lapply(seq_along(terms) - 1, drop_after), list(fit))
+}
+
+comparable_fits <- function(fits, warn) {
+  for (fit in fits) {
+    check_comparable(fit, fits[[1]])
+  }
+  rbord <- max(vapply(fits, `[[`, 0, "rbord"))
+  Q <- fits[[which.max(vapply(fits, function(fit) fit$Q$dummy$n, 0))]]$Q
+  differs <- function(fit) !identical(fit$Q$dummy, Q$dummy) || fit$rbord != rbord
+  if (warn && any(vapply(fits, differs, NA))) {
+    warn("refit", "The models were fitted again, with a common quadrature and border.")
+  }
+  refit <- function(fit) {
+    spec <- fit$spec
+    spec[c("rbord", "forcefit", "correction")] <- list(
+      rbord,
+      TRUE,
+      if (rbord > 0) "border" else fit$correction
+    )
+    if (differs(fit) || has_closed_form(fit$spec)) fit_regression(spec, fit$interaction, Q) else fit
+  }
+  fits <- lapply(fits, refit)
+  if (length(unique(lapply(fits, `[[`, "used"))) > 1) {
+    abort(
+      "not_nested",
+      "The models were fitted to different parts of the window.",
+      hint = "Give each the same `subset`."
+    )
+  }
+  fits
+}
+
+check_comparable <- function(fit, first) {
+  if (!inherits(fit, "hppm")) {
+    abort_argument(fit, "...", "fits from ppm()")
+  }
+  if (!is.null(fit$information) || !is.null(fit$trend$gam)) {
+    abort("unsupported", "anova() does not apply to gam fits, or to `method = \"ho\"` or \"mle\".")
+  }
+  if (
+    !identical(as_sites(data_pattern(fit)), as_sites(data_pattern(first))) ||
+      fit$method != first$method
+  ) {
+    abort("not_nested", "The models must be fitted to the same pattern, by the same method.")
+  }
+}
+
+# The deviance from `a` to `b`, adjusted if asked, and the score statistic.
+compare_nested <- function(a, b, is_adjusted, is_score, fine) {
+  if (length(a$theta) > length(b$theta)) {
+    return(-compare_nested(b, a, is_adjusted, is_score, fine))
+  }
+  deviance <- 2 * (b$maxlogpl - a$maxlogpl)
+  nesting <- nest_fit(a, b)
+  if (!(is_adjusted || is_score) || ncol(nesting$extra) == 0) {
+    return(c(deviance, NA))
+  }
+  null <- with_theta(b, nesting$theta)
+  parts <- score_moments(null, fine)
+  inverse <- invert(parts$hessian, "The model's statistics")
+  score <- pseudoscore(null)
+  departure <- drop(crossprod(nesting$extra, inverse %*% score))
+  quadratic <- function(covariance) {
+    sum(departure * solve(crossprod(nesting$extra, covariance %*% nesting$extra), departure))
+  }
+  robust <- quadratic(inverse %*% parts$variance %*% inverse)
+  c(if (is_adjusted) deviance * robust / quadratic(inverse) else deviance, robust)
+}
+
+pseudoscore <- function(fit) {
+  design <- quadrature_design(fit)
+  colSums(design$matrix * (design$is_data - fitted_mass(fit, design$lambda, design$weight)))
+}
+
+# The expected number of data points at a quadrature point.
+fitted_mass <- function(fit, lambda, weight) {
+  if (is_logistic(fit)) lambda / (lambda + dummy_intensity(fit)) else weight * lambda
+}
+
+# The small fit's coefficients as those of the large one, and the contrasts that it holds at zero.
+# Nesting is judged by the columns themselves, so Strauss(r) is nested in PairPiece(c(q, r)).
+nest_fit <- function(small, large) {
+  check_estimated(large, "The test")
+  inner <- quadrature_design(small)
+  outer <- quadrature_design(large)
+  possible <- outer$offset > -Inf
+  scale <- sqrt(colSums(outer$matrix[possible, , drop = FALSE]^2))
+  decomposition <- qr(sweep(outer$matrix[possible, , drop = FALSE], 2, scale, "/"), tol = 1e-11)
+  columns <- cbind(inner$offset - outer$offset, inner$matrix)[possible, , drop = FALSE]
+  is_nested <- identical(possible, inner$offset > -Inf) &&
+    all(colSums(qr.resid(decomposition, columns)^2) <= 1e-12 * colSums(columns^2))
+  if (!is_nested) {
+    abort("not_nested", "The models are not nested: neither is a special case of the other.")
+  }
+  embedding <- qr.coef(decomposition, columns)
+  basis <- qr(embedding[, -1, drop = FALSE])
+  extra <- qr.Q(basis, complete = TRUE)[, seq_along(scale) > basis$rank, drop = FALSE]
+  list(theta = drop(embedding %*% c(1, replace_na(small$theta, 0))) / scale, extra = extra * scale)
+}

@@ -1,0 +1,70 @@
+# A fit's design at any sites: the columns in the order of its coefficients, the offset, and lambda.
+
+# As in predict.glm(), an aliased column does not count. A coefficient of -Inf times 0 is 0.
+linear_predictor <- function(design, theta) {
+  drop(design$matrix %*% pmax(replace_na(theta, 0), -1e300)) + design$offset
+}
+
+log_trend <- function(fit, sites) {
+  linear_predictor(trend_design(fit$trend, sites), fit$theta[!fit$is_interaction])
+}
+
+# Covariates from a data frame belong to the quadrature points, so they are cut along with them.
+take_trend <- function(trend, rows) {
+  trend$variables[trend$tabulated] <- lapply(trend$variables[trend$tabulated], `[`, rows)
+  trend
+}
+
+site_design <- function(fit, sites, identity = integer(length(sites$x)), X = data_pattern(fit)) {
+  trend <- trend_design(fit$trend, sites)
+  terms <- interaction_columns(fit$interaction, X, sites, identity, fit$correction)
+  matrix <- matrix(0, length(identity), length(fit$theta), dimnames = list(NULL, names(fit$theta)))
+  matrix[, !fit$is_interaction] <- trend$matrix
+  matrix[, fit$is_interaction] <- terms$matrix
+  design <- list(matrix = matrix, offset = trend$offset + terms$offset, trend_offset = trend$offset)
+  c(design, list(lambda = exp(linear_predictor(design, fit$theta))))
+}
+
+# At the quadrature points in `rows`.
+quadrature_design <- function(fit, rows = fit$used) {
+  sites <- quadrature_sites(fit$Q)
+  fit$trend <- take_trend(fit$trend, rows)
+  design <- site_design(fit, take_sites(sites, rows), sites$identity[rows])
+  c(design, list(weight = sites$weight[rows], is_data = sites$identity[rows] > 0))
+}
+
+# With zeros at sites outside the domain of the fit.
+domain_design <- function(fit, sites, identity = integer(length(sites$x))) {
+  check_simulable_trend(fit$trend)
+  window <- Window(data_pattern(fit))
+  inside <- which(is_inside(sites, window))
+  inside <- inside[domain_rows(
+    fit$spec,
+    c(take_sites(sites, inside), list(window = window)),
+    fit$rbord
+  )]
+  design <- site_design(fit, take_sites(sites, inside), identity[inside])
+  known <- !is.na(design$lambda)
+  matrix <- matrix(0, length(identity), length(fit$theta))
+  matrix[inside[known], ] <- design$matrix[known, ]
+  list(
+    matrix = matrix,
+    lambda = replace(numeric(length(identity)), inside[known], design$lambda[known])
+  )
+}
+
+# For each site, the point of `X` at the same place, or 0.
+match_sites <- function(sites, X) {
+  key <- function(sites) complex(real = sites$x, imaginary = sites$y)
+  match(key(sites), key(X), nomatch = 0)
+}
+
+log_pseudolikelihood <- function(fit) {
+  design <- quadrature_design(fit)
+  cost <- if (is_logistic(fit)) {
+    log1p(design$lambda / dummy_intensity(fit))
+  } else {
+    design$weight * design$lambda
+  }
+  sum(log(design$lambda[design$is_data])) - sum(cost)
+}

@@ -1,0 +1,134 @@
+# T(u, x) at given sites, under each edge correction.
+
+corrections <- c("border", "none", "periodic", "translate", "isotropic")
+
+check_correction <- function(correction) {
+  aliases <- c(Ripley = "isotropic", translation = "translate")
+  if (isTRUE(correction %in% names(aliases))) {
+    correction <- aliases[[correction]]
+  }
+  check_choice(correction, "correction", corrections)
+}
+
+is_weighted <- function(correction) correction %in% c("translate", "isotropic")
+
+check_correction_applies <- function(correction, interaction, window) {
+  if (correction %in% c("border", "none")) {
+    return(invisible())
+  }
+  lacking <- components(interaction)[!describe_interaction(interaction)$weighable]
+  if (length(lacking)) {
+    abort(
+      "unsupported",
+      "The correction ",
+      quoted(correction),
+      " does not apply to ",
+      lacking[[1]]$creator,
+      "().",
+      hint = "Use \"border\" or \"none\"."
+    )
+  }
+  if (correction == "periodic" && !is.rectangle(window)) {
+    abort("unsupported", "The correction \"periodic\" needs a rectangular window.")
+  }
+  if (correction == "isotropic" && is.mask(window)) {
+    abort("unsupported", "The correction \"isotropic\" needs a rectangle or a polygon, not a mask.")
+  }
+}
+
+# A site with a nonzero `identity` is that point of `X`, which T then leaves out.
+core_sample <- function(X, sites, identity, correction = "none") {
+  torus <- if (correction == "periodic") c(X$window$xrange, X$window$yrange)
+  list(pattern = as_sites(X), sites = as_sites(sites), identity = identity, torus = torus)
+}
+
+# T(u, x) as a matrix, and the offset.
+interaction_columns <- function(interaction, X, sites, identity, correction = "none") {
+  labels <- coefficient_names(interaction)
+  n <- length(sites$x)
+  columns <- if (is_poisson(interaction)) {
+    list(numeric(n))
+  } else if (is_weighted(correction)) {
+    weighted_columns(interaction, X, sites, identity, correction)
+  } else {
+    run_core(
+      core_statistics,
+      c(list(terms = core_terms(interaction)), core_sample(X, sites, identity, correction))
+    )
+  }
+  list(
+    matrix = bind_columns(columns[seq_along(labels)], n, labels),
+    offset = columns[[length(columns)]]
+  )
+}
+
+bind_columns <- function(columns, n, labels = NULL) {
+  values <- as.double(unlist(columns, use.names = FALSE))
+  dim(values) <- c(n, length(columns))
+  dimnames(values) <- list(NULL, labels)
+  values
+}
+
+find_close_pairs <- function(X, sites, identity, range) {
+  pairs <- run_core(core_close_pairs, c(core_sample(X, sites, identity), range = range))
+  setNames(pairs, c("site", "point", "squared"))
+}
+
+weighted_columns <- function(interaction, X, sites, identity, correction) {
+  is_new <- identity == 0
+  sites <- join_sites(X, take_sites(sites, is_new))
+  range <- max(describe_interaction(interaction)$reach)
+  pairs <- find_close_pairs(X, sites, c(seq_len(X$n), identity[is_new]), range)
+  weight <- edge_weights(
+    take_sites(sites, pairs$site),
+    take_sites(X, pairs$point),
+    Window(X),
+    correction
+  )
+  request <- c(
+    pairs,
+    list(weight = weight, points = X$n, sites = length(sites$x), terms = core_terms(interaction))
+  )
+  lapply(
+    run_core(core_weighted_statistics, request),
+    `[`,
+    ifelse(is_new, X$n + cumsum(is_new), identity)
+  )
+}
+
+# The weight of each pair. The isotropic one belongs to the circle about `from`.
+edge_weights <- function(from, to, window, correction) {
+  if (length(from$x) == 0) {
+    return(numeric())
+  }
+  distance <- sqrt((from$x - to$x)^2 + (from$y - to$y)^2)
+  from <- as_pattern(from, window)
+  as.double(switch(
+    correction,
+    translate = spatstat.explore::edge.Trans(as_pattern(to, window), from, paired = TRUE),
+    isotropic = spatstat.explore::edge.Ripley(from, matrix(distance))
+  ))
+}
+
+# For each site and each point of `X` whose removal changes T there (or each of `additions` whose
+# arrival does): the site, the point, the change in T, and the new offset.
+interaction_changes <- function(interaction, X, sites, identity, correction, additions = NULL) {
+  request <- c(
+    list(terms = core_terms(interaction), additions = additions),
+    core_sample(X, sites, identity, correction)
+  )
+  columns <- run_core(core_changes, request)
+  last <- length(columns)
+  changes <- list(
+    site = columns[[1]],
+    point = columns[[2]],
+    offset = columns[[last]],
+    matrix = bind_columns(columns[-c(1, 2, last)], length(columns[[1]]))
+  )
+  if (is_weighted(correction)) {
+    points <- take_sites(join_sites(X, additions), changes$point)
+    changes$matrix <- changes$matrix *
+      edge_weights(take_sites(sites, changes$site), points, Window(X), correction)
+  }
+  changes
+}

@@ -1,0 +1,94 @@
+#' The best valid submodel
+#'
+#' Drops terms whose coefficients are `NA`, and then tries each way of dropping the interaction
+#' terms that make the fit invalid. It keeps the [valid()] model with the largest pseudolikelihood
+#' on the same quadrature and border. A term that has a hard core keeps that.
+#'
+#' @param object A fit from [ppm()]. Other objects are passed to spatstat.
+#' @param ... Passed to spatstat's methods.
+#' @param fatal Accepted as in spatstat. There is always a valid submodel.
+#' @param trace Whether to report each submodel that is tried.
+#' @return A valid fit: `object` itself, if that is valid.
+#' @examples
+#' fit <- suppressWarnings(ppm(redwood ~ 1, Hybrid(Geyer(0.05, 2), Strauss(0.1))))
+#' emend(fit)
+#' @export
+emend <- function(object, ...) UseMethod("emend")
+
+#' @export
+emend.default <- function(object, ...) forward_to_spatstat("spatstat.model", "emend", object, ...)
+
+#' @rdname emend
+#' @export
+#' @rawNamespace S3method(spatstat.model::emend, hppm)
+emend.hppm <- function(object, ..., fatal = FALSE, trace = FALSE) {
+  check_unused(list(...))
+  if (valid(object)) {
+    return(object)
+  }
+  spec <- object$spec
+  spec[c("rbord", "forcefit")] <- list(object$rbord, TRUE)
+  spec$arguments[c("rbord", "forcefit")] <- spec[c("rbord", "forcefit")]
+  spec$trend <- without_aliased_terms(object)
+  refit <- function(interaction) {
+    if (check_flag(trace, "trace")) {
+      message("Trying ", toString(trimws(format_interaction(interaction))))
+    }
+    spec$interaction <- interaction
+    fit <- fit_regression(spec, interaction, object$Q)
+    # What is still aliased is part of a term, such as one level of a factor. 0 drops it.
+    fit$theta[!fit$is_interaction] <- replace_na(fit$theta[!fit$is_interaction], 0)
+    fit
+  }
+  best <- best_valid(object$interaction, refit)
+  structure(c(improve_fit(best), emended = TRUE), class = "hppm")
+}
+
+without_aliased_terms <- function(fit) {
+  trend <- fit$spec$trend
+  if (!anyNA(fit$theta[!fit$is_interaction])) {
+    return(trend)
+  }
+  term <- attr(
+    trend_design(take_trend(fit$trend, 1), take_sites(data_pattern(fit), 1))$matrix,
+    "assign"
+  )
+  lost <- labels(fit)[setdiff(term, term[!is.na(fit$theta[!fit$is_interaction])])]
+  formula <- update.formula(trend$formula, paste(c("~ .", lost), collapse = " - "))
+  new_trend(
+    formula,
+    if (length(trend$tabulated)) fit$spec$data else trend$variables,
+    trend$covfunargs
+  )
+}
+
+# Searches from `interaction` through ever simpler ones, stopping at each that is valid.
+best_valid <- function(interaction, refit) {
+  queue <- list(interaction)
+  best <- NULL
+  k <- 0
+  while ((k <- k + 1) <= length(queue)) {
+    fit <- refit(queue[[k]])
+    if (!is.null(best) && fit$maxlogpl <= best$maxlogpl) {
+      next
+    }
+    if (valid(fit)) best <- fit else queue <- unique(c(queue, simpler_interactions(fit)))
+  }
+  best
+}
+
+simpler_interactions <- function(fit) {
+  terms <- components(fit$interaction)
+  thetas <- split_coefficients(fit$interaction, interaction_coef(fit))
+  is_stable <- ask_components(fit$interaction, interaction_coef(fit), "stable")
+  simplify <- function(k) {
+    options <- kinds[[terms[[k]]$creator]]$simpler(thetas[[k]], terms[[k]]$par)
+    lapply(options, function(term) combine_terms(replace(terms, k, list(term))))
+  }
+  do.call(c, lapply(which(vapply(thetas, anyNA, NA) | !is_stable), simplify))
+}
+
+combine_terms <- function(terms) {
+  terms <- Filter(Negate(is_poisson), terms)
+  if (length(terms)) do.call(Hybrid, terms) else Poisson()
+}

@@ -1,0 +1,67 @@
+#' @importFrom spatstat.explore envelope
+#' @export
+spatstat.explore::envelope
+
+#' Simulation envelopes of a fit
+#'
+#' Simulates the fit in parallel, and hands the patterns to [spatstat.explore::envelope()].
+#'
+#' @param Y A fit from [ppm()].
+#' @param fun A summary function. The default is [spatstat.explore::Kest()].
+#' @param nsim The number of simulations. A global envelope uses `nsim2` more, to estimate the mean.
+#' @param ... Arguments for [spatstat.explore::envelope()] or for `fun`.
+#' @param fix.n Whether each simulation has as many points as the data.
+#' @param start,control,nrep As in [rmh()].
+#' @param global,nsim2,simulate,verbose As in [spatstat.explore::envelope()].
+#' @return An `envelope` object.
+#' @examples
+#' plot(envelope(ppm(swedishpines ~ 1, Strauss(9)), spatstat.explore::Lest, nsim = 39))
+#' @export
+envelope.hppm <- function(
+  Y,
+  fun = spatstat.explore::Kest,
+  nsim = 99,
+  ...,
+  fix.n = FALSE,
+  start = NULL,
+  control = NULL,
+  nrep = NULL,
+  global = FALSE,
+  nsim2 = nsim,
+  simulate = NULL,
+  verbose = TRUE
+) {
+  is_ours <- is.null(simulate)
+  if (is_ours) {
+    control <- check_named_list(unclass_control(control), "control")
+    control$nrep <- nrep %||% control$nrep
+    if (check_flag(fix.n, "fix.n")) {
+      control$p <- 1
+    }
+    total <- check_nsim(nsim) + if (check_flag(global, "global")) check_nsim(nsim2) else 0
+    simulate <- rmh(
+      Y,
+      start,
+      control,
+      nsim = total,
+      drop = FALSE,
+      saveinfo = FALSE,
+      verbose = verbose
+    )
+  }
+  result <- envelope(
+    data_pattern(Y),
+    fun,
+    nsim,
+    ...,
+    simulate = simulate,
+    global = global,
+    nsim2 = nsim2,
+    verbose = FALSE,
+    Yname = Y$spec$name
+  )
+  if (is_ours) {
+    attr(result, "einfo")$simtype <- "rmh"
+  }
+  result
+}

@@ -1,0 +1,77 @@
+# Trends with smooth terms, fitted by mgcv. The penalty is chosen by cross-validation, which counts
+# rows, so they are not merged.
+
+fit_gam <- function(spec, interaction, sites, domain) {
+  if (!requireNamespace("mgcv", quietly = TRUE)) {
+    abort("unsupported", "`use.gam = TRUE` needs the package mgcv.")
+  }
+  trend <- spec$trend
+  data <- gam_data(trend, sites)
+  is_lost <- domain & !complete.cases(data)
+  if (any(is_lost)) {
+    warn_missing(names(Filter(anyNA, data)), is_lost, sites$identity > 0, domain)
+  }
+  used <- domain & !is_lost
+  terms <- interaction_columns(
+    interaction,
+    spec$X,
+    take_sites(sites, used),
+    sites$identity[used],
+    spec$correction
+  )
+  labels <- colnames(terms$matrix)
+  count <- as.double(sites$identity[used] > 0)
+  weight <- sites$weight[used]
+  data <- cbind(
+    data[used, ],
+    terms$matrix,
+    .rate = ifelse(count > 0, count / weight, 0),
+    .weight = weight,
+    .offset = terms$offset
+  )
+  right <- add_terms(c(trend$formula[[2]], lapply(labels, as.name)))
+  formula <- as.formula(call("~", quote(.rate), right), environment(trend$formula))
+  possible <- terms$offset > -Inf
+  gam <- eval(bquote(mgcv::gam(
+    .(formula),
+    quasi("log", "mu"),
+    data[possible, ],
+    weights = .weight,
+    offset = .offset,
+    control = spec$gcontrol
+  )))
+  trend$gam <- gam
+  trend$interaction_labels <- labels
+  trend$terms <- terms(trend$formula)
+  eta <- gam$linear.predictors
+  list(
+    theta = coef(gam),
+    maxlogpl = sum(count[possible] * eta - weight[possible] * exp(eta)),
+    glm = gam,
+    attained = TRUE,
+    is_interaction = names(coef(gam)) %in% labels,
+    trend = trend,
+    used = used
+  )
+}
+
+gam_data <- function(trend, sites) {
+  check_tabulated(trend, length(sites$x))
+  values <- evaluate_variables(trend$variables, sites, trend$covfunargs)
+  is_column <- names(values) %in%
+    c("x", "y", trend$tabulated, names(Filter(is_spatial, trend$variables)))
+  list2env(values[!is_column], environment(trend$formula))
+  list2DF(values[is_column])
+}
+
+gam_design <- function(trend, sites) {
+  data <- gam_data(trend, sites)
+  data[trend$interaction_labels] <- 0
+  matrix <- mgcv::predict.gam(trend$gam, data, type = "lpmatrix")
+  offset <- rep(NA_real_, nrow(matrix))
+  offset[complete.cases(data)] <- attr(matrix, "model.offset") %||% 0
+  list(
+    matrix = matrix[, !colnames(matrix) %in% trend$interaction_labels, drop = FALSE],
+    offset = offset
+  )
+}

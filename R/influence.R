@@ -1,0 +1,182 @@
+#' Leverage and influence
+#'
+#' These use a Taylor approximation to the change in the estimates when a point is added or removed,
+#' including that point's effect on its neighbours.
+#'
+#' @param model A fit from [ppm()] by pseudolikelihood. `leverage()` passes other objects to
+#'   spatstat.
+#' @param ... For `leverage()`, `dimyx` or `eps` for its image. For `plot()`, graphical arguments.
+#' @param x,X The result of `leverage()` or `influence()`.
+#' @param fatal Not used.
+#' @return `leverage()` gives the change in the fitted conditional intensity at each place if a
+#'   point were added there; `as.im()` turns it into an image. `influence()` gives the change in the
+#'   log pseudolikelihood from removing each data point; `as.ppp()` turns it into a marked pattern.
+#'   `dfbetas()` gives the change in each coefficient, as a measure like that of [residuals.hppm()].
+#' @references Baddeley, A., Rubak, E. and Turner, R. (2019). Leverage and influence diagnostics for
+#'   Gibbs spatial point processes. *Spatial Statistics* 29, 15-48.
+#' @examples
+#' fit <- ppm(swedishpines ~ x, Strauss(9))
+#' plot(leverage(fit))
+#' plot(influence(fit))
+#' plot(dfbetas(fit))
+#' @export
+leverage <- function(model, ...) UseMethod("leverage")
+
+#' @export
+leverage.default <- function(model, ...) {
+  forward_to_spatstat("spatstat.model", "leverage", model, ...)
+}
+
+#' @rdname leverage
+#' @export
+#' @rawNamespace S3method(spatstat.model::leverage, hppm)
+leverage.hppm <- function(model, ...) {
+  check_unused(list(...)[!names(list(...)) %in% c("dimyx", "eps")], "spatstat.model::leverage.ppm")
+  effects <- score_effects(model, dummies = TRUE)
+  values <- effects$design$lambda *
+    rowSums((effects$design$matrix %*% effects$inverse) * effects$change)
+  values[!model$used] <- 0
+  locations <- as_pattern(effects$sites, effects$sites$window)
+  weight <- effects$sites$weight
+  image <- smooth_values(locations, values, weight, ...)
+  average <- weighted.mean(values[model$used], weight[model$used])
+  lev <- list(val = setmarks(locations, values), smo = image, ave = average, nearest = image)
+  new_diagnostic(model, list(lev = lev), c("hleverage", "leverage.ppm"))
+}
+
+#' @rdname leverage
+#' @export
+influence.hppm <- function(model, ...) {
+  check_unused(list(...), "spatstat.model::influence.ppm")
+  effects <- score_effects(model)
+  change <- effects$change[seq_len(nobs(model)), , drop = FALSE]
+  values <- rowSums((change %*% effects$inverse) * change) / ncol(change)
+  new_diagnostic(
+    model,
+    list(infl = setmarks(data_pattern(model), values)),
+    c("hinfluence", "influence.ppm")
+  )
+}
+
+#' @rdname leverage
+#' @export
+dfbetas.hppm <- function(model, ...) {
+  check_unused(list(...), "spatstat.model::dfbetas.ppm")
+  effects <- score_effects(model)
+  to_coefficients <- effects$inverse %*% t(conversion(model))
+  discrete <- (effects$change * effects$design$is_data) %*% to_coefficients
+  density <- -(effects$own * effects$design$lambda) %*% to_coefficients
+  structure(new_measure(model, chosen_rows(model, FALSE), discrete, density), typename = "dfbetas")
+}
+
+new_diagnostic <- function(fit, fields, class) {
+  structure(
+    c(list(fitname = fit$spec$name, fit.is.poisson = is_poisson(fit$interaction)), fields),
+    class = class
+  )
+}
+
+# `change` is the score with a point at each quadrature site, less the score without it. `own` is
+# the part that comes from the site itself. Unless `dummies`, only data sites get the neighbours'
+# part.
+score_effects <- function(fit, dummies = FALSE) {
+  if (!is.null(fit$information)) {
+    abort(
+      "unsupported",
+      "Leverage and influence do not apply to a fit with `method = ",
+      quoted(fit$method),
+      "`."
+    )
+  }
+  sites <- quadrature_sites(fit$Q)
+  design <- quadrature_design(fit, chosen_rows(fit, FALSE))
+  own <- score_terms(fit, design$matrix, design$lambda)
+  own[!fit$used, ] <- 0
+  change <- own
+  if (!is_poisson(fit$interaction)) {
+    change <- change + neighbour_effects(fit, sites, dummies)
+  }
+  inverse <- invert(score_moments(fit, fine = TRUE)$hessian, "The model's statistics")
+  list(sites = sites, design = design, own = own, change = change, inverse = inverse)
+}
+
+neighbour_effects <- function(fit, sites, dummies) {
+  design <- quadrature_design(fit)
+  changes <- interaction_changes(
+    fit$interaction,
+    data_pattern(fit),
+    take_sites(sites, fit$used),
+    sites$identity[fit$used],
+    fit$correction,
+    if (dummies) as_sites(fit$Q$dummy)
+  )
+  contribution <- function(matrix, lambda, rows) {
+    matrix * ((design$is_data[rows] & lambda > 0) - fitted_mass(fit, lambda, design$weight[rows]))
+  }
+  after <- changed_design(fit, design, changes)
+  before <- contribution(design$matrix, design$lambda, TRUE)[changes$site, , drop = FALSE]
+  sign <- ifelse(changes$point > nobs(fit), 1, -1)
+  sum_rows(
+    sign * (contribution(after$matrix, after$lambda, changes$site) - before),
+    changes$point,
+    length(sites$x)
+  )
+}
+
+# rowsum(), with a row for every group from 1 to n.
+sum_rows <- function(matrix, group, n) {
+  total <- matrix(0, n, NCOL(matrix))
+  total[sort(unique(group)), ] <- rowsum(matrix, group)
+  total
+}
+
+#' @rdname leverage
+#' @export
+as.im.hleverage <- function(X, ...) X$lev$smo
+
+#' @rdname leverage
+#' @export
+as.ppp.hinfluence <- function(X, ..., fatal = TRUE) X$infl
+
+#' @rdname leverage
+#' @export
+plot.hleverage <- function(x, ...) {
+  plot_surface(as.im(x), "Leverage", ...)
+  if (diff(range(as.im(x))) > 1e-6 * x$lev$ave) {
+    graphics::contour(as.im(x), levels = x$lev$ave, add = TRUE, drawlabels = FALSE, col = "white")
+  }
+  invisible(x)
+}
+
+#' @rdname leverage
+#' @export
+plot.hinfluence <- function(x, ...) {
+  call_with_defaults(function(...) plot(x$infl, ...), list(main = "Influence"), ...)
+  invisible(x)
+}
+
+#' @export
+print.hleverage <- function(x, ...) {
+  cat(
+    "Leverage of the fit to ",
+    x$fitname,
+    ", with average ",
+    format(x$lev$ave, digits = 4),
+    "\n",
+    sep = ""
+  )
+  invisible(x)
+}
+
+#' @export
+print.hinfluence <- function(x, ...) {
+  cat(
+    "Influence of each point of ",
+    x$fitname,
+    "; the largest is point ",
+    which.max(marks(x$infl)),
+    "\n",
+    sep = ""
+  )
+  invisible(x)
+}

@@ -1,0 +1,259 @@
+# Monte Carlo maximum likelihood (Geyer and Thompson, 1992), and the one Newton step towards it of
+# Huang and Ogata (1999).
+#
+# The likelihood is that of the points in the domain of the fit, given the points outside it. So the
+# border correction conditions on the border, and "none" takes the process as confined to its
+# window.
+
+# Independent chains in each sample. Their spread gives the Monte Carlo error.
+mle_chains <- 20
+most_mle_iterations <- 40
+
+improve_once <- function(fit, settings) {
+  model <- likelihood_model(valid_start(fit))
+  chains <- settings$nsim %||% 100
+  if (chains <= length(fit$theta) + 1) {
+    abort("argument", "`nsim` must be well above the number of coefficients.")
+  }
+  theta <- model$fit$theta
+  sample <- sample_statistics(model, theta, chains, 1, settings)
+  step <- tilt(sample$deviations, 0 * theta)
+  finish_likelihood(fit, theta + step$newton, step$information, step$covariance / chains, "ho")
+}
+
+maximise_likelihood <- function(fit, settings) {
+  model <- likelihood_model(valid_start(fit))
+  theta <- model$fit$theta
+  tol <- settings$tol %||% 0.05
+  draws <- max(10, 2 * length(theta), ceiling(settings$nsim / mle_chains))
+  for (iteration in seq_len(most_mle_iterations)) {
+    sample <- sample_statistics(model, theta, mle_chains, draws, settings)
+    move <- importance_maximum(sample$deviations, function(delta) {
+      is_valid_at(model$fit, theta + delta)
+    })
+    theta <- theta + move$delta
+    error <- monte_carlo_covariance(sample, move)
+    noise <- sqrt(max(diag(error) / diag(move$covariance)))
+    if (move$outcome != "far") {
+      if (noise <= tol || move$outcome == "boundary") {
+        break
+      }
+      draws <- min(ceiling(1.3 * draws * (noise / tol)^2), 20 * draws)
+    }
+  }
+  warn_about_likelihood(move$outcome, noise, tol, sample$is_settled)
+  finish_likelihood(fit, theta, move$information, error, "mle")
+}
+
+warn_about_likelihood <- function(outcome, noise, tol, is_settled) {
+  if (outcome == "boundary") {
+    warn(
+      "boundary",
+      "The likelihood is greatest at the edge of the valid models, so the fitted ",
+      "model's expected statistics differ from the data's, and its standard errors do not apply.",
+      hint = "Add a hard core, or use an interaction that can attract, such as Geyer()."
+    )
+  } else if (outcome == "far" || noise > tol || !is_settled) {
+    warn(
+      "not_converged",
+      "Monte Carlo maximum likelihood did not converge: its error is at least ",
+      format(noise, digits = 2),
+      " standard errors.",
+      hint = "The model may mix slowly. Raise `nrmh`."
+    )
+  }
+}
+
+finish_likelihood <- function(fit, theta, information, error, method) {
+  fit[c("theta", "information", "mc_covariance", "method")] <- list(
+    theta,
+    information,
+    error,
+    method
+  )
+  fit$maxlogpl <- log_pseudolikelihood(fit)
+  fit
+}
+
+is_valid_at <- function(fit, theta) is_integrable(fit$interaction, theta[fit$is_interaction])
+
+# The fit with the coefficients that stop it from being simulated set to 0.
+valid_start <- function(fit) {
+  check_estimated(fit, "The likelihood")
+  if (!fit$attained) {
+    abort(
+      "not_converged",
+      "The likelihood has no maximum at finite coefficients, as when there are no close pairs.",
+      hint = "Use Hardcore() for that term, or a larger radius."
+    )
+  }
+  if (!valid(fit)) {
+    theta <- interaction_coef(fit)
+    parts <- split_coefficients(fit$interaction, theta)
+    theta[rep(!ask_components(fit$interaction, theta, "stable"), lengths(parts))] <- 0
+    fit$theta[fit$is_interaction] <- theta
+    fit$theta[1] <- fit$theta[1] + log(sum(fit$used[seq_len(nobs(fit))]) / expected_count(fit))
+  }
+  fit
+}
+
+expected_count <- function(fit) {
+  design <- quadrature_design(fit)
+  sum(design$weight * exp(linear_predictor(design, fit$theta)))
+}
+
+# What does not change between iterations: the domain, and the trend's design on a fine grid.
+likelihood_model <- function(fit) {
+  check_simulable_trend(fit$trend)
+  X <- data_pattern(fit)
+  window <- if (fit$rbord > 0) erosion(Window(X), fit$rbord) else Window(X)
+  is_free <- fit$used[seq_len(X$n)]
+  is_plain <- is_constant_trend(fit$trend) && is.null(fit$spec$subset) && is.rectangle(window)
+  grid <- if (is_plain) as.mask(window, dimyx = 2) else fine_grid(fit, window)
+  source <- pixel_sources(window, grid)
+  centres <- take_sites(pixel_centres(grid), replace_na(source, source[!is.na(source)][1]))
+  design <- trend_design(fit$trend, centres)
+  is_open <- !is.na(source) & complete.cases(design$matrix, design$offset)
+  if (!is.null(fit$spec$subset)) {
+    is_open <- is_open & subset_rows(fit$spec$subset, centres, fit$trend$covfunargs)
+  }
+  design$matrix[!is_open, ] <- 0
+  design$offset[!is_open] <- -Inf
+  list(
+    fit = fit,
+    grid = grid,
+    design = design,
+    window = window,
+    observed = colSums(trend_design(fit$trend, take_sites(X, is_free))$matrix),
+    request = list(
+      window = core_window(window),
+      x_start = take_sites(X, is_free),
+      fixed = take_sites(X, !is_free),
+      periodic = fit$correction == "periodic",
+      track = FALSE,
+      summarise = TRUE
+    )
+  )
+}
+
+# S(simulated) - S(data), with a row for each of `draws` states of each chain.
+sample_statistics <- function(model, theta, chains, draws, settings) {
+  fit <- model$fit
+  trend <- exp(linear_predictor(model$design, theta[!fit$is_interaction]))
+  request <- c(
+    model$request,
+    settings$control[c("p", "q")],
+    list(
+      terms = core_terms(fit$interaction),
+      theta = unname(theta[fit$is_interaction]),
+      envelope = core_raster(model$grid, trend),
+      seed = draw_seed(),
+      nsim = chains
+    )
+  )
+  if (!is.null(settings$start$n)) {
+    request[c("x_start", "n_start")] <- list(NULL, settings$start$n)
+  }
+  length <- if (is.null(settings$control$nrep)) {
+    run_core(core_run_length, request, settings$label)
+  } else {
+    list(steps = settings$control$nrep, settled = TRUE)
+  }
+  gap <- ceiling(length$steps / 20)
+  request[c("nburn", "nsave", "nrep")] <- list(length$steps, gap, length$steps + gap * (draws - 1))
+  runs <- run_core(core_metropolis, request, settings$label)
+  observed <- run_core(
+    core_metropolis,
+    utils::modifyList(request, c(model$request["x_start"], nrep = 0, nsim = 1))
+  )[[1]]$statistics
+  deviations <- matrix(0, chains * draws, length(theta))
+  deviations[, !fit$is_interaction] <- do.call(rbind, lapply(runs, trend_deviations, model))
+  of_interaction <- function(run) {
+    t(matrix(run$statistics, length(observed), draws + 1)[, -1, drop = FALSE] - observed)
+  }
+  deviations[, fit$is_interaction] <- do.call(rbind, lapply(runs, of_interaction))
+  list(
+    deviations = deviations,
+    chain = rep(seq_len(chains), each = draws),
+    is_settled = length$settled
+  )
+}
+
+# A simulated point has the covariates of its pixel, as its trend did.
+trend_deviations <- function(run, model) {
+  n_fixed <- length(model$request$fixed$x)
+  of_state <- function(state) {
+    pixels <- nearest_pixel(model$grid, take_sites(state, seq_along(state$x) > n_fixed))$index
+    colSums(model$design$matrix[pixels, , drop = FALSE]) - model$observed
+  }
+  matrix(vapply(run$saved[-1], of_state, model$observed), length(run$saved) - 1, byrow = TRUE)
+}
+
+# The sample, reweighted to the coefficients `delta` away from those that drew it.
+tilt <- function(deviations, delta) {
+  exponent <- drop(deviations %*% delta)
+  weight <- exp(exponent - max(exponent))
+  weight <- weight / sum(weight)
+  moments <- cov.wt(deviations, weight)
+  covariance <- invert(moments$cov, "The simulated statistics")
+  list(
+    delta = delta,
+    weight = weight,
+    information = moments$cov,
+    covariance = covariance,
+    newton = -drop(covariance %*% moments$center),
+    efficiency = 1 / sum(weight^2) / length(weight)
+  )
+}
+
+# Newton's method on the importance sampling likelihood, as far as the sample can be trusted.
+importance_maximum <- function(deviations, is_valid) {
+  here <- tilt(deviations, numeric(ncol(deviations)))
+  is_trusted <- function(delta) {
+    exponent <- drop(deviations %*% delta)
+    weight <- exp(exponent - max(exponent))
+    sum(weight)^2 / sum(weight^2) >= 0.25 * length(weight)
+  }
+  for (iteration in 1:30) {
+    if (sum(here$newton * (here$information %*% here$newton)) < 1e-10) {
+      return(c(here, outcome = if (here$efficiency > 0.5) "near" else "far"))
+    }
+    trials <- lapply(0.7^(0:60), function(size) here$delta + size * here$newton)
+    accepted <- Find(function(delta) is_trusted(delta) && is_valid(delta), trials)
+    if (is.null(accepted)) {
+      break
+    }
+    here <- tilt(deviations, accepted)
+  }
+  if (is_valid(here$delta + 1e-3 * here$newton)) {
+    c(here, outcome = "far")
+  } else {
+    along_boundary(deviations, here, is_valid)
+  }
+}
+
+# Holds the coefficients that validity blocks, and maximises over the others.
+along_boundary <- function(deviations, here, is_valid) {
+  nudge <- function(k) replace(here$delta, k, here$delta[k] + 1e-3 * here$newton[k])
+  free <- vapply(seq_along(here$delta), function(k) is_valid(nudge(k)), NA)
+  mean <- colSums(deviations * here$weight)[free]
+  step <- -drop(
+    invert(here$information[free, free, drop = FALSE], "The simulated statistics") %*% mean
+  )
+  size <- sqrt(-sum(step * mean))
+  delta <- replace(here$delta, free, here$delta[free] + step / max(1, size))
+  if (is_valid(delta)) {
+    here$delta <- delta
+  }
+  c(here, outcome = if (size < 0.3 && here$efficiency > 0.5) "boundary" else "far")
+}
+
+monte_carlo_covariance <- function(sample, move) {
+  centred <- sweep(sample$deviations, 2, colSums(sample$deviations * move$weight))
+  by_chain <- rowsum(centred * move$weight, sample$chain)
+  move$covariance %*%
+    crossprod(by_chain) %*%
+    move$covariance *
+    nrow(by_chain) /
+    (nrow(by_chain) - 1)
+}

@@ -1,0 +1,53 @@
+# The logistic regression estimator of Baddeley, Coeurjolly, Rubak and Waagepetersen (2014).
+
+is_logistic <- function(fit) inherits(fit$Q, "logiquad")
+
+dummy_intensity <- function(fit) fit$Q$param$rho
+
+# The sensitivity, and the variance but for the terms from pairs of data points. Sums over data and
+# dummy points together estimate integrals against lambda + rho.
+logistic_moments <- function(fit) {
+  design <- quadrature_design(fit)
+  p <- design$lambda / (design$lambda + dummy_intensity(fit))
+  list(
+    hessian = weighted_square(design$matrix, p * (1 - p)),
+    variance = weighted_square(design$matrix, p * (1 - p)^2) + dummy_variance(fit, design, p)
+  )
+}
+
+# The variance of the sum of Z p over the dummy points, given the data.
+dummy_variance <- function(fit, design, p) {
+  how <- fit$Q$param$how
+  is_stratified <- how %in% c("stratrand", "grid", "transgrid")
+  if (is_stratified && length(fit$trend$tabulated) == 0) {
+    return(stratified_variance(fit, design$matrix * p, !design$is_data))
+  }
+  poisson <- weighted_square(design$matrix, p^2 * (1 - p))
+  if (how != "binomial") {
+    return(poisson)
+  }
+  total <- colSums(design$matrix * (p * (1 - p)))
+  poisson - outer(total, total) / sum(!design$is_data)
+}
+
+# Half the squared difference between two points in each tile. The second points follow a fixed
+# sequence, which is as good as random ones and gives the same answer every time.
+stratified_variance <- function(fit, values, is_dummy) {
+  tiles <- as.mask(Frame(fit$Q$dummy), dimyx = rev(fit$Q$param$nd))
+  centres <- pixel_centres(tiles)
+  k <- seq_along(centres$x)
+  second <- domain_design(
+    fit,
+    list(
+      x = centres$x + ((k * 0.7548776662466927) %% 1 - 0.5) * tiles$xstep,
+      y = centres$y + ((k * 0.5698402909980532) %% 1 - 0.5) * tiles$ystep
+    )
+  )
+  difference <- second$matrix * (second$lambda / (second$lambda + dummy_intensity(fit)))
+  first <- nearest_pixel(
+    tiles,
+    take_sites(quadrature_sites(fit$Q), which(fit$used)[is_dummy])
+  )$index
+  difference[first, ] <- difference[first, ] - values[is_dummy, ]
+  crossprod(difference) / 2
+}

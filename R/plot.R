@@ -1,0 +1,112 @@
+#' Plot a fit
+#'
+#' Draws the fitted trend, the conditional intensity and the standard error of the trend, side by
+#' side.
+#'
+#' @param x A fit from [ppm()].
+#' @param ... Arguments for the function that draws each surface.
+#' @param ngrid,locations,covariates As in [predict.hppm()].
+#' @param superimpose Whether to add the data points.
+#' @param trend,cif,se Whether to draw each surface. By default the trend and its error are left out
+#'   if they are flat, and the conditional intensity if it is the trend.
+#' @param how Any of `"image"`, `"contour"` and `"persp"`.
+#' @param pause Accepted as in spatstat. All panels go on one page, so there is no pause.
+#' @param plot.it Whether to draw anything.
+#' @return Invisibly, a list with `trend`, `cif` and `se`, each a list of one image.
+#' @examples
+#' plot(ppm(swedishpines ~ x + y, Strauss(9)))
+#' @export
+plot.hppm <- function(
+  x,
+  ngrid = NULL,
+  superimpose = TRUE,
+  trend = NULL,
+  cif = NULL,
+  se = NULL,
+  pause = FALSE,
+  how = "image",
+  plot.it = TRUE,
+  locations = NULL,
+  covariates = NULL,
+  ...
+) {
+  how <- vapply(how, check_choice, "", "how", c("image", "contour", "persp"))
+  varies <- !is_constant_trend(x$trend)
+  has_cif <- !is_poisson(x$interaction)
+  at <- function(...) predict(x, ngrid = ngrid, locations = locations, covariates = covariates, ...)
+  surfaces <- list(
+    trend = if (check_flag(trend %||% (varies || !has_cif), "trend")) at(),
+    cif = if (check_flag(cif %||% has_cif, "cif")) at(type = "cif"),
+    se = if (check_flag(se %||% (varies && valid(x) && x$attained), "se")) at(se = TRUE)$se
+  )
+  surfaces <- Filter(Negate(is.null), surfaces)
+  if (check_flag(plot.it, "plot.it")) {
+    draw_surfaces(surfaces, how, if (check_flag(superimpose, "superimpose")) data_pattern(x), ...)
+  }
+  invisible(lapply(surfaces, list))
+}
+
+draw_surfaces <- function(surfaces, how, X, ...) {
+  titles <- c(
+    trend = "Fitted trend",
+    cif = "Conditional intensity",
+    se = "Standard error of the trend"
+  )
+  local_panels(
+    length(surfaces) * length(how),
+    c(length(how), length(surfaces)),
+    mar = c(1, 1, 2, 3)
+  )
+  for (style in how) {
+    for (name in names(surfaces)) {
+      surface <- surfaces[[name]]
+      if (style == "image") {
+        plot_surface(surface, titles[[name]], ...)
+      } else {
+        draw <- list(contour = graphics::contour, persp = graphics::persp)[[style]]
+        call_with_defaults(function(...) draw(surface, ...), list(main = titles[[name]]), ...)
+      }
+      if (style != "persp") graphics::points(X$x, X$y, pch = 21, bg = "white", cex = 0.6)
+    }
+  }
+}
+
+#' Plot the history of a chain
+#'
+#' Draws the number of points and each sufficient statistic against the step, or the states that
+#' `nsave` kept. Both cover the whole simulation window.
+#'
+#' @param x The `history` attribute of a pattern from [rmh()] with `track = TRUE`.
+#' @param ... Graphical arguments.
+#' @param what `"traces"` or `"states"`.
+#' @return Invisibly, the traces as a data frame with a row for the start and for each step; or the
+#'   states.
+#' @examples
+#' model <- list(cif = "strauss", par = list(beta = 200, gamma = 0.2, r = 0.07), w = square(1))
+#' X <- rmh(model, list(n.start = 0), nrep = 5000, nsave = 1000, track = TRUE, expand = 1)
+#' plot(attr(X, "history"))
+#' plot(attr(X, "history"), what = "states")
+#' @export
+plot.rmh_history <- function(x, ..., what = c("traces", "states")) {
+  if (check_choice(what, "what", c("traces", "states")) == "states") {
+    states <- attr(x, "states") %||%
+      abort("argument", "No states were saved: give `nsave` to rmh().")
+    call_with_defaults(
+      function(...) plot(states, ...),
+      list(main = "", pch = 16, cex = 0.6, mar.panel = c(0, 0, 1, 0)),
+      ...
+    )
+    return(invisible(states))
+  }
+  traces <- attr(x, "traces")
+  shown <- unique(round(seq(1, nrow(traces), length.out = 5000)))
+  local_panels(ncol(traces), c(ncol(traces), 1), mar = c(4, 4, 1, 1))
+  for (name in names(traces)) {
+    call_with_defaults(
+      graphics::plot.default,
+      list(x = shown - 1, y = traces[[name]][shown], type = "s", xlab = "step", ylab = name),
+      ...
+    )
+  }
+  invisible(traces)
+}

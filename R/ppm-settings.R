@@ -1,0 +1,114 @@
+# The arguments of ppm() that say how to fit, rather than what.
+
+setting_names <- c(
+  "correction",
+  "rbord",
+  "use.gam",
+  "method",
+  "forcefit",
+  "improve.type",
+  "improve.args",
+  "emend",
+  "nd",
+  "eps",
+  "gcontrol",
+  "dummytype",
+  "nsim",
+  "nrmh",
+  "start",
+  "control",
+  "verb",
+  "tol"
+)
+
+optional <- function(x, check, ...) if (!is.null(x)) check(x, ...)
+
+# `arguments` keeps them as they were given, for update().
+read_settings <- function(args) {
+  args <- mget(setting_names, args)
+  if (isTRUE(args$method %in% "VBlogi") || isTRUE(args$improve.type %in% "enet")) {
+    abort_unsupported("`method = \"VBlogi\"` or `improve.type = \"enet\"`", "spatstat.model::ppm")
+  }
+  method <- check_choice(args$method, "method", c("mpl", "logi", "ho", "mle"))
+  use_gam <- check_flag(args$use.gam, "use.gam")
+  settings <- list(
+    correction = check_correction(args$correction),
+    rbord = optional(args$rbord, check_nonnegative, "rbord"),
+    method = method,
+    improve = check_choice(args$improve.type, "improve.type", c("none", "ho")) == "ho" ||
+      method == "ho",
+    use.gam = use_gam,
+    forcefit = check_flag(args$forcefit, "forcefit"),
+    emend = check_flag(args$emend, "emend"),
+    nd = optional(args$nd, check_count, "nd", least = 1, lengths = 1:2),
+    eps = optional(args$eps, check_numbers, "eps", "one or two positive numbers", is_positive, 1:2),
+    dummytype = optional(
+      args$dummytype,
+      check_choice,
+      "dummytype",
+      c("stratrand", "binomial", "poisson", "grid", "transgrid")
+    ),
+    gcontrol = check_named_list(
+      args$gcontrol,
+      "gcontrol",
+      if (!use_gam) names(formals(glm.control))
+    ),
+    tol = optional(args$tol, check_positive, "tol"),
+    monte_carlo = read_monte_carlo(args),
+    arguments = args
+  )
+  check_combination(settings)
+  settings
+}
+
+read_monte_carlo <- function(args) {
+  fields <- c("nsim", "nrmh", "start", "control", "verb")
+  more <- check_named_list(args$improve.args, "improve.args", fields)
+  args[names(more)] <- more
+  control <- check_named_list(args$control, "control", c("nrep", "p", "q"))
+  control$nrep <- control$nrep %||% optional(args$nrmh, check_count, "nrmh", least = 1)
+  control <- read_control(control, list())
+  if (control$p == 1) {
+    abort("argument", "`p = 1` would fix the number of points, whose mean must be fitted.")
+  }
+  list(
+    nsim = optional(args$nsim, check_count, "nsim", least = 2, most = 1e7),
+    control = control,
+    tol = args$tol,
+    start = read_start(check_named_list(args$start, "start", "n.start")),
+    label = if (check_flag(args$verb, "verb")) "Simulating"
+  )
+}
+
+check_combination <- function(settings) {
+  simulates <- settings$method == "mle" || settings$improve
+  problems <- c(
+    "Give `nd` or `eps`, not both." = !is.null(settings$nd) && !is.null(settings$eps),
+    "`dummytype` applies only to `method = \"logi\"`." = !is.null(settings$dummytype) &&
+      settings$method != "logi",
+    "`use.gam` applies only to `method = \"mpl\"`." = settings$use.gam &&
+      (simulates || settings$method != "mpl"),
+    "`tol` does not apply to this `method`." = !is.null(settings$tol) &&
+      !settings$method %in% c("mle", "converged")
+  )
+  if (any(problems)) {
+    abort("unsupported", names(which(problems))[1])
+  }
+  if (simulates && is_weighted(settings$correction)) {
+    abort(
+      "unsupported",
+      "The correction ",
+      quoted(settings$correction),
+      " defines no likelihood for \"ho\" or \"mle\"."
+    )
+  }
+}
+
+# A logistic scheme implies its method, and that method needs one.
+method_for_scheme <- function(spec) {
+  is_logistic <- inherits(spec$Q, "logiquad")
+  if (spec$method == "logi" && !is.null(spec$Q) && !is_logistic) {
+    abort("unsupported", "`method = \"logi\"` needs a pattern, or a scheme from quadscheme.logi().")
+  }
+  if (is_logistic && spec$method == "mpl") "logi" else spec$method
+}

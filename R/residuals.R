@@ -1,0 +1,122 @@
+#' Residuals of a fit
+#'
+#' The residual measure has an atom at each data point, less a density proportional to the fitted
+#' conditional intensity. If the model is right, its total over any region has mean zero.
+#'
+#' @param object A fit from [ppm()].
+#' @param type The weight at each place: 1 for `"raw"`, \eqn{1/\lambda} for `"inverse"`,
+#'   \eqn{1/\sqrt\lambda} for `"pearson"`, or the model's statistics for `"score"`.
+#' @param ... For `plot()`, arguments for [spatstat.geom::plot.im()]. Otherwise it must be empty.
+#' @inheritParams fitted.hppm
+#' @param x,f A measure.
+#' @param domain A window or a tessellation over which to sum the measure.
+#' @param sigma The bandwidth with which the density is smoothed for display.
+#' @return A measure of class `hmsr`. It has the fields of spatstat's `msr` and inherits its
+#'   methods: `loc` (the quadrature points), `val` (the measure at each), `atoms`, `discrete`,
+#'   `density`, `wt`.
+#' @references Baddeley, A., Turner, R., Møller, J. and Hazelton, M. (2005). Residual analysis for
+#'   spatial point processes. *Journal of the Royal Statistical Society B* 67, 617-666.
+#' @examples
+#' residual <- residuals(ppm(swedishpines ~ x, Strauss(9)), "pearson")
+#' integral(residual, quadrats(swedishpines, 2))
+#' plot(residual)
+#' @export
+residuals.hppm <- function(object, type = "raw", ..., drop = FALSE, new.coef = NULL) {
+  check_unused(list(...), "spatstat.model::residuals.ppm")
+  type <- check_residual_type(type, "score")
+  fit <- with_coef(object, new.coef)
+  rows <- chosen_rows(fit, drop)
+  design <- quadrature_design(fit, rows)
+  weight <- if (type == "score") {
+    design$matrix %*% conversion(fit, "from_raw")
+  } else {
+    residual_weight(type, design$lambda)
+  }
+  measure <- new_measure(fit, rows, weight * design$is_data, -weight * design$lambda)
+  structure(measure, type = type, typename = paste(residual_names[[type]], "residuals"))
+}
+
+residual_names <- c(raw = "raw", inverse = "inverse-lambda", pearson = "Pearson", score = "score")
+
+check_residual_type <- function(type, others = NULL) {
+  check_choice(
+    if (identical(type, "Pearson")) "pearson" else type,
+    "type",
+    c("raw", "inverse", "pearson", others)
+  )
+}
+
+# Where lambda is 0 there is neither an atom nor a density.
+residual_weight <- function(type, lambda) {
+  ifelse(lambda > 0, lambda^-c(raw = 0, inverse = 1, pearson = 0.5)[[type]], 0)
+}
+
+new_measure <- function(fit, rows, discrete, density) {
+  requireNamespace("spatstat.model", quietly = TRUE) # registers the methods of "msr"
+  sites <- quadrature_sites(fit$Q)
+  weight <- sites$weight[rows]
+  structure(
+    class = c("hmsr", "msr"),
+    list(
+      loc = as_pattern(take_sites(sites, rows), sites$window),
+      val = discrete + weight * density,
+      atoms = sites$identity[rows] > 0,
+      discrete = discrete,
+      density = density,
+      wt = weight
+    )
+  )
+}
+
+#' @export
+print.hmsr <- function(x, ...) {
+  cat(
+    "Measure (",
+    attr(x, "typename") %||% "signed",
+    ") on ",
+    counted(x$loc$n, "quadrature point"),
+    ", with ",
+    counted(sum(x$atoms), "atom"),
+    "\nTotal:\n",
+    sep = ""
+  )
+  print(integral(x))
+  invisible(x)
+}
+
+#' @rdname residuals.hppm
+#' @export
+integral.hmsr <- function(f, domain = NULL, ...) {
+  check_unused(list(...), "spatstat.model::integral.msr")
+  if (is.tess(domain)) {
+    totals <- sapply(tiles(domain), function(tile) integral(f, tile))
+    return(if (is.matrix(totals)) t(totals) else totals)
+  }
+  rows <- if (is.null(domain)) TRUE else inside.owin(f$loc, w = check_window(domain, "domain"))
+  colSums(as.matrix(f$val)[rows, , drop = FALSE], na.rm = TRUE)
+}
+
+#' @rdname residuals.hppm
+#' @export
+plot.hmsr <- function(x, ..., sigma = NULL) {
+  density <- as.matrix(x$density)
+  titles <- colnames(density) %||% attr(x, "typename") %||% ""
+  local_panels(ncol(density))
+  for (k in seq_len(ncol(density))) {
+    plot_surface(smooth_values(x$loc, density[, k], x$wt, sigma), titles[k], ...)
+    draw_atoms(x$loc[x$atoms], as.matrix(x$discrete)[x$atoms, k])
+  }
+  invisible(x)
+}
+
+# A weighted average of values at quadrature points. The default bandwidth is about their spacing.
+smooth_values <- function(locations, values, weight, sigma = NULL, ...) {
+  known <- is.finite(values)
+  sigma <- sigma %||% sqrt(area(locations) / locations$n)
+  blur <- function(mass) {
+    spatstat.explore::density.ppp(locations[known], sigma, weights = mass[known], edge = FALSE, ...)
+  }
+  total <- blur(weight)
+  total$v[which(total$v < 1e-6 * max(total))] <- NA
+  blur(weight * values) / total
+}

@@ -1,0 +1,112 @@
+#' Summarise a fit
+#'
+#' `summary()` adds the quadrature and a table of standard errors to what `print()` shows. `tidy()`
+#' and `glance()` give the same as data frames.
+#'
+#' @param object,x A fit from [ppm()], or its summary.
+#' @param ... Arguments for [vcov.hppm()].
+#' @param conf.int,conf.level Whether to add confidence limits, and their level.
+#' @return `coef(summary(fit))` is a data frame with spatstat's columns. For `method = "ho"` and
+#'   `"mle"` it also has `MC.S.E.`, the Monte Carlo error of each estimate. `tidy()` has a row for
+#'   each coefficient, and `glance()` one for the fit.
+#' @examples
+#' fit <- ppm(swedishpines ~ x, Strauss(9))
+#' summary(fit)
+#' tidy(fit, conf.int = TRUE)
+#' glance(fit)
+#' @export
+summary.hppm <- function(object, ...) {
+  se <- standard_errors(object, ...)
+  estimate <- coef(object)
+  limits <- normal_limits(estimate, se, 0.95)
+  z <- estimate / se
+  stars <- cut(2 * pnorm(-abs(z)), c(-1, 0.001, 0.01, 0.05, 1), c("***", "**", "*", ""))
+  table <- data.frame(
+    Estimate = estimate,
+    S.E. = se,
+    CI95.lo = limits[, 1],
+    CI95.hi = limits[, 2],
+    Ztest = stars,
+    Zval = z
+  )
+  if (!is.null(object$mc_covariance)) {
+    table$MC.S.E. <- sqrt(diag(report_covariance(object, object$mc_covariance)))
+  }
+  structure(list(fit = object, coefficients = table), class = "summary.hppm")
+}
+
+# NA, with a warning that says why, if the variance cannot be computed.
+standard_errors <- function(fit, ...) {
+  give_up <- function(e) {
+    warn("variance", "There are no standard errors. ", conditionMessage(e))
+    fit$theta * NA
+  }
+  variance <- tryCatch(
+    diag(vcov(fit, ...)),
+    hybridppm_error_singular = give_up,
+    hybridppm_error_aliased = give_up
+  )
+  sqrt(replace(variance, variance < 0, NA))
+}
+
+#' @export
+print.summary.hppm <- function(x, ...) {
+  fit <- x$fit
+  cat(format_heading(fit), sep = "\n")
+  cat(format_quadrature(fit), "", paste("Log trend:", deparse1(formula(fit))), sep = "\n")
+  if (!is_poisson(fit$interaction)) {
+    cat(format_interaction(fit$interaction, interaction_coef(fit)), sep = "\n")
+  }
+  cat("\n")
+  print(x$coefficients, digits = 5)
+  print_notes(fit)
+  invisible(x)
+}
+
+format_quadrature <- function(fit) {
+  n <- length(data_rows(fit))
+  paste0("Used ", counted(n, "data point"), " and ", counted(sum(fit$used) - n, "dummy point"))
+}
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @rdname summary.hppm
+#' @export
+tidy.hppm <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
+  estimate <- unname(coef(x))
+  se <- unname(standard_errors(x, ...))
+  table <- data.frame(
+    term = as.character(names(coef(x))),
+    estimate = estimate,
+    std.error = se,
+    statistic = estimate / se,
+    p.value = 2 * pnorm(-abs(estimate / se))
+  )
+  if (check_flag(conf.int, "conf.int")) {
+    table[c("conf.low", "conf.high")] <- normal_limits(estimate, se, conf.level)
+  }
+  table
+}
+
+#' @rdname summary.hppm
+#' @export
+glance.hppm <- function(x, ...) {
+  check_unused(list(...))
+  data.frame(
+    nobs = nobs(x),
+    df = length(x$theta),
+    logLik = x$maxlogpl,
+    AIC = AIC(x),
+    deviance = deviance(x),
+    method = x$method,
+    correction = x$correction,
+    reach = reach(x),
+    valid = valid(x)
+  )
+}

@@ -1,0 +1,59 @@
+//! T(u, x) under the translation and isotropic corrections, which weigh each pair.
+
+use super::Columns;
+use crate::error::{ensure, filled};
+use crate::interaction::Hybrid;
+use crate::neighbours::Neighbourhood;
+use crate::{Error, Monitor, Result};
+
+/// A site and a point of x within reach of it.
+#[derive(Debug, Clone, Copy)]
+pub struct WeightedPair {
+    pub site: usize,
+    pub point: usize,
+    pub squared_distance: f64,
+    pub weight: f64,
+}
+
+/// The columns of T, and then the offset, at `sites` sites of which the first are the `points`
+/// of x. A saturated term needs the weighted count of each.
+pub fn weighted_statistics(
+    hybrid: &Hybrid,
+    [points, sites]: [usize; 2],
+    pairs: &[WeightedPair],
+    monitor: &Monitor,
+) -> Result<Columns> {
+    ensure(pairs.iter().all(|pair| pair.site.max(pair.point) < sites), "A pair has no such site.")?;
+    let zeros = || filled(0.0, sites, "table of statistics");
+    let mut columns = (0..=hybrid.dimension()).map(|_| zeros()).collect::<Result<Columns>>()?;
+    let (mut lone, mut t) = (Neighbourhood::default(), vec![0.0; hybrid.dimension()]);
+    for pair in pairs {
+        monitor.check()?;
+        lone.set_lone(pair.squared_distance);
+        columns[hybrid.dimension()][pair.site] += pair.weight * hybrid.offset(&lone);
+        for (term, range) in hybrid.terms().filter(|(term, _)| term.form().is_pairwise) {
+            term.statistic(&lone, &mut t[range.clone()]);
+            range.for_each(|k| columns[k][pair.site] += pair.weight * t[k]);
+        }
+    }
+    for (term, range) in hybrid.terms().filter(|(term, _)| !term.form().is_pairwise) {
+        let unweighable = || Error::Invalid("This interaction has no pairs to weigh.".into());
+        let scales = term.jumps().into_iter().zip(term.saturation().ok_or_else(unweighable)?);
+        for (column, (r, &sat)) in columns[range].iter_mut().zip(scales) {
+            let close = || pairs.iter().filter(|pair| pair.squared_distance <= r * r);
+            let mut counts = zeros()?;
+            close().for_each(|pair| counts[pair.site] += pair.weight);
+            column.iter_mut().zip(&counts).for_each(|(t, count)| *t = count.min(sat));
+            for pair in close() {
+                if pair.site < points {
+                    let count = counts[pair.site];
+                    column[pair.point] += count.min(sat) - (count - pair.weight).min(sat);
+                } else {
+                    let count = counts[pair.point];
+                    column[pair.site] += (count + pair.weight).min(sat) - count.min(sat);
+                }
+            }
+        }
+    }
+    Ok(columns)
+}

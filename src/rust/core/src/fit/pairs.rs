@@ -1,0 +1,114 @@
+//! Tables with a row for each close pair of a site and a point.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use super::{Columns, Sample};
+use crate::error::{ensure_at_most, reserve};
+use crate::geometry::Site;
+use crate::interaction::Hybrid;
+use crate::neighbours::{Index, Neighbourhood, Search};
+use crate::{Monitor, Result};
+
+/// The most numbers that a table of pairs may hold.
+const MOST_VALUES: f64 = 5e8;
+
+impl Sample {
+    /// Has `fill` append any number of rows for each site, and gives them as columns.
+    pub(crate) fn collect_rows(
+        &self,
+        search: Search,
+        width: usize,
+        monitor: &Monitor,
+        fill: impl Fn(usize, &Index, &mut Neighbourhood, &mut Vec<f64>) + Sync,
+    ) -> Result<Columns> {
+        let size = AtomicUsize::new(0);
+        let parts = self.fold_sites(
+            Search { labels: true, ..search },
+            monitor,
+            Vec::new,
+            |rows, site, index, near| {
+                let before = rows.len();
+                fill(site, index, near, rows);
+                let total = size.fetch_add(rows.len() - before, Relaxed);
+                ensure_at_most(
+                    "number of close pairs",
+                    (total / width) as f64,
+                    MOST_VALUES / width as f64,
+                )
+            },
+        )?;
+        let column = |k: usize| {
+            let mut column = Vec::new();
+            reserve(&mut column, size.load(Relaxed) / width, "table of pairs")?;
+            column.extend(parts.iter().flat_map(|rows| rows.iter().skip(k).step_by(width)));
+            Ok(column)
+        };
+        (0..width).map(column).collect()
+    }
+}
+
+/// The site and the point, counted from 1, and their squared distance, for each pair within
+/// `range`.
+pub fn close_pairs(sample: &Sample, range: f64, monitor: &Monitor) -> Result<Columns> {
+    sample.collect_rows(sample.search_within(range), 3, monitor, |site, index, near, rows| {
+        for (k, &d2) in
+            near.squared_distances().iter().enumerate().filter(|(_, d2)| **d2 <= range * range)
+        {
+            rows.extend([site as f64 + 1.0, index.point(near, k) as f64 + 1.0, d2]);
+        }
+    })
+}
+
+/// How T(u, x) changes when a point of x is removed, or one of `additions` is added.
+///
+/// A row has the site; the point, counted from 1 through x and then `additions`; the change in
+/// each part of T; and the new offset. Pairs that change nothing have no row.
+pub fn changes(
+    hybrid: &Hybrid,
+    sample: &Sample,
+    additions: &[Site],
+    monitor: &Monitor,
+) -> Result<Columns> {
+    let search = Search { labels: true, positions: true, ..sample.search(hybrid)? };
+    let extra = Index::new(search, additions)?;
+    let (dimension, is_additive) = (hybrid.dimension(), hybrid.is_pairwise());
+    sample.collect_rows(search, dimension + 3, monitor, |site, index, near, rows| {
+        let (mut before, mut after) = (vec![0.0; dimension], vec![0.0; dimension]);
+        hybrid.statistic(near, &mut before);
+        let offset = hybrid.offset(near);
+        let mut other = Neighbourhood::default();
+        // `sign` is 1 if the point at `d2` has joined `near`, and −1 if it has left.
+        let mut record = |near: &Neighbourhood, point: usize, d2: f64, sign: f64| {
+            let new_offset = if is_additive && offset.is_finite() {
+                other.set_lone(d2);
+                hybrid.statistic(&other, &mut after);
+                after.iter_mut().for_each(|t| *t *= sign);
+                offset + sign * hybrid.offset(&other)
+            } else {
+                hybrid.statistic(near, &mut after);
+                after.iter_mut().zip(&before).for_each(|(t, before)| *t -= before);
+                hybrid.offset(near)
+            };
+            if new_offset != offset || after.iter().any(|&change| change != 0.0) {
+                rows.extend(
+                    [site as f64 + 1.0, point as f64 + 1.0]
+                        .iter()
+                        .chain(&after)
+                        .chain([&new_offset]),
+                );
+            }
+        };
+        for k in 0..near.squared_distances().len() {
+            let (point, d2) = (index.point(near, k), near.squared_distances()[k]);
+            near.without(k, |near| record(near, point, d2, -1.0));
+        }
+        if !additions.is_empty() {
+            let mut arrivals = Neighbourhood::default();
+            extra.find(near.centre(), None, &mut arrivals);
+            for (k, (at, d2)) in arrivals.points().enumerate().filter(|(_, (_, d2))| *d2 > 0.0) {
+                let point = sample.pattern.len() + extra.point(&arrivals, k);
+                near.with(at, d2, |near| record(near, point, d2, 1.0));
+            }
+        }
+    })
+}

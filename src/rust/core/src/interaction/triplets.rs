@@ -1,0 +1,44 @@
+use super::{Form, Interaction, Parameters};
+use crate::Result;
+
+use crate::neighbours::Neighbourhood;
+
+/// S(x) is the number of triples whose three distances are all within r.
+pub struct Triplets {
+    r: f64,
+}
+
+impl Triplets {
+    pub fn new(par: &Parameters) -> Result<Self> {
+        Ok(Self { r: par.size("r")? })
+    }
+}
+
+impl Interaction for Triplets {
+    fn dimension(&self) -> usize {
+        1
+    }
+
+    fn reach(&self) -> f64 {
+        self.r
+    }
+
+    fn form(&self) -> Form {
+        Form { is_pairwise: false, is_stepwise: true }
+    }
+
+    fn jumps(&self) -> Vec<f64> {
+        vec![self.r]
+    }
+
+    fn statistic(&self, near: &Neighbourhood, t: &mut [f64]) {
+        let close: smallvec::SmallVec<[_; 16]> = near.sites_within(self.r).collect();
+        let joined_to = |k: usize| {
+            close[..k]
+                .iter()
+                .filter(|site| site.squared_distance(close[k]) <= self.r * self.r)
+                .count()
+        };
+        t[0] = (1..close.len()).map(joined_to).sum::<usize>() as f64;
+    }
+}
