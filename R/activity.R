@@ -110,14 +110,19 @@ bounding_envelope <- function(trend, window) {
   envelope
 }
 
-# At least 256 pixels a side, and 16 for each data point. If the covariates are images, the pixels
-# subdivide those of the finest, so that its steps fall in the right places.
+# At least 256 pixels a side, and 16 for each data point.
 fine_grid <- function(fit, window) {
-  side <- min(2048, max(256, ceiling(4 * sqrt(data_pattern(fit)$n))))
-  step <- sidelengths(Frame(window)) / side
-  images <- Filter(is.im, fit$trend$variables)
+  side <- min(2048, max(256, ceiling(4 * sqrt(nobs(fit)))))
+  aligned_grid(fit$trend, window, sidelengths(Frame(window)) / side) %||%
+    as.mask(Frame(window), dimyx = side)
+}
+
+# Pixels no larger than `step` that subdivide those of the trend's finest image, so that its steps
+# fall in the right places. NULL if it has no image.
+aligned_grid <- function(trend, window, step) {
+  images <- Filter(is.im, trend$variables)
   if (length(images) == 0) {
-    return(as.mask(Frame(window), dimyx = side))
+    return(NULL)
   }
   image <- images[[which.min(vapply(images, function(z) z$xstep * z$ystep, 0))]]
   step <- c(image$xstep, image$ystep) / ceiling(c(image$xstep, image$ystep) / step)

@@ -77,8 +77,11 @@ comparable_fits <- function(fits, warn) {
   }
   rbord <- max(vapply(fits, `[[`, 0, "rbord"))
   Q <- fits[[which.max(vapply(fits, function(fit) fit$Q$dummy$n, 0))]]$Q
+  if (is_converged(Q)) {
+    Q <- joint_quadrature(fits, rbord)
+  }
   differs <- function(fit) !identical(fit$Q$dummy, Q$dummy) || fit$rbord != rbord
-  if (warn && any(vapply(fits, differs, NA))) {
+  if (warn && !is_converged(Q) && any(vapply(fits, differs, NA))) {
     warn("refit", "The models were fitted again, with a common quadrature and border.")
   }
   refit <- function(fit) {
@@ -99,6 +102,21 @@ comparable_fits <- function(fits, warn) {
     )
   }
   fits
+}
+
+# One converged scheme for all the fits: that of the largest, cut by the others' circles as well.
+joint_quadrature <- function(fits, rbord) {
+  largest <- fits[[which.max(lengths(lapply(fits, coef)))]]
+  terms <- unique(do.call(c, lapply(fits, function(fit) unname(components(fit$interaction)))))
+  if (length(terms) == length(components(largest$interaction)) && largest$rbord == rbord) {
+    return(largest$Q)
+  }
+  Q <- scan_quadrature(
+    scan_problem(largest$spec, combine_terms(terms), rbord),
+    largest$Q$param$convergence$level
+  )
+  Q$param <- largest$Q$param
+  Q
 }
 
 check_comparable <- function(fit, first) {

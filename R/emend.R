@@ -35,7 +35,7 @@ emend.hppm <- function(object, ..., fatal = FALSE, trace = FALSE) {
       message("Trying ", toString(trimws(format_interaction(interaction))))
     }
     spec$interaction <- interaction
-    fit <- fit_regression(spec, interaction, object$Q)
+    fit <- fit_regression(spec, interaction, shared_quadrature(object))
     # What is still aliased is part of a term, such as one level of a factor. 0 drops it.
     fit$theta[!fit$is_interaction] <- replace_na(fit$theta[!fit$is_interaction], 0)
     fit

@@ -14,6 +14,8 @@ core_describe <- function(request) .Call(wrap__core_describe, request)
 
 core_metropolis <- function(request) .Call(wrap__core_metropolis, request)
 
+core_near_edge <- function(request) .Call(wrap__core_near_edge, request)
+
 core_perfect <- function(request) .Call(wrap__core_perfect, request)
 
 core_profile <- function(request) .Call(wrap__core_profile, request)
@@ -21,6 +23,8 @@ core_profile <- function(request) .Call(wrap__core_profile, request)
 core_regress <- function(request) .Call(wrap__core_regress, request)
 
 core_run_length <- function(request) .Call(wrap__core_run_length, request)
+
+core_scan <- function(request) .Call(wrap__core_scan, request)
 
 core_statistics <- function(request) .Call(wrap__core_statistics, request)
 

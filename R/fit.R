@@ -1,6 +1,7 @@
 # From a checked specification to a fit.
 
-fit_model <- function(spec, Q = make_quadrature(spec)) {
+# `Q` is the quadrature to use, if not a new one.
+fit_model <- function(spec, Q = NULL) {
   fit <- fit_regression(spec, prepare_interaction(spec$interaction, spec$X), Q)
   fit <- if (spec$emend && !valid(fit)) emend(fit) else improve_fit(fit)
   warn_about_fit(fit)
@@ -41,9 +42,15 @@ border_width <- function(spec, reach) {
   rbord
 }
 
-fit_regression <- function(spec, interaction, Q) {
+fit_regression <- function(spec, interaction, Q = NULL) {
   check_correction_applies(spec$correction, interaction, Window(spec$X))
   rbord <- border_width(spec, reach(interaction))
+  Q <- Q %||%
+    if (spec$method == "converged") {
+      converge_quadrature(spec, interaction)
+    } else {
+      make_quadrature(spec)
+    }
   sites <- quadrature_sites(Q)
   estimator <- if (spec$use.gam) fit_gam else fit_glm
   estimate <- estimator(spec, interaction, sites, fitting_rows(spec, sites, rbord))
@@ -59,7 +66,13 @@ fit_regression <- function(spec, interaction, Q) {
         Q = Q,
         correction = spec$correction,
         rbord = rbord,
-        method = if (inherits(Q, "logiquad")) "logi" else "mpl",
+        method = if (inherits(Q, "logiquad")) {
+          "logi"
+        } else if (is_converged(Q)) {
+          "converged"
+        } else {
+          "mpl"
+        },
         spec = spec,
         version = format_version
       )
@@ -123,7 +136,9 @@ coefficient_order <- function(trend, dimension) {
 
 has_closed_form <- function(spec) {
   is_uniform <- identical(spec$trend$formula[[2]], 1) && is_poisson(spec$interaction)
-  is_uniform && is.null(spec$subset) && !any(spec$forcefit, spec$use.gam, spec$method == "logi")
+  is_uniform &&
+    is.null(spec$subset) &&
+    !any(spec$forcefit, spec$use.gam, spec$method %in% c("logi", "converged"))
 }
 
 fit_uniform_poisson <- function(X, rbord, used) {
@@ -132,7 +147,14 @@ fit_uniform_poisson <- function(X, rbord, used) {
   list(c("log(lambda)" = theta), n * (theta - 1))
 }
 
+is_converged <- function(Q) !is.null(Q$param$convergence)
+
+# The fit's quadrature, for fitting another model to the same data. A converged one suits only its
+# own.
+shared_quadrature <- function(fit) if (!is_converged(fit$Q)) fit$Q
+
 warn_about_fit <- function(fit) {
+  warn_about_convergence(fit$Q$param$convergence, fit$attained)
   aliased <- names(fit$theta)[is.na(fit$theta)]
   if (length(aliased)) {
     warn(

@@ -29,7 +29,7 @@ read_settings <- function(args) {
   if (isTRUE(args$method %in% "VBlogi") || isTRUE(args$improve.type %in% "enet")) {
     abort_unsupported("`method = \"VBlogi\"` or `improve.type = \"enet\"`", "spatstat.model::ppm")
   }
-  method <- check_choice(args$method, "method", c("mpl", "logi", "ho", "mle"))
+  method <- check_choice(args$method, "method", c("mpl", "logi", "ho", "mle", "converged"))
   use_gam <- check_flag(args$use.gam, "use.gam")
   settings <- list(
     correction = check_correction(args$correction),
@@ -94,6 +94,9 @@ check_combination <- function(settings) {
   if (any(problems)) {
     abort("unsupported", names(which(problems))[1])
   }
+  if (settings$method == "converged") {
+    check_converged_settings(settings)
+  }
   if (simulates && is_weighted(settings$correction)) {
     abort(
       "unsupported",
@@ -104,11 +107,34 @@ check_combination <- function(settings) {
   }
 }
 
+check_converged_settings <- function(settings) {
+  if (!settings$correction %in% c("border", "none")) {
+    abort(
+      "unsupported",
+      "`method = \"converged\"` takes the correction \"border\" or \"none\", not ",
+      quoted(settings$correction),
+      "."
+    )
+  }
+  if (!is.null(c(settings$nd, settings$eps))) {
+    abort(
+      "unsupported",
+      "`method = \"converged\"` makes its own quadrature, so it takes `tol`, not `nd` or `eps`."
+    )
+  }
+}
+
 # A logistic scheme implies its method, and that method needs one.
 method_for_scheme <- function(spec) {
   is_logistic <- inherits(spec$Q, "logiquad")
   if (spec$method == "logi" && !is.null(spec$Q) && !is_logistic) {
     abort("unsupported", "`method = \"logi\"` needs a pattern, or a scheme from quadscheme.logi().")
+  }
+  if (spec$method == "converged" && !is.null(spec$Q)) {
+    abort(
+      "unsupported",
+      "`method = \"converged\"` makes its own quadrature, so it needs a pattern, not a scheme."
+    )
   }
   if (is_logistic && spec$method == "mpl") "logi" else spec$method
 }

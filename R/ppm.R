@@ -13,7 +13,13 @@
 #'
 #' @section Estimators:
 #' \describe{
-#'   \item{`"mpl"`}{Maximum pseudolikelihood on a fixed quadrature.}
+#'   \item{`"mpl"`}{Maximum pseudolikelihood on a fixed quadrature. That can bias the
+#'     interaction badly, and then `print()` and `summary()` say so.}
+#'   \item{`"converged"`}{The true maximum of the pseudolikelihood. The quadrature follows the
+#'     interaction's circles and the trend's jumps, and is refined until the interaction's
+#'     coefficients and the log trend are within `tol` of their limits. The fit prints the error
+#'     that remains. After `getOption("hybridppm.max_work", 1e9)` evaluations in one pass, or 1e7
+#'     quadrature points, it stops with a warning.}
 #'   \item{`"logi"`}{Logistic regression on random dummy points, which has far less bias.}
 #'   \item{`"ho"`}{One Newton step from `"mpl"` towards maximum likelihood (Huang and Ogata, 1999).}
 #'   \item{`"mle"`}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
@@ -51,7 +57,8 @@
 #' @param start,control Lists with `n.start`, and with `nrep`, `p` or `q`, as in [rmh()]. By default
 #'   the chains start from the data.
 #' @param verb Whether to show progress when simulation takes long.
-#' @param tol For `"mle"`, the largest Monte Carlo error, in standard errors (0.05).
+#' @param tol For `"converged"`, the largest error (0.01). For `"mle"`, the largest Monte Carlo
+#'   error, in standard errors (0.05).
 #' @param forcefit If `TRUE`, a uniform Poisson process is fitted by regression like any other
 #'   model, and not by its closed form.
 #' @param nd The number of dummy points along each side of the window's frame: one or two numbers.
@@ -62,6 +69,7 @@
 #' @inherit hybridppm-package references
 #' @examples
 #' ppm(swedishpines ~ x, Strauss(9))
+#' ppm(swedishpines ~ x, Strauss(9), method = "converged")
 #' ppm(bei ~ elev + grad, data = bei.extra)
 #'
 #' edge <- function(x, y) bdist.points(ppp(x, y, window = Window(gordon), check = FALSE)) <= 3
@@ -130,7 +138,10 @@ read_spec <- function(args, call, caller) {
 
 # As in spatstat, the quadrature is made for the whole window and then cut.
 clip_spec <- function(spec, window) {
-  spec[c("X", "Q")] <- read_pattern(make_quadrature(spec)[window], spec$name)
+  spec[c("X", "Q")] <- read_pattern(
+    (if (spec$method == "converged") spec$X else make_quadrature(spec))[window],
+    spec$name
+  )
   spec
 }
 

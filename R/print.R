@@ -23,6 +23,7 @@ format_heading <- function(fit) {
   criterion <- switch(
     fit$method,
     mpl = if (is_poisson(fit$interaction)) "maximum likelihood" else "maximum pseudolikelihood",
+    converged = "converged maximum pseudolikelihood",
     logi = "logistic regression",
     ho = "the Huang-Ogata method",
     mle = "Monte Carlo maximum likelihood"
@@ -65,6 +66,18 @@ print_notes <- function(fit) {
         explain_invalid(fit$interaction, interaction_coef(fit)),
         "."
       )
+    },
+    if (is_converged(fit$Q) && fit$attained) {
+      paste0(
+        "Remaining quadrature error: about ",
+        format(reached_error(fit$Q$param$convergence), digits = 2),
+        " (tol = ",
+        format(fit$Q$param$convergence$tol),
+        ")."
+      )
+    },
+    if (is_too_coarse(fit)) {
+      "The grid is too coarse for this interaction: use method = \"converged\"."
     },
     if (isTRUE(fit$emended)) "The model was emended to make it valid.",
     if (!fit$attained) {

@@ -45,7 +45,7 @@ profilepl <- function(s, f, ..., aic = FALSE, rbord = NULL, verbose = TRUE, fast
   grid <- candidate_grid(s, f, spec)
   spec$rbord <- border_width(spec, largest_reach(grid))
   spec$arguments[c("rbord", "forcefit")] <- spec[c("rbord", "forcefit")]
-  Q <- make_quadrature(spec)
+  Q <- if (spec$method != "converged") make_quadrature(spec)
   results <- profile_candidates(
     spec,
     grid,
@@ -87,7 +87,7 @@ profile_candidates <- function(spec, grid, Q, aic, label) {
       window = Window(spec$X)
     )
   }
-  if (aic || spec$use.gam || is_weighted(spec$correction)) {
+  if (aic || spec$use.gam || is.null(Q) || is_weighted(spec$correction)) {
     return(profile_by_fits(spec, grid, Q, aic, label))
   }
   profile_grid(spec, grid, Q, label)

@@ -31,7 +31,50 @@ make_quadrature <- function(spec) {
     }
     return(do.call(quadscheme.logi, c(list(spec$X), options)))
   }
-  do.call(quadscheme, c(list(spec$X), options))
+  (if (length(options) == 0) default_quadrature(spec$X)) %||%
+    do.call(quadscheme, c(list(spec$X), options))
+}
+
+new_quad <- function(data, dummy, weight, param) {
+  structure(list(data = data, dummy = dummy, w = weight, param = param), class = "quad")
+}
+
+# spatstat's default scheme, made faster, where it has one dummy point at the centre of each tile.
+# Otherwise NULL.
+default_quadrature <- function(X) {
+  window <- Window(X)
+  nd <- pmax(rep_len(spatstat.options("ndummy.min"), 2), 10 * ceiling(2 * sqrt(X$n) / 10))
+  pixels <- pmax(nd, rep_len(spatstat.options("npixel"), 2))
+  if (is.rectangle(window)) {
+    dummy <- join_sites(gridcentres(window, nd[1], nd[2]), corners(window))
+    areas <- rep(area(window) / prod(nd), prod(nd))
+  } else if (is.polygonal(window) && all(pixels == nd)) {
+    mask <- as.mask(window, dimyx = rev(nd))
+    centres <- list(x = rep(mask$xcol, nd[2]), y = rep(mask$yrow, each = nd[1]))
+    dummy <- join_sites(
+      take_sites(centres, t(mask$m)),
+      take_sites(corners(window), inside.owin(corners(window), w = window))
+    )
+    areas <- as.vector(t(pixellate(window, dimyx = rev(nd))$v))
+  } else {
+    return(NULL)
+  }
+  along <- function(at, range, n) {
+    pmax.int(1, pmin.int(n, ceiling(n * (at - range[1]) / diff(range))))
+  }
+  tile <- along(c(X$x, dummy$x), window$xrange, nd[1]) +
+    nd[1] * (along(c(X$y, dummy$y), window$yrange, nd[2]) - 1)
+  param <- list(
+    weight = list(method = "grid", ntile = nd, npix = pixels, areas = areas),
+    dummy = list(
+      nd = nd,
+      random = FALSE,
+      quasi = FALSE,
+      verbose = FALSE,
+      orig = setNames(list(), character())
+    )
+  )
+  new_quad(X, as_pattern(dummy, window), (areas / tabulate(tile, prod(nd)))[tile], param)
 }
 
 # Data points come first. `identity` says which data point a site is, or 0.
@@ -63,7 +106,11 @@ is_inside <- function(sites, window) {
 }
 
 is_interior <- function(sites, window, distance) {
-  bdist.points(ppp(sites$x, sites$y, window = window, check = FALSE)) >= distance
+  if (is.polygonal(window)) {
+    request <- list(window = core_window(window), sites = as_sites(sites), distance = distance)
+    return(!run_core(core_near_edge, request)$near)
+  }
+  bdist.points(as_pattern(sites, window)) >= distance
 }
 
 new_subset <- function(expr, data, env) {
@@ -158,13 +205,17 @@ check_finite_design <- function(design, rows, is_data) {
 fitting_rows <- function(spec, sites, rbord) {
   rows <- domain_rows(spec, sites, rbord)
   if (!any(rows) && is.null(spec$subset)) {
-    abort(
-      "empty",
-      "The border correction leaves nothing of the window: `rbord` is ",
-      format(rbord),
-      ".",
-      hint = "Use a smaller `rbord` or interaction radius, or `correction = \"none\"`."
-    )
+    abort_no_interior(rbord)
   }
   rows
+}
+
+abort_no_interior <- function(rbord) {
+  abort(
+    "empty",
+    "The border correction leaves nothing of the window: `rbord` is ",
+    format(rbord),
+    ".",
+    hint = "Use a smaller `rbord` or interaction radius, or `correction = \"none\"`."
+  )
 }

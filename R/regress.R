@@ -6,25 +6,33 @@ most_unmerged_rows <- 2e5
 
 regress <- function(rows, statistics, order, gcontrol) {
   merged <- run_core(core_regress, c(rows, list(statistics = statistics)), "Fitting")
-  start <- merged$solution$coefficients[order]
-  if (!merged$solution$attained) {
-    # The estimate is wherever glm() stops. From its own start and rows it stops where spatstat
-    # does.
-    start <- NULL
-    if (length(rows$weight) <= most_unmerged_rows) {
-      first <- which(rows$offset > -Inf)
-      merged[c("first", "weight", "count")] <- list(first, rows$weight[first], rows$count[first])
-    }
+  solution <- merged$solution
+  from_solution <- function() {
+    regress_rows(rows, statistics, order, merged, solution$coefficients[order], gcontrol)
   }
+  if (solution$attained || length(rows$weight) > most_unmerged_rows) {
+    return(c(from_solution(), attained = solution$attained))
+  }
+  # The estimate is wherever glm() stops. From its own start and rows it stops where spatstat does.
+  first <- which(rows$offset > -Inf)
+  every <- list(first = first, weight = rows$weight[first], count = rows$count[first])
+  estimate <- tryCatch(
+    suppressWarnings(regress_rows(rows, statistics, order, every, NULL, gcontrol)),
+    error = function(e) NULL
+  )
+  is_near <- isTRUE(estimate$maxlogpl > solution$value + criterion_constant(rows) - 0.01)
+  c(if (is_near) estimate else from_solution(), attained = FALSE)
+}
+
+regress_rows <- function(rows, statistics, order, merged, start, gcontrol) {
   # A data point may have no weight in the scheme, yet glm() needs count / weight.
-  weight <- pmax(merged$weight, merged$count * 1e-12 * mean(rows$weight))
+  weight <- pmax(merged$weight, merged$count * negligible_share * mean(rows$weight))
   design <- cbind(
     rows$trend[merged$first, , drop = FALSE],
     statistics[merged$first, , drop = FALSE]
   )
-  design <- design[, order, drop = FALSE]
   table <- list(
-    design = design,
+    design = design[, order, drop = FALSE],
     offset = rows$offset[merged$first],
     weight = weight,
     count = merged$count
@@ -40,8 +48,7 @@ regress <- function(rows, statistics, order, gcontrol) {
   list(
     theta = if (length(order)) coef(glm) else numeric(),
     maxlogpl = sum(merged$count * eta - weight * cost) + criterion_constant(rows),
-    glm = glm,
-    attained = merged$solution$attained
+    glm = glm
   )
 }
 

@@ -143,8 +143,11 @@ frame_design <- function(trend, frame) {
       frame[[name]] <- factor(frame[[name]], trend$levels[[name]])
     }
   }
-  matrix <- model.matrix(trend$terms, frame, contrasts.arg = trend$contrasts)
-  dimnames(matrix) <- list(NULL, colnames(matrix))
+  matrix <- numeric_design(trend$terms, frame) %||%
+    model.matrix(trend$terms, frame, contrasts.arg = trend$contrasts)
+  if (!is.null(rownames(matrix))) {
+    rownames(matrix) <- NULL
+  }
   list(matrix = matrix, offset = as.double(model.offset(frame) %||% numeric(nrow(frame))))
 }
 
@@ -153,4 +156,18 @@ trend_design <- function(trend, sites, frame = trend_frame(trend, sites)) {
     return(gam_design(trend, sites))
   }
   frame_design(trend, if (is.null(trend$origin)) frame else shift_frame(frame, sites, trend$origin))
+}
+
+# model.matrix() for a sum of numeric vectors, several times faster. NULL for anything else.
+numeric_design <- function(terms, frame) {
+  labels <- attr(terms, "term.labels")
+  is_plain <- function(column) is.numeric(column) && is.null(dim(column))
+  if (!all(labels %in% names(frame)) || !all(vapply(frame[labels], is_plain, NA))) {
+    return(NULL)
+  }
+  intercept <- attr(terms, "intercept") == 1
+  columns <- c(if (intercept) list(rep(1, nrow(frame))), unclass(frame)[labels])
+  matrix <- bind_columns(columns, nrow(frame), c(if (intercept) "(Intercept)", labels))
+  attr(matrix, "assign") <- c(if (intercept) 0L, seq_along(labels))
+  matrix
 }

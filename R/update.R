@@ -32,7 +32,7 @@ update.hppm <- function(object, ..., fixdummy = TRUE, evaluate = TRUE) {
   keeps_dummies <- check_flag(fixdummy, "fixdummy") &&
     identical(spec$X, object$spec$X) &&
     !any(c("Q", "nd", "eps", "dummytype", "method") %in% names(changes))
-  refit <- function() fit_model(spec, if (keeps_dummies) object$Q else make_quadrature(spec))
+  refit <- function() fit_model(spec, if (keeps_dummies) shared_quadrature(object))
   if (check_flag(evaluate, "evaluate")) refit() else as.call(list(refit))
 }
 
@@ -72,6 +72,12 @@ revise_spec <- function(fit, changes, pattern_expression) {
   )
   if (any(c("nd", "eps") %in% names(changes))) {
     arguments[c("nd", "eps", "Q")] <- list(NULL, NULL, old$X)
+  }
+  if (identical(changes[["method"]], "converged")) {
+    arguments[c("nd", "eps", "Q")] <- list(NULL, NULL, old$X)
+  }
+  if ("method" %in% names(changes)) {
+    arguments[c("tol", "dummytype")] <- NULL
   }
   formula <- changes[["trend"]] %||% ~.
   if (length(formula) == 3 && !identical(formula[[2]], quote(.))) {

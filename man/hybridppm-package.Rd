@@ -14,6 +14,8 @@ Fit a model with \code{\link[=ppm]{ppm()}}, choose its radii with \code{\link[=p
 \describe{
 \item{\code{hybridppm.threads}}{The number of threads. The default is the number of cores, and at
 most 2 under \verb{R CMD check}. Results never depend on it.}
+\item{\code{hybridppm.max_work}}{Evaluations in one pass of \code{method = "converged"}. The default is
+\code{1e9}.}
 \item{\code{hybridppm.max_memory}}{Bytes that \code{\link[=rperfect]{rperfect()}} may use. The default is \code{1e9}.}
 }
 

@@ -94,7 +94,8 @@ the chains start from the data.}
 
 \item{verb}{Whether to show progress when simulation takes long.}
 
-\item{tol}{For \code{"mle"}, the largest Monte Carlo error, in standard errors (0.05).}
+\item{tol}{For \code{"converged"}, the largest error (0.01). For \code{"mle"}, the largest Monte Carlo
+error, in standard errors (0.05).}
 }
 \value{
 A fit, of class \code{hppm}: see \link{hppm-methods}, \code{\link[=predict.hppm]{predict.hppm()}} and \code{\link[=rmh]{rmh()}}. It is plain
@@ -116,7 +117,13 @@ Two points are close if their distance is at most the radius.
 \section{Estimators}{
 
 \describe{
-\item{\code{"mpl"}}{Maximum pseudolikelihood on a fixed quadrature.}
+\item{\code{"mpl"}}{Maximum pseudolikelihood on a fixed quadrature. That can bias the
+interaction badly, and then \code{print()} and \code{summary()} say so.}
+\item{\code{"converged"}}{The true maximum of the pseudolikelihood. The quadrature follows the
+interaction's circles and the trend's jumps, and is refined until the interaction's
+coefficients and the log trend are within \code{tol} of their limits. The fit prints the error
+that remains. After \code{getOption("hybridppm.max_work", 1e9)} evaluations in one pass, or 1e7
+quadrature points, it stops with a warning.}
 \item{\code{"logi"}}{Logistic regression on random dummy points, which has far less bias.}
 \item{\code{"ho"}}{One Newton step from \code{"mpl"} towards maximum likelihood (Huang and Ogata, 1999).}
 \item{\code{"mle"}}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
@@ -128,6 +135,7 @@ With \code{correction = "none"} that is the process confined to its window, as f
 
 \examples{
 ppm(swedishpines ~ x, Strauss(9))
+ppm(swedishpines ~ x, Strauss(9), method = "converged")
 ppm(bei ~ elev + grad, data = bei.extra)
 
 edge <- function(x, y) bdist.points(ppp(x, y, window = Window(gordon), check = FALSE)) <= 3

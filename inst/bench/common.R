@@ -61,7 +61,7 @@ compare_steps <- function(work, model, start, mix, target, steps = 1e7) {
 
 uniform_points <- function(n, window = square(1)) {
   set.seed(1)
-  xy <- lapply(window[c("xrange", "yrange")], function(range) runif(n, range[1], range[2]))
+  xy <- lapply(list(window$xrange, window$yrange), function(range) runif(n, range[1], range[2]))
   ppp(xy[[1]], xy[[2]], window = window, check = FALSE)
 }
 
@@ -76,4 +76,24 @@ with_spatstat <- function(call) {
 compare_fits <- function(work, call, target, their_call = call) {
   ours <- seconds(function() eval(call, globalenv()))
   report(work, ours, seconds(function() with_spatstat(their_call)), target)
+}
+
+# The peak resident memory of a new R process that runs `f`. It needs Linux.
+report_memory <- function(work, f, target = 2) {
+  environment(f) <- globalenv()
+  gigabytes <- callr::r(args = list(f), function(f) {
+    source(system.file("bench", "common.R", package = "hybridppm"))
+    suppressWarnings(f())
+    as.numeric(gsub("\\D", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE))) *
+      1024 /
+      1e9
+  })
+  cat(sprintf(
+    "%-58s %8.2f GB %23s target under %g GB%s\n",
+    work,
+    gigabytes,
+    "",
+    target,
+    if (gigabytes < target) "" else "  MISSED"
+  ))
 }

@@ -40,11 +40,15 @@ pub fn image(request: &Request, name: &str) -> Result<Raster<f64>> {
     Raster::new(rect(&image, "extent")?, image.count("rows")?, image.numbers("values")?)
 }
 
+pub fn polygon(request: &Request, name: &str) -> Result<Polygon> {
+    let rings = request.part(name)?.parts("rings")?;
+    Polygon::new(&rings.iter().map(sites_in).collect::<Result<Vec<_>>>()?)
+}
+
 pub fn window(request: &Request, name: &str) -> Result<Window> {
     let window = request.part(name)?;
     if window.has("rings") {
-        let rings = window.parts("rings")?.iter().map(sites_in).collect::<Result<Vec<_>>>()?;
-        return Ok(Window::Polygon(Polygon::new(&rings)?));
+        return polygon(request, name).map(Window::Polygon);
     }
     let frame = rect(&window, "frame")?;
     let Some(mask) = window.optional("mask", Request::part)? else {

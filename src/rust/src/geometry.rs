@@ -1,5 +1,8 @@
 use extendr_api::prelude::*;
+use hybridppm_core::fit::{Cell, Scan};
+use hybridppm_core::geometry::{Rect, Site};
 use hybridppm_core::neighbours::closest_pair;
+use rayon::prelude::*;
 
 use crate::request::answer;
 use crate::{convert, job};
@@ -24,8 +27,58 @@ fn core_contains(request: List) -> List {
     })
 }
 
+#[extendr]
+fn core_near_edge(request: List) -> List {
+    answer(request, |request| {
+        let (polygon, sites) =
+            (convert::polygon(request, "window")?, convert::sites(request, "sites")?);
+        let distance = request.number("distance")?;
+        let near: Vec<bool> = job::run(request, |job| {
+            sites
+                .par_iter()
+                .map(|&site| job.monitor.check().map(|()| polygon.is_near_edge(site, distance)))
+                .collect()
+        })?;
+        Ok(list!(near = near.into_iter().collect_robj()))
+    })
+}
+
+#[extendr]
+fn core_scan(request: List) -> List {
+    answer(request, |request| {
+        let cell = |&[left, right, bottom, top, x0, y0, x1, y1]: &[f64; 8]| {
+            let chord = [Site::new(x0, y0), Site::new(x1, y1)];
+            let has_length = chord[0].squared_distance(chord[1]) > 0.0;
+            Cell {
+                rect: Rect::new([left, right], [bottom, top]),
+                chord: has_length.then_some(chord),
+            }
+        };
+        let cells: Vec<_> = request.doubles("cells")?.as_chunks().0.iter().map(cell).collect();
+        let interior = request.optional("interior", convert::polygon)?;
+        let scan = Scan {
+            hybrid: &convert::hybrid(request)?,
+            pattern: &convert::sites(request, "pattern")?,
+            window: &convert::polygon(request, "window")?,
+            interior: interior.as_ref(),
+            spacing: request.number("spacing")?,
+            nodes: request.count("nodes")?,
+            digits: request.count("digits")? as u32,
+            limits: [request.number("most_work")?, request.number("most_sites")?],
+        };
+        let scheme = job::run(request, |job| scan.run(&cells, job.monitor))?;
+        Ok(list!(
+            sites = convert::coordinates(&scheme.sites),
+            weight = scheme.weights,
+            work = scheme.work as f64
+        ))
+    })
+}
+
 extendr_module! {
     mod geometry;
     fn core_closest_pair;
     fn core_contains;
+    fn core_near_edge;
+    fn core_scan;
 }

@@ -8,13 +8,16 @@ pub(super) struct Groups {
     pub first: Vec<u32>,
 }
 
+#[inline]
+pub(super) fn hash_values(bits: impl Iterator<Item = u64>) -> u64 {
+    bits.fold(0x243F_6A88_85A3_08D3, |hash, bits| {
+        let product = u128::from(hash ^ bits) * 0x9E37_79B9_7F4A_7C15;
+        (product >> 64) as u64 ^ product as u64
+    })
+}
+
 pub(super) fn group_rows(rows: impl Iterator<Item = usize>, columns: &[&[f64]]) -> Groups {
-    let hash = |row: usize| {
-        columns.iter().fold(0x243F_6A88_85A3_08D3_u64, |hash, column| {
-            let product = u128::from(hash ^ column[row].to_bits()) * 0x9E37_79B9_7F4A_7C15;
-            (product >> 64) as u64 ^ product as u64
-        })
-    };
+    let hash = |row: usize| hash_values(columns.iter().map(|column| column[row].to_bits()));
     let mut table: HashTable<u32> = HashTable::new();
     let (mut of_row, mut first, mut hashes) = (Vec::new(), Vec::<u32>::new(), Vec::<u64>::new());
     for row in rows {

@@ -1,13 +1,16 @@
 //! Pseudolikelihood: the columns of the regression, and fast solutions of it.
 
+mod bands;
 mod basis;
 mod design;
 mod edge;
 mod merge;
 mod newton;
 mod pairs;
+mod pieces;
 mod profile;
 mod regression;
+mod scan_lines;
 
 pub use design::{Columns, Sample, statistics};
 pub use edge::{WeightedPair, weighted_statistics};
@@ -15,3 +18,4 @@ pub use newton::Link;
 pub use pairs::{changes, close_pairs};
 pub use profile::{Candidate, profile};
 pub use regression::{MergedRows, Regression, Solution};
+pub use scan_lines::{Cell, Quadrature, Scan};

@@ -4,7 +4,7 @@ use crate::{Monitor, Result};
 
 /// Rows that one task sums. It is fixed, so sums do not depend on the number of threads.
 const TASK: usize = 4096;
-const MOST_ITERATIONS: usize = 100;
+const MOST_ITERATIONS: usize = 300;
 /// Iteration stops when the objective has less than about this left to gain.
 const TOLERANCE: f64 = 1e-10;
 /// A column is aliased if elimination leaves less than this share of its curvature.
@@ -142,14 +142,17 @@ impl Problem<'_> {
         let mut here = self.expand(&theta);
         // Only the start tells true aliasing from curvature that vanishes on the way to infinity.
         let (mut step, aliased) = here.step();
-        let mut is_attained = false;
+        let (mut is_attained, mut idle) = (false, 0);
         for _ in 0..MOST_ITERATIONS {
             monitor.check()?;
             if dot(&step, &here.gradient) < TOLERANCE {
-                // At a true maximum the last step is tiny. Towards infinity it stays near 1.
+                // At a true maximum the steps soon vanish. Towards infinity they stay near 1.
                 is_attained = (0..self.weight.len()).all(|i| dot(self.row(i), &step).abs() < 1e-2);
-                add_scaled(&mut theta, 1.0, &step);
-                break;
+                idle += 1;
+                if is_attained || idle > 4 {
+                    add_scaled(&mut theta, 1.0, &step);
+                    break;
+                }
             }
             let Some(next) = self.advance(&theta, &step, here.value) else { break };
             (theta, here) = next;

@@ -93,9 +93,46 @@ impl Polygon {
             }
     }
 
+    /// The edges whose boxes meet `area`, each once.
+    pub fn edges_meeting<'a>(&'a self, area: &'a Rect) -> impl Iterator<Item = Edge> + 'a {
+        let is_crossed = self
+            .cover
+            .pixels_under(area)
+            .any(|pixel| self.cover.values()[pixel] == Cover::Boundary);
+        let (bottom, top) = (self.cover.row_of(area.min.y), self.cover.row_of(area.max.y));
+        (bottom..=top).filter(move |_| is_crossed).flat_map(move |row| {
+            let starts_here =
+                move |[a, b]: &Edge| self.cover.row_of(a.y.min(b.y)).max(bottom) == row;
+            let edges = self.edges_by_row[row].iter().copied();
+            edges.filter(move |edge| Rect::around(*edge).meets(area) && starts_here(edge))
+        })
+    }
+
+    /// Whether some edge is less than `distance` from `site`.
+    pub fn is_near_edge(&self, site: Site, distance: f64) -> bool {
+        let square = Rect::new(
+            [site.x - distance, site.x + distance],
+            [site.y - distance, site.y + distance],
+        );
+        self.edges_meeting(&square).any(|[a, b]| {
+            let (ex, ey, px, py) = (b.x - a.x, b.y - a.y, site.x - a.x, site.y - a.y);
+            let (along, length2) = (px * ex + py * ey, ex * ex + ey * ey);
+            let gap = if along <= 0.0 || along >= length2 {
+                site.squared_distance(if along <= 0.0 { a } else { b }).sqrt()
+            } else {
+                (px * (ey / length2.sqrt()) - py * (ex / length2.sqrt())).abs()
+            };
+            gap < distance
+        })
+    }
+
     /// False only if `area` and the polygon are certainly disjoint.
     pub fn may_meet(&self, area: &Rect) -> bool {
-        self.cover.pixels_under(area).any(|pixel| self.cover.values()[pixel] != Cover::Outside)
+        self.frame.meets(area)
+            && self
+                .cover
+                .pixels_under(area)
+                .any(|pixel| self.cover.values()[pixel] != Cover::Outside)
     }
 }
 

@@ -1,6 +1,6 @@
-use super::LANES;
 use super::layout::Layout;
 use super::scan::{Block, Instructions};
+use super::{LANES, prefetch};
 use crate::Result;
 use crate::error::{filled, reserve};
 use crate::geometry::{Rect, Site};
@@ -138,6 +138,21 @@ impl Grid {
             }
             self.next[before] = self.next[slot.block()];
             self.spare.push(slot.block() as u32);
+        }
+    }
+
+    /// Whether the grid is too large for the processor's near caches.
+    pub fn is_large(&self) -> bool {
+        self.blocks.len() > 1 << 12
+    }
+
+    /// Starts loading what a search around `site` will read.
+    #[inline]
+    pub fn prefetch(&self, site: Site) {
+        for entry in self.layout.entries_near(site) {
+            prefetch(&self.blocks[entry].x);
+            prefetch(&self.blocks[entry].y);
+            prefetch(&self.next[entry]);
         }
     }
 

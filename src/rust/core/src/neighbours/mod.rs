@@ -45,3 +45,16 @@ fn count_at_most(values: &[f64; LANES], limit: f64) -> u32 {
     };
     u32::from(BITS[at_most(values, limit) as u8 as usize])
 }
+
+/// Asks the processor to start loading `value`. It has no other effect.
+#[inline(always)]
+pub(crate) fn prefetch<T>(value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has this instruction, and it cannot fault.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = value;
+}

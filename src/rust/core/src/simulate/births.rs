@@ -40,6 +40,12 @@ impl<'a> Births<'a> {
         Ok(birth)
     }
 
+    /// The site of a later draw, if it is known yet.
+    #[inline(always)]
+    pub fn upcoming(&self, draws: usize) -> Option<Site> {
+        self.sites.get(self.used + draws).copied()
+    }
+
     #[inline(never)]
     fn refill(&mut self) -> Result<()> {
         let most = if self.activity.is_costly() { LARGE_BATCH } else { SMALL_BATCH };

@@ -4,6 +4,7 @@ use rand::{Rng, RngExt};
 use rand_distr::{Exp1, Poisson};
 
 use super::births::{Birth, Births};
+use super::picks::{AHEAD, Picks};
 use super::state::State;
 use super::{Control, History, MOST_POINTS, Move, Process, Random, Start};
 use crate::error::{ensure, ensure_at_most};
@@ -21,6 +22,7 @@ pub(super) struct Chain<'a> {
     pub state: State<'a>,
     pub history: Option<History>,
     births: Births<'a>,
+    picks: Picks,
     rng: Random,
     /// A random u32 below the first is a shift, and else below the second a death.
     thresholds: [u64; 2],
@@ -66,6 +68,7 @@ impl<'a> Chain<'a> {
             state: State::new(&process.potential, search, &control.fixed)?,
             history: None,
             births: Births::new(&process.activity, &mut rng),
+            picks: Picks::new(&mut rng),
             rng,
             thresholds: [p, p + (1.0 - p) * q].map(|share| (share * 2_f64.powi(32)) as u64),
             log_scale: (process.activity.total() * q / (1.0 - q)).ln(),
@@ -165,7 +168,7 @@ impl<'a> Chain<'a> {
     /// Accepts with probability λ(u, x) q / (proposal density × (1 − q)(n + 1)).
     #[inline(always)]
     fn birth<const TRACK: bool>(&mut self, log_u: f64) -> Result<()> {
-        let birth = self.births.draw()?;
+        let birth = self.propose()?;
         let needed = log_u + self.log_count[1] - self.log_scale - birth.log_weight;
         if !TRACK && needed >= self.ceiling {
             return Ok(());
@@ -208,7 +211,7 @@ impl<'a> Chain<'a> {
             self.note::<TRACK>(Move::Shift, IMPOSSIBLE, 0.0);
             return Ok(());
         };
-        let (member, birth) = (self.state.free()[index], self.births.draw()?);
+        let (member, birth) = (self.state.free()[index], self.propose()?);
         let new = birth.log_weight + self.state.potential_at(birth.site, member.slot);
         if !TRACK && new == IMPOSSIBLE {
             return Ok(());
@@ -227,7 +230,23 @@ impl<'a> Chain<'a> {
     #[inline(always)]
     fn pick(&mut self) -> Option<usize> {
         let n = self.state.free().len();
-        (n > 0).then(|| ((u128::from(self.rng.next_u64()) * n as u128) >> 64) as usize)
+        if self.state.is_large() {
+            self.state.prefetch_member(self.picks.upcoming(AHEAD - 1, n));
+            if let Some(member) = self.state.free().get(self.picks.upcoming(AHEAD / 2 - 1, n)) {
+                self.state.prefetch_around(member.site);
+            }
+        }
+        (n > 0).then(|| self.picks.draw(n, &mut self.rng))
+    }
+
+    #[inline(always)]
+    fn propose(&mut self) -> Result<Birth> {
+        if self.state.is_large()
+            && let Some(site) = self.births.upcoming(AHEAD / 2)
+        {
+            self.state.prefetch_around(site);
+        }
+        self.births.draw()
     }
 
     #[inline(always)]

@@ -8,6 +8,7 @@ mod history;
 mod metropolis;
 mod past;
 mod perfect;
+mod picks;
 mod run_length;
 mod sandwich;
 mod state;

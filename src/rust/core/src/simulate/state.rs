@@ -4,7 +4,7 @@ use crate::Result;
 use crate::error::{ensure_at_most, reserve};
 use crate::geometry::Site;
 use crate::interaction::Potential;
-use crate::neighbours::{Grid, Neighbourhood, Search, Slot};
+use crate::neighbours::{Grid, Neighbourhood, Search, Slot, prefetch};
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Member {
@@ -36,6 +36,21 @@ impl<'a> State<'a> {
     #[inline]
     pub fn free(&self) -> &[Member] {
         &self.free
+    }
+
+    #[inline(always)]
+    pub fn is_large(&self) -> bool {
+        self.grid.is_large()
+    }
+
+    #[inline(always)]
+    pub fn prefetch_member(&self, index: usize) {
+        self.free.get(index).into_iter().for_each(prefetch);
+    }
+
+    #[inline(always)]
+    pub fn prefetch_around(&self, site: Site) {
+        self.grid.prefetch(site);
     }
 
     /// The fixed points, then the free ones.

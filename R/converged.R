@@ -1,0 +1,233 @@
+# `method = "converged"`: the quadrature is refined until the estimate stops moving. Each level is
+# an ordinary quadrature scheme, so everything that works on a fit works on the result.
+
+# Each level is this much finer than the last. It is not whole, so that levels share no errors.
+refinement <- 1.7
+most_converged_sites <- 1e7
+# A data point has no weight in the integral, but spatstat's functions divide by its weight.
+negligible_share <- 1e-12
+
+converge_quadrature <- function(spec, interaction) {
+  tol <- spec$tol %||% 0.01
+  problem <- scan_problem(spec, interaction, border_width(spec, reach(interaction)))
+  state <- solve_level(problem, 0)
+  changes <- Inf
+  error <- Inf
+  while (error > tol && state$attained && state$level < 12) {
+    finer <- tryCatch(
+      solve_level(problem, state$level + 1),
+      hybridppm_error_too_large = function(e) NULL
+    )
+    if (is.null(finer)) {
+      break
+    }
+    changes <- c(estimate_change(problem, state, finer), changes)
+    # Errors fall by more than half at each level, so what is left is below the last change. Two
+    # levels can agree by luck, so the change before counts too.
+    error <- max(changes[1], changes[2] / 4)
+    state <- finer
+  }
+  state$Q$param$convergence <- list(
+    error = error,
+    tol = tol,
+    level = state$level,
+    change = changes[1]
+  )
+  state$Q
+}
+
+warn_about_convergence <- function(convergence, attained) {
+  if (!is.null(convergence) && attained && convergence$error > convergence$tol) {
+    warn(
+      "not_converged",
+      "The quadrature reached its work limit with an error of about ",
+      format(reached_error(convergence), digits = 2),
+      ", above `tol` = ",
+      format(convergence$tol),
+      ".",
+      hint = "Raise options(hybridppm.max_work = ), or `tol`."
+    )
+  }
+}
+
+reached_error <- function(convergence) {
+  if (is.finite(convergence$error)) convergence$error else convergence$change
+}
+
+# What all levels share. The trend is settled once, so that their coefficients are comparable.
+scan_problem <- function(spec, interaction, rbord) {
+  check_simulable_trend(spec$trend)
+  window <- as.polygonal(Window(spec$X))
+  interior <- if (rbord > 0) {
+    as.polygonal(erosion(as_exact_window(Window(spec$X)), rbord, polygonal = TRUE))
+  }
+  if (!is.null(interior) && is.empty(interior)) {
+    abort_no_interior(rbord)
+  }
+  most_work <- check_positive(getOption("hybridppm.max_work", 1e9), "options(hybridppm.max_work)")
+  problem <- list(
+    spec = spec,
+    interaction = interaction,
+    rbord = rbord,
+    window = as_exact_window(Window(spec$X)),
+    scale = interaction_scale(interaction, Frame(window)),
+    # Errors average out over many circles, so a large pattern needs fewer lines across each.
+    lines = min(30, max(2.3, 200 / sqrt(spec$X$n))) / if (is_stepwise(interaction)) 1 else 3,
+    most_work = most_work,
+    request = list(
+      terms = core_terms(interaction),
+      pattern = as_sites(spec$X),
+      window = core_window(window),
+      interior = if (!is.null(interior)) core_window(interior),
+      most_sites = most_converged_sites
+    )
+  )
+  probes <- pixel_centres(as.mask(Frame(window), dimyx = 48))
+  probes <- join_sites(spec$X, take_sites(probes, is_inside(probes, window)))
+  probes <- c(
+    probes,
+    list(
+      identity = seq_along(probes$x) * (seq_along(probes$x) <= spec$X$n),
+      window = problem$window
+    )
+  )
+  first <- suppressWarnings(trend_on_quadrature(
+    spec$trend,
+    probes,
+    fitting_rows(spec, probes, rbord)
+  ))
+  problem$spec$trend <- first$trend
+  shown <- unique(c(which(first$rows & probes$identity == 0), utils::head(which(first$rows), 2000)))
+  c(problem, list(probes = first$design$matrix[shown, , drop = FALSE]))
+}
+
+is_stepwise <- function(interaction) all(describe_interaction(interaction)$stepwise)
+
+as_exact_window <- function(window) if (is.mask(window)) as.polygonal(window) else window
+
+# The smallest radius that must be resolved. A hard core far below the other radii has little
+# effect.
+interaction_scale <- function(interaction, frame) {
+  facts <- describe_interaction(interaction)
+  radii <- unlist(facts$jumps)
+  soft <- radii[!radii %in% facts$hard_core]
+  cores <- facts$hard_core[facts$hard_core > 0]
+  min(soft, pmax(cores, if (length(soft)) min(soft) / 4 else 0), max(sidelengths(frame)))
+}
+
+scan_quadrature <- function(problem, level) {
+  fineness <- refinement^level
+  cells <- trend_cells(problem$spec, Frame(problem$window), round(28 * fineness), 6)
+  scheme <- run_core(
+    core_scan,
+    c(
+      problem$request,
+      list(
+        cells = rbind(
+          cells$x - cells$width / 2,
+          cells$x + cells$width / 2,
+          cells$y - cells$height / 2,
+          cells$y + cells$height / 2,
+          t(cells$chord)
+        ),
+        spacing = problem$scale / (problem$lines * fineness),
+        nodes = 3 + level,
+        digits = 2 + round(level * log2(refinement)),
+        # The first level must finish, or there is no estimate at all.
+        most_work = if (level == 0) max(problem$most_work, 1e10) else problem$most_work
+      )
+    ),
+    "Refining the quadrature"
+  )
+  X <- problem$spec$X
+  weight <- c(rep(negligible_share * area(problem$window) / X$n, X$n), scheme$weight)
+  new_quad(X, as_pattern(scheme$sites, problem$window), weight, list())
+}
+
+solve_level <- function(problem, level) {
+  Q <- scan_quadrature(problem, level)
+  sites <- quadrature_sites(Q)
+  design <- suppressWarnings(trend_design(problem$spec$trend, sites))
+  used <- which(
+    domain_rows(problem$spec, sites, problem$rbord) & !is.na(rowSums(design$matrix) + design$offset)
+  )
+  terms <- interaction_columns(
+    problem$interaction,
+    Q$data,
+    take_sites(sites, used),
+    sites$identity[used]
+  )
+  solution <- solve_rows(regression_rows(design, sites, used), terms)
+  list(
+    Q = Q,
+    level = level,
+    theta = replace_na(solution$coefficients, 0),
+    attained = solution$attained
+  )
+}
+
+solve_rows <- function(rows, terms) {
+  rows$offset <- rows$offset + terms$offset
+  run_core(core_regress, c(rows, list(statistics = terms$matrix)))$solution
+}
+
+# The largest change in an interaction coefficient, or in the log trend anywhere.
+estimate_change <- function(problem, before, after) {
+  change <- after$theta - before$theta
+  is_trend <- seq_along(change) <= ncol(problem$probes)
+  max(abs(change[!is_trend]), abs(problem$probes %*% change[is_trend]))
+}
+
+# Above this many points the grid's random errors cancel, and only its bias is worth estimating.
+most_rescanned_points <- 5000
+
+# Whether the default quadrature has moved an interaction coefficient by a margin that matters.
+is_too_coarse <- function(fit) {
+  if (
+    !fit$method %in% "mpl" ||
+      !any(fit$is_interaction) ||
+      !fit$attained ||
+      anyNA(fit$theta) ||
+      !is.null(fit$trend$gam)
+  ) {
+    return(FALSE)
+  }
+  design <- quadrature_design(fit)
+  better <- tryCatch(suppressWarnings(better_estimate(fit, design)), hybridppm_error = function(e) {
+    NULL
+  })
+  se <- sqrt(diag(invert(
+    weighted_square(design$matrix, design$weight * design$lambda),
+    "The statistics"
+  )))
+  error <- abs(utils::tail(better, sum(fit$is_interaction)) - interaction_coef(fit))
+  any(error > pmax(0.1, se[fit$is_interaction] / 2), na.rm = TRUE)
+}
+
+better_estimate <- function(fit, design) {
+  if (
+    nobs(fit) <= most_rescanned_points &&
+      length(fit$trend$tabulated) == 0 &&
+      fit$correction %in% c("border", "none")
+  ) {
+    return(solve_level(scan_problem(fit$spec, fit$interaction, fit$rbord), 0)$theta)
+  }
+  # Most of the bias comes from the weight on the data points, so move it to the dummy points.
+  weight <- design$weight *
+    ifelse(
+      design$is_data,
+      negligible_share,
+      sum(design$weight) / sum(design$weight[!design$is_data])
+    )
+  rows <- list(
+    trend = design$matrix[, !fit$is_interaction, drop = FALSE],
+    offset = design$offset,
+    weight = weight,
+    count = as.double(design$is_data),
+    logistic = FALSE
+  )
+  solve_rows(
+    rows,
+    list(matrix = design$matrix[, fit$is_interaction, drop = FALSE], offset = 0)
+  )$coefficients
+}
