@@ -115,9 +115,9 @@ interaction_scale <- function(interaction, frame) {
   min(soft, pmax(cores, if (length(soft)) min(soft) / 4 else 0), max(sidelengths(frame)))
 }
 
-scan_quadrature <- function(problem, level) {
+scan_quadrature <- function(problem, level, side = round(28 * refinement^level)) {
   fineness <- refinement^level
-  cells <- trend_cells(problem$spec, Frame(problem$window), round(28 * fineness), 6)
+  cells <- trend_cells(problem$spec, Frame(problem$window), side, 6)
   scheme <- run_core(
     core_scan,
     c(

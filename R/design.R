@@ -30,7 +30,9 @@ quadrature_design <- function(fit, rows = fit$used) {
   sites <- quadrature_sites(fit$Q)
   fit$trend <- take_trend(fit$trend, rows)
   design <- site_design(fit, take_sites(sites, rows), sites$identity[rows])
-  c(design, list(weight = sites$weight[rows], is_data = sites$identity[rows] > 0))
+  # Data and dummy points together have intensity lambda + rho.
+  weight <- if (is_logistic(fit)) 1 / (design$lambda + sites$rho) else sites$weight[rows]
+  c(design, list(weight = weight, is_data = sites$identity[rows] > 0))
 }
 
 # With zeros at sites outside the domain of the fit.

@@ -2,6 +2,8 @@
 
 core_attraction <- function(request) .Call(wrap__core_attraction, request)
 
+core_cell_changes <- function(request) .Call(wrap__core_cell_changes, request)
+
 core_changes <- function(request) .Call(wrap__core_changes, request)
 
 core_close_pairs <- function(request) .Call(wrap__core_close_pairs, request)
@@ -12,13 +14,23 @@ core_contains <- function(request) .Call(wrap__core_contains, request)
 
 core_describe <- function(request) .Call(wrap__core_describe, request)
 
+core_distance_changes <- function(request) .Call(wrap__core_distance_changes, request)
+
+core_geyer_changes <- function(request) .Call(wrap__core_geyer_changes, request)
+
+core_k_changes <- function(request) .Call(wrap__core_k_changes, request)
+
 core_metropolis <- function(request) .Call(wrap__core_metropolis, request)
 
 core_near_edge <- function(request) .Call(wrap__core_near_edge, request)
 
+core_pair_counts <- function(request) .Call(wrap__core_pair_counts, request)
+
 core_perfect <- function(request) .Call(wrap__core_perfect, request)
 
 core_profile <- function(request) .Call(wrap__core_profile, request)
+
+core_pseudoscores <- function(request) .Call(wrap__core_pseudoscores, request)
 
 core_regress <- function(request) .Call(wrap__core_regress, request)
 
@@ -27,5 +39,9 @@ core_run_length <- function(request) .Call(wrap__core_run_length, request)
 core_scan <- function(request) .Call(wrap__core_scan, request)
 
 core_statistics <- function(request) .Call(wrap__core_statistics, request)
+
+core_triplet_changes <- function(request) .Call(wrap__core_triplet_changes, request)
+
+core_unclaimed_areas <- function(request) .Call(wrap__core_unclaimed_areas, request)
 
 core_weighted_statistics <- function(request) .Call(wrap__core_weighted_statistics, request)

@@ -27,3 +27,26 @@ draw_atoms <- function(X, mass, col = "white") {
   size <- sqrt(abs(mass) / max(abs(mass), 1e-300, na.rm = TRUE))
   graphics::points(X$x, X$y, pch = ifelse(mass < 0, 0, 1), cex = 1.2 * size, col = col)
 }
+
+# A curve over a grey band. The band may have abscissae `at` of its own, or be NULL.
+plot_band <- function(x, y, lo, hi, defaults, ..., at = x) {
+  frame <- list(x = range(x, at), y = range(y, lo, hi, 0, finite = TRUE), type = "n")
+  call_with_defaults(graphics::plot.default, c(frame, defaults), ...)
+  known <- which(is.finite(lo + hi))
+  graphics::polygon(
+    at[c(known, rev(known))],
+    c(lo[known], hi[rev(known)]),
+    col = "grey85",
+    border = NA
+  )
+  graphics::lines(x, y)
+}
+
+# Blue for negative values and red for positive ones.
+plot_signed <- function(image, title, ...) {
+  defaults <- list(
+    col = grDevices::hcl.colors(128, "Blue-Red"),
+    zlim = c(-1, 1) * max(abs(range(image)), 1e-300)
+  )
+  call_with_defaults(function(...) plot_surface(image, title, ...), defaults, ...)
+}

@@ -37,7 +37,7 @@ leverage.hppm <- function(model, ...) {
     rowSums((effects$design$matrix %*% effects$inverse) * effects$change)
   values[!model$used] <- 0
   locations <- as_pattern(effects$sites, effects$sites$window)
-  weight <- effects$sites$weight
+  weight <- effects$design$weight
   image <- smooth_values(locations, values, weight, ...)
   average <- weighted.mean(values[model$used], weight[model$used])
   lev <- list(val = setmarks(locations, values), smo = image, ave = average, nearest = image)
@@ -66,7 +66,10 @@ dfbetas.hppm <- function(model, ...) {
   to_coefficients <- effects$inverse %*% t(conversion(model))
   discrete <- (effects$change * effects$design$is_data) %*% to_coefficients
   density <- -(effects$own * effects$design$lambda) %*% to_coefficients
-  structure(new_measure(model, chosen_rows(model, FALSE), discrete, density), typename = "dfbetas")
+  structure(
+    new_measure(model, chosen_rows(model, FALSE), effects$design$weight, discrete, density),
+    typename = "dfbetas"
+  )
 }
 
 new_diagnostic <- function(fit, fields, class) {

@@ -32,7 +32,7 @@ residuals.hppm <- function(object, type = "raw", ..., drop = FALSE, new.coef = N
   } else {
     residual_weight(type, design$lambda)
   }
-  measure <- new_measure(fit, rows, weight * design$is_data, -weight * design$lambda)
+  measure <- new_measure(fit, rows, design$weight, weight * design$is_data, -weight * design$lambda)
   structure(measure, type = type, typename = paste(residual_names[[type]], "residuals"))
 }
 
@@ -51,10 +51,9 @@ residual_weight <- function(type, lambda) {
   ifelse(lambda > 0, lambda^-c(raw = 0, inverse = 1, pearson = 0.5)[[type]], 0)
 }
 
-new_measure <- function(fit, rows, discrete, density) {
+new_measure <- function(fit, rows, weight, discrete, density) {
   requireNamespace("spatstat.model", quietly = TRUE) # registers the methods of "msr"
   sites <- quadrature_sites(fit$Q)
-  weight <- sites$weight[rows]
   structure(
     class = c("hmsr", "msr"),
     list(

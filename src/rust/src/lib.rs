@@ -4,6 +4,7 @@
 //! R raises the error, because extendr would use its text as a format string.
 
 mod convert;
+mod diagnose;
 mod fit;
 mod geometry;
 mod job;
@@ -15,6 +16,7 @@ use extendr_api::prelude::*;
 
 extendr_module! {
     mod hybridppm;
+    use diagnose;
     use fit;
     use geometry;
     use model;

@@ -1,7 +1,7 @@
 //! Heights at which to cut a cell into bands, so that what the scan lines meet changes smoothly
 //! within each.
 
-use crate::geometry::{Rect, Site};
+use crate::geometry::{Rect, Site, circle_crossings};
 
 fn within(cell: &Rect, mut heights: Vec<f64>) -> Vec<f64> {
     heights.retain(|&y| cell.min.y < y && y < cell.max.y);
@@ -53,15 +53,8 @@ pub(super) fn of_circles(
                 let across = sign * (r * r / d2 - along * along).sqrt();
                 add(c.x + along * dx - across * dy, c.y + along * dy + across * dx);
             }
-            for &[a, b] in edges {
-                let (dx, dy, d2) = (b.x - a.x, b.y - a.y, a.squared_distance(b));
-                let foot = ((c.x - a.x) * dx + (c.y - a.y) * dy) / d2;
-                let t = foot + sign * (foot * foot + (r * r - a.squared_distance(c)) / d2).sqrt();
-                if (0.0..=1.0).contains(&t) {
-                    add(a.x + t * dx, a.y + t * dy);
-                }
-            }
         }
+        edges.iter().flat_map(|&edge| circle_crossings(c, r, edge)).for_each(|at| add(at.x, at.y));
     }
     within(cell, heights)
 }

@@ -8,6 +8,7 @@ use std::f64::consts::PI;
 use smallvec::{SmallVec, smallvec};
 
 use super::Site;
+use super::clip::{chord_ends, circle_crossings};
 
 /// Increases with the angle of (x, y), from −2 at −π to 2 at π.
 #[inline]
@@ -49,15 +50,41 @@ impl Arcs {
         if dx * dx + dy * dy >= 4.0 {
             return;
         }
-        for [from, to] in Self::inside(dx, dy) {
-            for k in (0..self.0.len()).rev() {
-                let [low, high] = self.0[k];
-                if to > low && from < high {
-                    self.0.swap_remove(k);
-                    self.0.extend([[low, from], [to, high]].into_iter().filter(|[a, b]| a < b));
-                }
+        Self::inside(dx, dy).for_each(|interval| self.remove(interval));
+    }
+
+    #[inline]
+    fn remove(&mut self, [from, to]: [f64; 2]) {
+        for k in (0..self.0.len()).rev() {
+            let [low, high] = self.0[k];
+            if to > low && from < high {
+                self.0.swap_remove(k);
+                self.0.extend([[low, from], [to, high]].into_iter().filter(|[a, b]| a < b));
             }
         }
+    }
+
+    /// The parts that lie in a region, if the circle's centre is at `centre`.
+    #[inline]
+    fn within(
+        mut self,
+        centre: Site,
+        edges: &[[Site; 2]],
+        contains: impl Fn(Site) -> bool,
+    ) -> Self {
+        if edges.is_empty() {
+            return self;
+        }
+        for at in edges.iter().flat_map(|&edge| circle_crossings(centre, 1.0, edge)) {
+            let cut = pseudo_angle(at.x - centre.x, at.y - centre.y);
+            self.remove([cut, cut]);
+        }
+        // Not the middle of an arc, which symmetry could put where the circle touches an edge.
+        self.0.retain(|[from, to]| {
+            let [_, cos, sin] = direction(*from + 0.4371 * (*to - *from));
+            contains(Site::new(centre.x + cos, centre.y + sin))
+        });
+        self
     }
 
     /// ½∫(x dy − y dx) along the arcs, anticlockwise, if the circle's centre is at `centre`.
@@ -73,22 +100,32 @@ impl Arcs {
 
 /// The share of the unit disc about the origin that lies in the unit discs about `centres`.
 pub fn covered_share(centres: &[Site]) -> f64 {
+    if centres.is_empty() {
+        return 0.0;
+    }
+    uncovered_area(centres, &[], |_| true).map_or(1.0, |area| (1.0 - area / PI).clamp(0.0, 1.0))
+}
+
+/// The area of the unit disc about the origin that lies in a region, and in none of the unit discs
+/// about `centres`; or `None` if those cover all of it. `edges` must include the region's edges
+/// that meet the disc, each with the region on its left.
+#[inline]
+pub fn uncovered_area(
+    centres: &[Site],
+    edges: &[[Site; 2]],
+    contains: impl Fn(Site) -> bool,
+) -> Option<f64> {
     let coincide = |a: Site, b: Site| a.squared_distance(b) < 1e-200;
     let origin = Site::default();
     let mut rim = Arcs::whole();
     for &centre in centres {
-        if coincide(centre, origin) {
-            return 1.0;
-        }
         rim.remove_disc(centre.x, centre.y);
+        // A point of the disc that is in no other is joined to the rim by a ray of such points.
+        if rim.0.is_empty() || coincide(centre, origin) {
+            return None;
+        }
     }
-    // A point of the disc that is in no other is joined to the rim by a ray of such points.
-    match rim.0[..] {
-        [] => return 1.0,
-        [[-2.0, 2.0]] => return 0.0,
-        _ => {}
-    }
-    let mut uncovered = rim.swept_area(origin);
+    let mut area = rim.within(origin, edges, &contains).swept_area(origin);
     for (j, &own) in centres.iter().enumerate() {
         let mut arcs = Arcs(Arcs::inside(-own.x, -own.y).collect());
         for (k, &other) in centres.iter().enumerate() {
@@ -100,9 +137,19 @@ pub fn covered_share(centres: &[Site]) -> f64 {
                 arcs.0.clear();
             }
         }
-        uncovered -= arcs.swept_area(own);
+        area -= arcs.within(own, edges, &contains).swept_area(own);
     }
-    (1.0 - uncovered / PI).clamp(0.0, 1.0)
+    for &edge @ [a, b] in edges {
+        let [from, to] = chord_ends(origin, 1.0, edge);
+        if from.max(0.0) < to.min(1.0) && from < to {
+            let mut free = Arcs(smallvec![[from.max(0.0), to.min(1.0)]]);
+            centres.iter().for_each(|&centre| free.remove(chord_ends(centre, 1.0, edge)));
+            area += free.0.iter().map(|[from, to]| to - from).sum::<f64>()
+                * (a.x * b.y - b.x * a.y)
+                / 2.0;
+        }
+    }
+    Some(area.max(0.0))
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! Sites and the windows that hold them.
 
+mod clip;
 mod discs;
 mod polygon;
 mod raster;
@@ -7,7 +8,8 @@ mod rect;
 mod site;
 mod window;
 
-pub use discs::covered_share;
+pub use clip::{circle_crossings, nearer_part, signed_area};
+pub use discs::{covered_share, uncovered_area};
 pub use polygon::Polygon;
 pub use raster::Raster;
 pub use rect::Rect;

@@ -1,3 +1,4 @@
+use super::clip::{clip, signed_area};
 use super::{Raster, Rect, Site};
 use crate::Result;
 
@@ -18,6 +19,8 @@ type Edge = [Site; 2];
 #[derive(Debug, Clone)]
 pub struct Polygon {
     frame: Rect,
+    /// Outer ones run anticlockwise, and holes clockwise.
+    rings: Vec<Vec<Site>>,
     cover: Raster<Cover>,
     /// For each row of `cover`, the edges that reach into it.
     edges_by_row: Vec<Vec<Edge>>,
@@ -27,7 +30,8 @@ impl Polygon {
     pub fn new(rings: &[Vec<Site>]) -> Result<Self> {
         let frame = Rect::around(rings.iter().flatten().copied());
         let cover = Raster::new(frame, SIDE, vec![Cover::Outside; SIDE * SIDE])?;
-        let mut polygon = Self { frame, cover, edges_by_row: vec![Vec::new(); SIDE] };
+        let mut polygon =
+            Self { frame, rings: rings.to_vec(), cover, edges_by_row: vec![Vec::new(); SIDE] };
         for ring in rings {
             for (&a, &b) in ring.iter().zip(ring.iter().cycle().skip(1)) {
                 polygon.add_edge([a, b]);
@@ -45,10 +49,7 @@ impl Polygon {
         let (dx, dy) = (b.x - a.x, b.y - a.y);
         let extent = (dx.abs() / self.frame.width()).max(dy.abs() / self.frame.height());
         let pieces = (extent * SIDE as f64) as usize + 1;
-        let along = |k: usize| {
-            let t = k as f64 / pieces as f64;
-            Site::new(a.x + t * dx, a.y + t * dy)
-        };
+        let along = |k: usize| a.towards(b, k as f64 / pieces as f64);
         for k in 0..pieces {
             for pixel in self.cover.pixels_under(&Rect::around([along(k), along(k + 1)])) {
                 self.cover.values_mut()[pixel] = Cover::Boundary;
@@ -93,6 +94,35 @@ impl Polygon {
             }
     }
 
+    /// The frame, if the polygon fills it.
+    #[inline]
+    pub fn as_rectangle(&self) -> Option<Rect> {
+        let is_frame = matches!(&self.rings[..], [ring] if ring.len() == 4 && self.frame.corners().iter().all(|c| ring.contains(c)));
+        is_frame.then_some(self.frame)
+    }
+
+    /// The area that the polygon shares with an anticlockwise, convex ring.
+    pub fn area_within(&self, convex: &[Site]) -> f64 {
+        let bounds = Rect::around(convex.iter().copied());
+        if self.edges_meeting(&bounds).next().is_none() {
+            return if self.contains(bounds.at(0.5, 0.5)) { signed_area(convex) } else { 0.0 };
+        }
+        // A side too short to have a reliable direction cuts nothing that the others do not.
+        let least = 1e-20 * bounds.min.squared_distance(bounds.max);
+        let sides = || {
+            convex
+                .iter()
+                .zip(convex.iter().cycle().skip(1))
+                .filter(|(a, b)| a.squared_distance(**b) > least)
+        };
+        let cut = |ring: Vec<Site>, (a, b): (&Site, &Site)| {
+            clip(&ring, |at| (b.x - a.x) * (at.y - a.y) - (b.y - a.y) * (at.x - a.x))
+        };
+        let total: f64 =
+            self.rings.iter().map(|ring| signed_area(&sides().fold(ring.clone(), cut))).sum();
+        total.min(signed_area(convex))
+    }
+
     /// The edges whose boxes meet `area`, each once.
     pub fn edges_meeting<'a>(&'a self, area: &'a Rect) -> impl Iterator<Item = Edge> + 'a {
         let is_crossed = self
@@ -110,10 +140,7 @@ impl Polygon {
 
     /// Whether some edge is less than `distance` from `site`.
     pub fn is_near_edge(&self, site: Site, distance: f64) -> bool {
-        let square = Rect::new(
-            [site.x - distance, site.x + distance],
-            [site.y - distance, site.y + distance],
-        );
+        let square = Rect::about(site, distance);
         self.edges_meeting(&square).any(|[a, b]| {
             let (ex, ey, px, py) = (b.x - a.x, b.y - a.y, site.x - a.x, site.y - a.y);
             let (along, length2) = (px * ex + py * ey, ex * ex + ey * ey);

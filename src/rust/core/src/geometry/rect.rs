@@ -22,6 +22,16 @@ impl Rect {
         })
     }
 
+    /// The square that just holds a disc.
+    pub fn about(centre: Site, r: f64) -> Self {
+        Self::new([centre.x - r, centre.x + r], [centre.y - r, centre.y + r])
+    }
+
+    /// Anticlockwise.
+    pub fn corners(&self) -> [Site; 4] {
+        [self.min, Site::new(self.max.x, self.min.y), self.max, Site::new(self.min.x, self.max.y)]
+    }
+
     pub fn width(&self) -> f64 {
         self.max.x - self.min.x
     }

@@ -10,6 +10,12 @@ impl Site {
         Self { x, y }
     }
 
+    /// The site `fraction` of the way to `other`.
+    #[inline]
+    pub fn towards(self, other: Self, fraction: f64) -> Self {
+        Self::new(self.x + fraction * (other.x - self.x), self.y + fraction * (other.y - self.y))
+    }
+
     /// Two sites are close when this is at most `r * r`. Every search uses these very
     /// operations, with no fused multiply-add, so ties fall the same way everywhere.
     #[inline]

@@ -1,0 +1,219 @@
+#' Compensators and residuals of the K and G functions
+#'
+#' The compensator is what a fitted model predicts for the empirical K or G function, given the
+#' data. The residual is their difference, and has mean zero if the model is right. Where `Kres()`
+#' departs from zero, a [Strauss()] term of that radius would help; for `Gres()`, a [Geyer()] term.
+#'
+#' The two-sigma limits come from the Poincaré variance. They are no exact test, and are unreliable
+#' at small `r`, where the true variance can be twice as large or more. [simulation_band()] gives
+#' limits that hold.
+#'
+#' @param object A fit (ours or spatstat's), or a pattern or quadrature scheme to fit a model to.
+#' @param r Increasing distances. The default is 513 of them, from 0 to `rmax`.
+#' @param rmax The largest distance. The cost grows with the number of points within it.
+#' @param ... `nd` or `eps`, when a model is to be fitted. For `Kres()` and `Gres()`, any argument
+#'   of `Kcom()` or `Gcom()`.
+#' @param correction For K, any of `"border"`, `"isotropic"` and `"translate"`; for G, `"border"`
+#'   and `"Hanisch"`. Or `"best"` or `"all"`.
+#' @param conditional Whether to use only sites beyond the fit's `rbord`, where its conditional
+#'   intensity is known. The default is to do so unless the model is Poisson.
+#' @param restrict In the conditional case, whether to discard the points in the border, rather than
+#'   keep them as neighbours and reweight.
+#' @param model A fit, to be fitted again to the pattern in `object`.
+#' @param trend,interaction,rbord,ppmcorrection Otherwise, the model for that pattern, as in
+#'   [ppm()].
+#' @param compute.var Whether to compute the Poincaré variance of the isotropic estimate.
+#' @param truecoef Coefficients to use in place of the fitted ones.
+#' @param hi.res A list with `nd` or `eps`, to take the coefficients from a finer fit.
+#' @return An `fv` table with spatstat's columns. Estimates are `border`, `trans`, `iso` and `han`;
+#'   compensators `bcom`, `tcom`, `icom` and `hcom`; and residuals `bres`, `tres`, `ires` and
+#'   `hres`. `ivar` and `hvar` are Poincaré variances, and `istdres` and `hstdres` standardised
+#'   residuals.
+#' @references Baddeley, A., Rubak, E. and Møller, J. (2011). Score, pseudo-score and residual
+#'   diagnostics for spatial point process models. *Statistical Science* 26, 613-646.
+#' @examples
+#' plot(Kres(ppm(swedishpines ~ 1), correction = "best"))
+#' fit <- ppm(swedishpines ~ 1, Strauss(9))
+#' plot(Kcom(fit), cbind(iso, icom) ~ r)
+#' plot(Gres(fit, correction = "best"))
+#' @export
+Kcom <- function(
+  object,
+  r = NULL,
+  ...,
+  rmax = NULL,
+  correction = NULL,
+  conditional = NULL,
+  restrict = FALSE,
+  model = NULL,
+  trend = ~1,
+  interaction = Poisson(),
+  rbord = NULL,
+  compute.var = TRUE,
+  truecoef = NULL,
+  hi.res = NULL
+) {
+  fit <- fit_from_arguments(environment(), "spatstat.model::Kcom")
+  scheme <- residual_scheme(fit, conditional %||% !is_poisson(fit$interaction), restrict)
+  correction <- k_corrections(correction, scheme$window)
+  r <- distance_values(r, rmax, scheme, "K")
+  weights <- lapply(correction, core_edge_weight, scheme$free, scheme$window)
+  moments <- residual_moments(
+    core_pair_counts,
+    scheme,
+    r,
+    weights = weights,
+    clearance = scheme$clearance
+  )
+  columns <- list(pois = list(pi * r^2, "%s[pois](r)", "theoretical Poisson %s"))
+  for (k in seq_along(correction)) {
+    curve <- lapply(moments, function(moment) moment[, k])
+    columns <- c(
+      columns,
+      k_columns(correction[k], curve, scheme, r, check_flag(compute.var, "compute.var"))
+    )
+  }
+  estimates <- intersect(c("iso", "trans", "border"), names(columns))
+  new_fv(
+    r,
+    columns,
+    "K",
+    estimates[1],
+    c("icom", "iso", "tcom", "trans", "bcom", "border", "pois"),
+    scheme
+  )
+}
+
+check_corrections <- function(correction, known, best, aliases) {
+  if (!is.character(correction) || length(correction) == 0) {
+    abort_argument(correction, "correction", quoted(known, "or"))
+  }
+  correction <- ifelse(correction %in% names(aliases), aliases[correction], correction)
+  chosen <- vapply(correction, check_choice, "", "correction", c(known, "best", "all"))
+  known[known %in% c(chosen, if ("best" %in% chosen) best) | "all" %in% chosen]
+}
+
+k_corrections <- function(correction, window) {
+  if (is.mask(window) && any(correction %in% c("isotropic", "iso", "Ripley"))) {
+    abort("unsupported", "The correction \"isotropic\" needs a rectangle or a polygon, not a mask.")
+  }
+  known <- c("border", "translate", if (!is.mask(window)) "isotropic")
+  check_corrections(
+    correction %||% "all",
+    known,
+    known[length(known)],
+    c(Ripley = "isotropic", translation = "translate")
+  )
+}
+
+# For a pair whose first point is in `from`, and whose second is in the window `to`.
+core_edge_weight <- function(correction, from, to) {
+  if (correction == "isotropic") {
+    list(window = core_window(as.polygonal(to)))
+  } else if (correction == "border") {
+    list()
+  } else if (is.rectangle(from) && is.rectangle(to)) {
+    list(from = core_window(from)$frame, to = core_window(to)$frame)
+  } else {
+    overlap <- if (identical(from, to)) setcov(to) else setcov(to, from)
+    list(shares = core_raster(overlap, replace_na(overlap$v, 0) / area(as.mask(from))))
+  }
+}
+
+k_columns <- function(correction, curve, scheme, r, with_variance) {
+  n <- scheme$X$n
+  area <- area(scheme$window)
+  if (correction == "border") {
+    beyond <- count_above(scheme$clearance[scheme$identity > 0], r, or_equal = TRUE)
+    scale <- list(ratio_or_na(area, n * beyond), area / ((n + 1) * (beyond + 1)))
+  } else {
+    free_area <- if (scheme$is_reweighted) sum(scheme$weight) else area
+    scale <- as.list(area^2 / (free_area * n * (n + c(-1, 1))))
+  }
+  name <- c(border = "border", translate = "trans", isotropic = "iso")[[correction]]
+  columns <- estimate_columns(name, curve$sum * scale[[1]], curve$com * scale[[2]])
+  if (correction == "isotropic" && with_variance) {
+    columns <- c(
+      columns,
+      error_columns(
+        0,
+        curve$var * scale[[2]]^2,
+        c(var = "ivar", sd = "isd", hi = "ihi", lo = "ilo")
+      )
+    )
+    columns$ivarsum <- list(
+      curve$sum2 * scale[[2]]^2,
+      "hat(C)^2~%s(r)",
+      "Poincare variance from the data"
+    )
+  }
+  columns
+}
+
+# As in spatstat, a site counts in the border correction up to the first r that reaches the edge.
+previous_r <- function(r) c(-1, r[-length(r)])
+
+count_above <- function(values, r, or_equal = FALSE) {
+  length(values) - findInterval(previous_r(r), sort(values), left.open = or_equal)
+}
+
+estimate_columns <- function(name, estimate, compensator) {
+  setNames(
+    nm = c(name, paste0(substr(name, 1, 1), "com")),
+    list(
+      list(estimate, paste0("hat(%s)[", name, "](r)"), paste(name, "estimate of %s")),
+      list(
+        compensator,
+        paste0("bold(C)~hat(%s)[", name, "](r)"),
+        paste("compensator of the", name, "estimate")
+      )
+    )
+  )
+}
+
+#' @rdname Kcom
+#' @export
+Kres <- function(object, ...) {
+  table <- if (inherits(object, "fv")) object else Kcom(object, ...)
+  residual_table(
+    table,
+    "K",
+    c(var = "ivar", sd = "isd", hi = "ihi", lo = "ilo", stdres = "istdres")
+  )
+}
+
+# From the table of Kcom() or Gcom(). `errors` names the columns for the last correction's variance.
+residual_table <- function(table, name, errors) {
+  estimates <- intersect(c("border", "trans", "iso", "han"), names(table))
+  initials <- substr(estimates, 1, 1)
+  if (length(estimates) == 0 || !all(paste0(initials, "com") %in% names(table))) {
+    abort("argument", "`object` must be a fit, or the result of ", name, "com().")
+  }
+  residual <- function(estimate, initial) {
+    list(
+      table[[estimate]] - table[[paste0(initial, "com")]],
+      paste0("bold(R)~hat(%s)[", estimate, "](r)"),
+      paste("residual of the", estimate, "estimate")
+    )
+  }
+  columns <- c(
+    zero_column(table$r),
+    setNames(Map(residual, estimates, initials), paste0(initials, "res"))
+  )
+  shown <- rev(names(columns))
+  has_variance <- errors[["var"]] %in% names(table)
+  if (has_variance) {
+    columns <- c(columns, error_columns(columns[[shown[1]]][[1]], table[[errors[["var"]]]], errors))
+  }
+  limits <- unname(errors[c("hi", "lo")])
+  new_fv(
+    table$r,
+    columns,
+    name,
+    shown[1],
+    c(shown, limits),
+    list(X = table),
+    attr(table, "alim"),
+    if (has_variance) limits
+  )
+}

@@ -1,0 +1,117 @@
+#' Four plots of the residuals
+#'
+#' Shows the residual measure, its smoothed field, and its cumulative sums along x and y.
+#'
+#' @inheritParams lurking
+#' @param object A fit from [ppm()].
+#' @param which Any of `"marks"`, `"smooth"`, `"x"`, `"y"` and `"sum"`, or `"all"`.
+#' @param sigma The bandwidth of the smoothed field. The default is a tenth of the domain's
+#'   diameter.
+#' @param rbord The width of the border to leave out. The default is the fit's.
+#' @param compute.sd As `plot.sd` in [lurking()].
+#' @param x The result of `diagnose.ppm()`.
+#' @return Invisibly, a list with those of `measure`, `smooth` (a list of the image `Z` and
+#'   `sigma`), `xcumul` and `ycumul` (as from [lurking()]) and `sum` (with the total `marksum`) that
+#'   were asked for.
+#' @inherit residuals.hppm references
+#' @examples
+#' diagnose.ppm(ppm(residualspaper$Fig4b ~ x, Strauss(0.05)))
+#' @export
+diagnose.ppm <- function(
+  object,
+  ...,
+  type = "raw",
+  which = "all",
+  sigma = NULL,
+  rbord = NULL,
+  cumulative = TRUE,
+  plot.it = TRUE,
+  compute.sd = NULL,
+  envelope = FALSE,
+  nsim = 39,
+  nrank = 1,
+  oldstyle = FALSE
+) {
+  fit <- diagnosed_fit(object, list(trend = ~1), list(), NULL)
+  type <- check_residual_type(type, "eem")
+  parts <- c("marks", "smooth", "x", "y", "sum")
+  which <- vapply(which, check_choice, "", "which", c(parts, "all"))
+  wants <- setNames(parts %in% which | "all" %in% which, parts)
+  rbord <- optional(rbord, check_nonnegative, "rbord") %||% fit$rbord
+  window <- if (rbord > 0) erosion(Window(fit), rbord) else Window(fit)
+  table <- first_order_table(fit, function(sites) sites$x, type, window)
+  sigma <- optional(sigma, check_positive, "sigma") %||% (diameter(window) / 10)
+  along <- function(name) {
+    lurking(
+      fit,
+      as.name(name),
+      type,
+      cumulative,
+      plot.it = FALSE,
+      plot.sd = compute.sd,
+      clipwindow = window,
+      envelope = envelope,
+      nsim = nsim,
+      nrank = nrank,
+      oldstyle = oldstyle
+    )
+  }
+  result <- structure(
+    class = "hdiagnosis",
+    list(
+      type = type,
+      measure = if (wants[["marks"]]) {
+        residuals(fit, if (type == "eem") "inverse" else type, drop = TRUE)
+      },
+      smooth = if (wants[["smooth"]]) {
+        list(Z = kernel_sum(table$sites, table$residual, window, sigma, edge = TRUE), sigma = sigma)
+      },
+      xcumul = if (wants[["x"]]) along("x"),
+      ycumul = if (wants[["y"]]) along("y"),
+      sum = if (wants[["sum"]]) list(marksum = sum(table$residual), areaWclip = area(window))
+    )
+  )
+  if (check_flag(plot.it, "plot.it")) {
+    plot(result, ...)
+  } else {
+    check_unused(list(...), "spatstat.model::diagnose.ppm")
+  }
+  invisible(result)
+}
+
+kernel_sum <- function(sites, weight, window, sigma, edge = FALSE) {
+  spatstat.explore::density.ppp(as_pattern(sites, window), sigma, weights = weight, edge = edge)
+}
+
+#' @rdname diagnose.ppm
+#' @export
+plot.hdiagnosis <- function(x, ...) {
+  local_panels(
+    sum(!vapply(x[c("measure", "smooth", "xcumul", "ycumul")], is.null, NA)),
+    mar = c(4, 4, 2, 3)
+  )
+  if (!is.null(x$measure)) {
+    measure <- x$measure
+    plot_surface(smooth_values(measure$loc, measure$density, measure$wt), "Residual measure", ...)
+    draw_atoms(measure$loc[measure$atoms], measure$discrete[measure$atoms])
+  }
+  if (!is.null(x$smooth)) {
+    plot_signed(x$smooth$Z, "Smoothed residual field", ...)
+  }
+  for (curve in Filter(Negate(is.null), x[c("xcumul", "ycumul")])) {
+    plot(curve)
+  }
+  invisible(x)
+}
+
+#' @export
+print.hdiagnosis <- function(x, ...) {
+  cat("Residual diagnostics of type \"", x$type, "\"\n", sep = "")
+  if (!is.null(x$sum)) {
+    cat("Sum over the domain:", format(x$sum$marksum, digits = 4), fill = TRUE)
+  }
+  if (!is.null(x$smooth)) {
+    cat("Range of the smoothed field:", format(range(x$smooth$Z), digits = 4), fill = TRUE)
+  }
+  invisible(x)
+}

@@ -1,0 +1,162 @@
+# What the diagnostics share: the fit to examine, its quadrature with the fitted mass at each site,
+# the values of r, and the table that they return.
+
+# `model` is a list of the arguments that describe a model for a bare pattern.
+diagnosed_fit <- function(object, model, dots, spatstat_function) {
+  check_unused(dots[!names2(dots) %in% c("verbose", "nd", "eps")], spatstat_function)
+  fit <- if (!is.ppp(object) && !is_quad(object)) {
+    as_hppm(object)
+  } else if (!is.null(model$model)) {
+    update(as_hppm(model$model), object)
+  } else {
+    settings <- c(
+      list(correction = model$ppmcorrection %||% "border", rbord = model$rbord),
+      dots[names2(dots) != "verbose"]
+    )
+    do.call(ppm, c(list(object, model$trend, model$interaction), settings))
+  }
+  check_estimated(fit, "The diagnostic")
+  if (is.null(model$hi.res)) {
+    return(with_coef(fit, model$truecoef))
+  }
+  if (!is.null(model$truecoef)) {
+    abort("argument", "Give `truecoef` or `hi.res`, not both.")
+  }
+  with_coef(
+    fit,
+    coef(do.call(update, c(list(fit), check_named_list(model$hi.res, "hi.res", c("nd", "eps")))))
+  )
+}
+
+# For a function whose frame is `args`, and whose formals include those that describe a model.
+fit_from_arguments <- function(args, spatstat_function) {
+  names <- c("model", "trend", "interaction", "rbord", "ppmcorrection", "truecoef", "hi.res")
+  model <- mget(intersect(names, ls(args)), args)
+  diagnosed_fit(args$object, model, evalq(list(...), args), spatstat_function)
+}
+
+# A converged fit merges sites that are alike for its own radii, but may be far apart for others.
+with_diagnostic_quadrature <- function(fit) {
+  if (is_converged(fit$Q)) {
+    problem <- scan_problem(fit$spec, fit$interaction, fit$rbord)
+    side <- min(
+      1000,
+      max(80, ceiling(3 * sqrt(nobs(fit))), ceiling(2 * sqrt(area(problem$window)) / problem$scale))
+    )
+    fit$Q <- scan_quadrature(problem, min(2, fit$Q$param$convergence$level), side)
+    fit$used <- domain_rows(fit$spec, quadrature_sites(fit$Q), fit$rbord)
+  }
+  fit
+}
+
+# The sites that count, with weight times lambda as `mass`, and the pattern and window around them.
+# `free` is the window where points are random; in the conditional case that is the eroded one.
+residual_scheme <- function(fit, conditional = TRUE, restrict = FALSE) {
+  fit <- with_diagnostic_quadrature(fit)
+  X <- data_pattern(fit)
+  sites <- quadrature_sites(fit$Q)
+  clearance <- edge_distance(sites, Window(X))
+  rbord <- if (check_flag(conditional, "conditional")) fit$rbord else 0
+  free <- if (rbord > 0) erosion(Window(X), rbord) else Window(X)
+  restrict <- check_flag(restrict, "restrict") && rbord > 0
+  rows <- if (restrict) inside.owin(sites$x, sites$y, free) else clearance > rbord | rbord == 0
+  # Outside the subset, or where a covariate is missing, the model says nothing.
+  rows <- rows & (fit$used | (clearance < fit$rbord & domain_rows(fit$spec, sites, 0)))
+  design <- quadrature_design(fit, rows)
+  rows[rows] <- is_known <- !is.na(design$lambda)
+  scheme <- list(
+    X = X,
+    window = Window(X),
+    free = free,
+    rbord = rbord,
+    is_reweighted = conditional && !restrict,
+    sites = take_sites(sites, rows),
+    identity = sites$identity[rows],
+    clearance = clearance[rows],
+    weight = design$weight[is_known],
+    mass = (design$weight * design$lambda)[is_known]
+  )
+  if (restrict) restricted_scheme(scheme) else scheme
+}
+
+# Forgets the points outside the free window, though lambda still depends on them.
+restricted_scheme <- function(scheme) {
+  is_data <- scheme$identity > 0
+  scheme$X <- as_pattern(take_sites(scheme$sites, is_data), scheme$free)
+  scheme$identity <- cumsum(is_data) * is_data
+  scheme[c("window", "rbord", "clearance")] <- list(
+    scheme$free,
+    0,
+    edge_distance(scheme$sites, scheme$free)
+  )
+  scheme
+}
+
+edge_distance <- function(sites, window) bdist.points(as_pattern(sites, window))
+
+most_r_values <- 1e5
+
+# `rule` is "K" or "G", for spatstat's default range.
+distance_values <- function(r, rmax, scheme, rule, count = 513) {
+  if (!is.null(r) && !is.null(rmax)) {
+    abort("argument", "Give `r` or `rmax`, not both.")
+  }
+  if (length(r) > most_r_values) {
+    abort("too_large", "`r` has more than ", counted(most_r_values, "value"), ".")
+  }
+  if (!is.null(r)) {
+    return(check_distances(r, "r"))
+  }
+  rmax <- rmax %||% spatstat.explore::rmax.rule(rule, scheme$window, intensity(scheme$X))
+  seq(0, check_positive(rmax, "rmax"), length.out = count)
+}
+
+# Sums over the data (`sum`, `sum2`) and integrals (`com`, `var`), with a column for each curve.
+residual_moments <- function(entry, scheme, r, ..., rows = length(r)) {
+  request <- c(
+    core_sample(scheme$X, scheme$sites, scheme$identity),
+    list(mass = scheme$mass, r = r, ...)
+  )
+  moments <- lapply(run_core(entry, request, "Computing residuals"), matrix, nrow = rows)
+  setNames(moments, c("sum", "sum2", "com", "var", "estimate")[seq_along(moments)])
+}
+
+ratio_or_na <- function(a, b) a / replace(b, !b > 0, NA)
+
+# `columns` has r first. Each other entry is list(values, label, description).
+new_fv <- function(r, columns, name, value, shown, scheme, xlim = range(r), shade = NULL) {
+  part <- function(k) vapply(columns, `[[`, "", k)
+  table <- data.frame(r = r, lapply(columns, function(column) as.vector(column[[1]])))
+  result <- spatstat.explore::fv(
+    table,
+    "r",
+    str2lang(paste0(name, "(r)")),
+    value,
+    ". ~ r",
+    xlim,
+    c("r", part(2)),
+    c("distance argument r", part(3)),
+    unitname(scheme$X),
+    fname = name
+  )
+  spatstat.explore::fvnames(result, ".") <- intersect(shown, names(columns))
+  if (!is.null(shade)) {
+    spatstat.explore::fvnames(result, ".s") <- shade
+  }
+  result
+}
+
+zero_column <- function(r) list(theo = list(0 * r, "%s[theo](r)", "value 0, for a perfect fit"))
+
+# The Poincare variance, its root, two-sigma limits and the standardised residual, under `names`.
+error_columns <- function(residual, variance, names) {
+  sd <- sqrt(variance)
+  columns <- list(
+    var = list(variance, "bold(C)^2~%s(r)", "Poincare variance"),
+    sd = list(sd, "sqrt(bold(C)^2~%s(r))", "Poincare standard deviation"),
+    hi = list(2 * sd, "%s[hi](r)", "upper two-sigma limit"),
+    lo = list(-2 * sd, "%s[lo](r)", "lower two-sigma limit"),
+    stdres = list(ratio_or_na(residual, sd), "bold(T)~%s(r)", "standardised residual")
+  )
+  setNames(columns[names(names)], names)
+}

@@ -1,0 +1,145 @@
+#' Search for a missing interaction
+#'
+#' Evaluates the standardised pseudo-score for adding a [Strauss()], [Geyer()], [AreaInter()] or
+#' [Triplets()] term to a fit, over a range of radii, and ranks the four at their best radii.
+#'
+#' The p-values allow for the search. The model is simulated and fitted again, and each candidate is
+#' compared with the largest score that each simulation gives anywhere, for any term. For that
+#' comparison, scores are divided by the mean of the Poincaré variance and its estimate from the
+#' data points, which tames them where pairs are rare, and then centred and scaled by the
+#' simulations.
+#'
+#' @inheritParams simulation_band
+#' @param r The radii. The default is 30 of them, up to `rmax`. Area terms use half of each, so that
+#'   all terms act over the same distances.
+#' @param rmax The default is about the distance within which a point has five neighbours.
+#' @param sat The saturation of the Geyer terms.
+#' @param terms The kinds of term to try.
+#' @param plot.it Whether to plot the result.
+#' @param x The result of `scan_interactions()`.
+#' @param ... Graphical arguments.
+#' @return An object of class `interaction_scan`. Its `candidates` is a data frame, best first, with
+#'   each `term`, its radius `r`, its `effect`, its standardised pseudo-score `z` and the `p.value`.
+#'   Its `curves` has `z` at every radius, with the range `lo` to `hi` of 95% of the simulations.
+#' @inherit hybridppm-package references
+#' @examples
+#' scan_interactions(ppm(swedishpines ~ 1), nsim = 19)
+#' @export
+scan_interactions <- function(
+  fit,
+  r = NULL,
+  nsim = 99,
+  rmax = NULL,
+  sat = 1,
+  terms = c("Strauss", "Geyer", "AreaInter", "Triplets"),
+  control = NULL,
+  plot.it = TRUE
+) {
+  fit <- as_hppm(fit)
+  check_estimated(fit, "The scan")
+  grid <- scan_grid(fit, r, rmax, vapply(terms, check_choice, "", "terms", eval(formals()$terms)))
+  build <- function(term, r) if (term == "Geyer") Geyer(r, sat) else get(term, topenv())(r)
+  pool <- core_terms(do.call(Hybrid, unname(Map(build, grid$term, grid$r))))
+  scores <- function(fit) pseudoscores(fit, pool)
+  all_scores <- cbind(scores(fit), refit_simulations(fit, nsim, scores, control))
+  rows <- seq_len(nrow(grid))
+  z <- all_scores[rows, , drop = FALSE]
+  tamed <- all_scores[-rows, , drop = FALSE]
+  # The data are one more sample in the mean and spread, which keeps the test exact.
+  tamed <- (tamed - rowMeans(tamed)) / pmax(apply(tamed, 1, sd), 0.5)
+  curves <- data.frame(
+    grid,
+    z = z[, 1],
+    rank_limits(z[, -1, drop = FALSE], max(1, round(ncol(z) / 40))),
+    row.names = NULL
+  )
+  scan <- structure(
+    list(candidates = rank_candidates(curves, tamed), curves = curves, nsim = ncol(z) - 1),
+    class = "interaction_scan"
+  )
+  if (check_flag(plot.it, "plot.it")) {
+    plot(scan)
+  }
+  scan
+}
+
+scan_grid <- function(fit, r, rmax, terms) {
+  if (is.null(r)) {
+    rmax <- optional(rmax, check_positive, "rmax") %||%
+      sqrt(5 / (pi * intensity(data_pattern(fit))))
+    r <- rmax * (1:30) / 30
+  }
+  grid <- expand.grid(r = check_radii(r), term = unique(unname(terms)), stringsAsFactors = FALSE)[
+    2:1
+  ]
+  grid$r <- grid$r / ifelse(grid$term == "AreaInter", 2, 1)
+  grid
+}
+
+# The standardised pseudo-score of each term in `pool`, and then the tamed one.
+pseudoscores <- function(fit, pool) {
+  moments <- residual_moments(
+    core_pseudoscores,
+    residual_scheme(fit),
+    0,
+    terms = pool,
+    rows = length(pool)
+  )
+  residual <- moments$sum - moments$com
+  c(
+    ratio_or_na(residual, sqrt(moments$var)),
+    replace_na(ratio_or_na(residual, sqrt((moments$var + moments$sum2) / 2)), 0)
+  )
+}
+
+# The first column of `scores` is the data's.
+rank_candidates <- function(curves, scores) {
+  size <- abs(scores[, 1])
+  best <- vapply(
+    split(seq_along(size), curves$term),
+    function(rows) rows[which.max(size[rows])],
+    0L
+  )
+  best <- best[order(-size[best])]
+  largest <- apply(abs(scores), 2, max)
+  data.frame(
+    curves[best, c("term", "r")],
+    effect = ifelse(scores[best, 1] > 0, "attraction", "inhibition"),
+    z = curves$z[best],
+    p.value = vapply(size[best], function(size) mean(largest >= size), 0),
+    row.names = NULL
+  )
+}
+
+#' @export
+print.interaction_scan <- function(x, ...) {
+  cat(
+    "Candidate terms, with p-values that allow for the search (",
+    counted(x$nsim, "simulation"),
+    ")\n\n",
+    sep = ""
+  )
+  print(x$candidates, digits = 3, row.names = FALSE)
+  invisible(x)
+}
+
+#' @rdname scan_interactions
+#' @export
+plot.interaction_scan <- function(x, ...) {
+  local_panels(nrow(x$candidates), mar = c(4, 4, 2, 1))
+  for (term in unique(x$curves$term)) {
+    curve <- x$curves[x$curves$term == term, ]
+    best <- x$candidates[x$candidates$term == term, ]
+    title <- paste0(term, ", p = ", format(best$p.value, digits = 2))
+    plot_band(
+      curve$r,
+      curve$z,
+      curve$lo,
+      curve$hi,
+      list(xlab = "r", ylab = "standardised pseudo-score", main = title),
+      ...
+    )
+    graphics::abline(h = 0, v = best$r, lty = 3)
+  }
+  invisible(x)
+}
