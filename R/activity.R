@@ -4,29 +4,64 @@
 # The request's entries for the process in `window`. With `exact = FALSE`, a fit's trend is replaced
 # by a fine image of it. `headroom` scales an envelope.
 core_process <- function(process, window, exact = TRUE, headroom = 1) {
-  request <- function(intensity) {
-    list(
-      terms = simulation_terms(process, intensity),
-      theta = process$theta,
-      window = core_window(window)
-    )
-  }
   trend <- process$trend
-  if (is.null(trend)) {
-    return(list(request = c(request(process$beta), beta = process$beta)))
+  layers <- trend_layers(process, window, exact)
+  is_bound <- isTRUE(attr(layers, "is_bound"))
+  scale <- function(layer) {
+    replace(layer, "values", list(layer$values * process$beta * if (is_bound) headroom else 1))
   }
-  evaluate <- NULL
-  if (is.im(trend)) {
-    envelope <- image_envelope(trend, window)
-  } else if (!exact && !is.null(process$fit)) {
-    envelope <- sample_trend(trend, window, fine_grid(process$fit, window))
+  envelope <- if (!is.null(layers)) lapply(layers, scale)
+  top <- if (is.null(layers)) {
+    process$beta
   } else {
-    envelope <- bounding_envelope(trend, window)
-    envelope$values <- envelope$values * headroom
-    evaluate <- function(sites) process$beta * check_trend_values(trend(sites))
+    max(vapply(envelope, function(layer) max(layer$values), 0))
   }
-  envelope$values <- envelope$values * process$beta
-  list(request = c(request(max(envelope$values)), list(envelope = envelope)), trend = evaluate)
+  request <- list(
+    terms = simulation_terms(process, top),
+    theta = process$theta,
+    window = core_window(window),
+    period = c(process$clock$period, process$clock$step),
+    beta = process$beta,
+    envelope = envelope
+  )
+  evaluate <- function(sites) {
+    process$beta * check_trend_values(trend(with_times(sites, process$clock)))
+  }
+  list(request = request, trend = if (is_bound) evaluate)
+}
+
+# One raster for each part of the period. With `is_bound`, they only guide the proposals.
+trend_layers <- function(process, window, exact) {
+  at_time <- function(t) function(sites) process$trend(with_times(sites, process$clock, t))
+  if (is.null(process$trend)) {
+    NULL
+  } else if (is.im(process$trend)) {
+    list(image_envelope(process$trend, window))
+  } else if (!is.null(process$clock) && !process$is_static) {
+    structure(changing_envelope(at_time, window, process$clock), is_bound = TRUE)
+  } else if (!exact && !is.null(process$fit)) {
+    list(sample_trend(at_time(process$clock$period[1]), window, fine_grid(process$fit, window)))
+  } else {
+    structure(list(bounding_envelope(at_time(process$clock$period[1]), window)), is_bound = TRUE)
+  }
+}
+
+changing_envelope <- function(at_time, window, clock) {
+  steps <- if (clock$step > 0) round(diff(clock$period) / clock$step) else 48
+  count <- max(which(steps %% seq_len(48) == 0))
+  edges <- snap_times(
+    seq(clock$period[1], clock$period[2] - clock$step, length.out = max(48, count) + 1),
+    clock
+  )
+  samples <- lapply(edges, function(t) bounding_envelope(at_time(t), window, 48))
+  floor <- 0.01 * mean(vapply(samples, function(sample) mean(sample$values), 0))
+  layer <- function(k) {
+    near <- samples[
+      abs(seq(0, 1, length.out = length(edges)) - (k - 0.5) / count) <= 0.5 / count + 1.01 / 48
+    ]
+    replace(near[[1]], "values", list(do.call(pmax, c(lapply(near, `[[`, "values"), floor))))
+  }
+  lapply(seq_len(count), layer)
 }
 
 simulation_terms <- function(process, intensity) {
@@ -101,8 +136,8 @@ neighbour_maximum <- function(values) {
 
 # Above the trend unless it has a peak narrower than a pixel, and nowhere 0, so that every site can
 # be proposed.
-bounding_envelope <- function(trend, window) {
-  envelope <- sample_trend(trend, window, as.mask(Frame(window), dimyx = 192))
+bounding_envelope <- function(trend, window, side = 192) {
+  envelope <- sample_trend(trend, window, as.mask(Frame(window), dimyx = side))
   values <- neighbour_maximum(envelope$values)
   # Towards an edge, the trend goes on rising past the last pixel's centre.
   values <- values + (values + neighbour_maximum(-envelope$values)) / 2

@@ -26,9 +26,8 @@ as.ppm.hprofilepl <- function(object) as.ppm(object$fit)
 #' @export
 #' @rawNamespace S3method(spatstat.model::as.ppm, hppm)
 as.ppm.hppm <- function(object) {
-  if (!requireNamespace("spatstat.model", quietly = TRUE)) {
-    abort("unsupported", "as.ppm() needs the package spatstat.model.")
-  }
+  check_planar(object, "as.ppm()")
+  need_package("spatstat.model", "as.ppm()")
   if (!is.null(object$trend$origin)) {
     abort(
       "unsupported",

@@ -90,6 +90,9 @@ check_unused <- function(dots, spatstat_function = NULL) {
 
 check_window <- function(x, arg) {
   wanted <- "a window (class \"owin\")"
+  if (is_sf(x)) {
+    x <- sf_window(x, arg)
+  }
   window <- tryCatch(as.owin(x), error = function(e) abort_argument(x, arg, wanted))
   if (is.empty(window) || !is_positive(area(window))) {
     abort("argument", "The window of `", arg, "` has no area.")
@@ -117,6 +120,7 @@ check_pattern <- function(X, arg) {
 # Coordinates from a pattern, a data frame, a list(x, y) or a matrix with two columns.
 check_sites <- function(sites, arg) {
   xy <- coordinate_columns(sites)
+  check_not_text(xy[c("x", "y")], arg)
   if (!is.numeric(xy[[1]]) || !is.numeric(xy[[2]]) || length(xy[[1]]) != length(xy[[2]])) {
     abort_argument(sites, arg, "a point pattern, or a data frame with numeric columns `x` and `y`")
   }
@@ -124,7 +128,7 @@ check_sites <- function(sites, arg) {
   if (length(bad)) {
     abort("argument", "`", arg, "` has NA or infinite coordinates, at point ", enumerate(bad), ".")
   }
-  as_sites(xy)
+  as_sites(xy[c("x", "y", if (has_time(sites)) "t")])
 }
 
 coordinate_columns <- function(sites) {
@@ -134,5 +138,5 @@ coordinate_columns <- function(sites) {
   if (is.data.frame(sites) && ncol(sites) == 2 && !all(c("x", "y") %in% names(sites))) {
     names(sites) <- c("x", "y")
   }
-  if (is.list(sites)) unclass(sites)[c("x", "y")]
+  if (is.list(sites)) site_columns(sites)
 }

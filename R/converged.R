@@ -183,6 +183,9 @@ most_rescanned_points <- 5000
 
 # Whether the default quadrature has moved an interaction coefficient by a margin that matters.
 is_too_coarse <- function(fit) {
+  if (has_time(data_pattern(fit))) {
+    return(FALSE)
+  }
   if (
     !fit$method %in% "mpl" ||
       !any(fit$is_interaction) ||

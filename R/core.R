@@ -84,11 +84,22 @@ thread_count <- function() {
 # One 64-bit seed from R's generator, in two halves.
 draw_seed <- function() floor(runif(2) * 2^32)
 
-as_sites <- function(X) list(x = as.double(X$x), y = as.double(X$y))
+# Sites are list(x, y), with `t` too in space-time.
+as_sites <- function(X) lapply(site_columns(X), as.double)
 
-take_sites <- function(sites, rows) list(x = as.double(sites$x[rows]), y = as.double(sites$y[rows]))
+site_columns <- function(X) {
+  X <- unclass(X)
+  X[c("x", "y", if (!is.null(X[["t"]])) "t")]
+}
 
-join_sites <- function(a, b) as_sites(list(x = c(a$x, b$x), y = c(a$y, b$y)))
+take_sites <- function(sites, rows) {
+  lapply(site_columns(sites), function(column) as.double(column[rows]))
+}
+
+join_sites <- function(a, b) {
+  a <- site_columns(a)
+  Map(function(first, name) as.double(c(first, b[[name]])), a, names(a))
+}
 
 # An image or a mask.
 core_raster <- function(grid, values) {

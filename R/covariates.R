@@ -6,6 +6,9 @@ check_data <- function(data, arg = "data") {
   if (is.environment(data)) {
     data <- as.list(data)
   }
+  if (inherits(data, "SpatRaster")) {
+    data <- lapply(setNames(nm = names(data)), function(name) data[[name]])
+  }
   if (is.data.frame(data) || is.null(data)) {
     return(data)
   }
@@ -16,17 +19,17 @@ check_data <- function(data, arg = "data") {
 }
 
 # The objects that `expr` names, other than the coordinates: from `data` first, then from `env`.
-find_variables <- function(expr, data, env) {
-  wanted <- setdiff(all.vars(expr), c("x", "y", "."))
+find_variables <- function(expr, data, env, has_time = FALSE) {
+  wanted <- setdiff(all.vars(expr), c("x", "y", if (has_time) "t", "."))
   find <- function(name) {
     if (name %in% names(data)) {
-      return(data[[name]])
+      return(as_covariate(data[[name]], name))
     }
     value <- get0(name, env)
     if (name == "marks" && is.function(value)) {
       abort_unsupported("A trend with `marks`", "spatstat.model::ppm")
     }
-    if (is.null(value)) {
+    if (is.null(value) || identical(value, base::t)) {
       abort(
         "covariate",
         "The covariate `",
@@ -34,7 +37,7 @@ find_variables <- function(expr, data, env) {
         "` is neither in `data` nor in the formula's environment."
       )
     }
-    value
+    as_covariate(value, name)
   }
   setNames(lapply(wanted, find), wanted)
 }
@@ -67,7 +70,8 @@ accepted_arguments <- function(f, arguments) {
 }
 
 function_at <- function(f, name, sites, arguments) {
-  arguments <- c(list(sites$x, sites$y), accepted_arguments(f, arguments))
+  time <- if (takes_time(f) && !is.null(sites[["t"]])) list(t = sites$t)
+  arguments <- c(list(sites$x, sites$y), time, accepted_arguments(f, arguments))
   values <- tryCatch(do.call(f, arguments, quote = TRUE), error = function(e) {
     abort("covariate", "The function `", name, "` failed when given x and y: ", conditionMessage(e))
   })

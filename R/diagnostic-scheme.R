@@ -16,6 +16,7 @@ diagnosed_fit <- function(object, model, dots, spatstat_function) {
     do.call(ppm, c(list(object, model$trend, model$interaction), settings))
   }
   check_estimated(fit, "The diagnostic")
+  check_planar(fit, "The diagnostic")
   if (is.null(model$hi.res)) {
     return(with_coef(fit, model$truecoef))
   }

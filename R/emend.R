@@ -41,7 +41,7 @@ emend.hppm <- function(object, ..., fatal = FALSE, trace = FALSE) {
     fit
   }
   best <- best_valid(object$interaction, refit)
-  structure(c(improve_fit(best), emended = TRUE), class = "hppm")
+  structure(c(improve_fit(best), emended = TRUE), class = class(best))
 }
 
 without_aliased_terms <- function(fit) {
@@ -58,7 +58,8 @@ without_aliased_terms <- function(fit) {
   new_trend(
     formula,
     if (length(trend$tabulated)) fit$spec$data else trend$variables,
-    trend$covfunargs
+    trend$covfunargs,
+    has_time(data_pattern(fit))
   )
 }
 

@@ -24,6 +24,9 @@ improve_fit <- function(fit) {
 
 # Estimates what was left as NA, and checks that the data are possible under the interaction.
 prepare_interaction <- function(interaction, X) {
+  if (has_time(X)) {
+    return(check_cylinder_core(interaction, X))
+  }
   delayedAssign("closest", closest_pair(X))
   interaction <- resolve_interaction(interaction, closest)
   check_hard_core(interaction, closest)
@@ -45,6 +48,7 @@ border_width <- function(spec, reach) {
 fit_regression <- function(spec, interaction, Q = NULL) {
   check_correction_applies(spec$correction, interaction, Window(spec$X))
   rbord <- border_width(spec, reach(interaction))
+  spec$qbord <- time_border(spec, describe_interaction(interaction))
   Q <- Q %||%
     if (spec$method == "converged") {
       converge_quadrature(spec, interaction)
@@ -58,7 +62,7 @@ fit_regression <- function(spec, interaction, Q = NULL) {
     estimate[c("theta", "maxlogpl")] <- fit_uniform_poisson(spec$X, rbord, estimate$used)
   }
   structure(
-    class = "hppm",
+    class = c(if (has_time(spec$X)) "hppm_st", "hppm"),
     c(
       estimate,
       list(
@@ -138,7 +142,7 @@ has_closed_form <- function(spec) {
   is_uniform <- identical(spec$trend$formula[[2]], 1) && is_poisson(spec$interaction)
   is_uniform &&
     is.null(spec$subset) &&
-    !any(spec$forcefit, spec$use.gam, spec$method %in% c("logi", "converged"))
+    !any(has_time(spec$X), spec$forcefit, spec$use.gam, spec$method %in% c("logi", "converged"))
 }
 
 fit_uniform_poisson <- function(X, rbord, used) {

@@ -2,9 +2,7 @@
 # rows, so they are not merged.
 
 fit_gam <- function(spec, interaction, sites, domain) {
-  if (!requireNamespace("mgcv", quietly = TRUE)) {
-    abort("unsupported", "`use.gam = TRUE` needs the package mgcv.")
-  }
+  need_package("mgcv", "`use.gam = TRUE`")
   trend <- spec$trend
   data <- gam_data(trend, sites)
   is_lost <- domain & !complete.cases(data)

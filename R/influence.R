@@ -83,6 +83,7 @@ new_diagnostic <- function(fit, fields, class) {
 # the part that comes from the site itself. Unless `dummies`, only data sites get the neighbours'
 # part.
 score_effects <- function(fit, dummies = FALSE) {
+  check_planar(fit, "Leverage or influence")
   if (!is.null(fit$information)) {
     abort(
       "unsupported",

@@ -44,8 +44,8 @@ check_estimable <- function(x, arg, check = check_positive) {
   if (is_unknown) NA_real_ else check(x, arg)
 }
 
-check_radii <- function(r) {
-  check_numbers(r, "r", "increasing positive numbers", function(r) is_positive(diff(c(0, r))), NULL)
+check_increasing <- function(x, arg) {
+  check_numbers(x, arg, "increasing positive numbers", function(x) is_positive(diff(c(0, x))), NULL)
 }
 
 check_less <- function(low, high, args) {

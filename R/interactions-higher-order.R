@@ -39,7 +39,7 @@ kinds$Geyer <- new_kind(
 #' @rdname Geyer
 #' @export
 BadGey <- function(r, sat) {
-  r <- check_radii(r)
+  r <- check_increasing(r, "r")
   new_interaction("BadGey", r = r, sat = rep_len(check_saturation(sat, c(1, length(r))), length(r)))
 }
 

@@ -79,7 +79,7 @@ kinds$StraussHard <- new_kind(
 #' @examples
 #' ppm(swedishpines ~ 1, PairPiece(c(3.5, 7.5, 10.5)))
 #' @export
-PairPiece <- function(r) new_interaction("PairPiece", r = check_radii(r))
+PairPiece <- function(r) new_interaction("PairPiece", r = check_increasing(r, "r"))
 
 lookup_interaction <- function(h, r = NULL) {
   if (is.stepfun(h)) {

@@ -146,7 +146,7 @@ sample_statistics <- function(model, theta, chains, draws, settings) {
     list(
       terms = core_terms(fit$interaction),
       theta = unname(theta[fit$is_interaction]),
-      envelope = core_raster(model$grid, trend),
+      envelope = list(core_raster(model$grid, trend)),
       seed = draw_seed(),
       nsim = chains
     )

@@ -3,6 +3,7 @@
 setting_names <- c(
   "correction",
   "rbord",
+  "qbord",
   "use.gam",
   "method",
   "forcefit",
@@ -34,13 +35,14 @@ read_settings <- function(args) {
   settings <- list(
     correction = check_correction(args$correction),
     rbord = optional(args$rbord, check_nonnegative, "rbord"),
+    qbord = optional(args$qbord, check_nonnegative, "qbord"),
     method = method,
     improve = check_choice(args$improve.type, "improve.type", c("none", "ho")) == "ho" ||
       method == "ho",
     use.gam = use_gam,
     forcefit = check_flag(args$forcefit, "forcefit"),
     emend = check_flag(args$emend, "emend"),
-    nd = optional(args$nd, check_count, "nd", least = 1, lengths = 1:2),
+    nd = optional(args$nd, check_count, "nd", least = 1, lengths = 1:3),
     eps = optional(args$eps, check_numbers, "eps", "one or two positive numbers", is_positive, 1:2),
     dummytype = optional(
       args$dummytype,

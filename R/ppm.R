@@ -5,9 +5,9 @@
 #' of `spatstat.model::ppm()`. Write `ppm(X ~ trend, interaction)` or `ppm(X, ~trend, interaction)`.
 #'
 #' The trend may use the coordinates `x` and `y`, [polynom()], [harmonic()], [offset()] and
-#' covariates. A covariate is an image, a `function(x, y)`, a window (true inside it), a
-#' tessellation (a factor) or a constant. Quadrature points where one is `NA` are left out, with a
-#' warning.
+#' covariates. A covariate is an image or a `terra` raster, a `function(x, y)`, a window (true
+#' inside it), a tessellation (a factor) or a constant. Quadrature points where one is `NA` are left
+#' out, with a warning.
 #'
 #' Two points are close if their distance is at most the radius.
 #'
@@ -40,11 +40,15 @@
 #' @param subset Restricts the pseudolikelihood to a window, a logical image, or where an expression
 #'   in `x`, `y` and the covariates is true. Points outside it still count as neighbours.
 #' @param clipwin A window to which the pattern is cut before fitting.
+#' @param window The window, if the points are `sf` points or a data frame of coordinates: an
+#'   `owin`, or `sf` polygons. Longitude and latitude must be projected first.
 #' @param correction The edge correction. `"border"` leaves out the part of the window within
 #'   `rbord` of its edge. `"none"` suits a process that does not exist beyond the window.
 #'   `"periodic"` (rectangles), `"translate"` and `"isotropic"` apply to all interactions but
 #'   [AreaInter()] and [Triplets()].
 #' @param rbord The width of the border. The default is the [reach()] of the interaction.
+#' @param qbord For an [stpattern()], the length of the border at each end of the period. The
+#'   default is the interaction's reach in time.
 #' @param use.gam Whether to fit with `mgcv::gam()`, so that the trend can have terms such as
 #'   `s(x)`.
 #' @param method The estimator: see below.
@@ -62,6 +66,7 @@
 #' @param forcefit If `TRUE`, a uniform Poisson process is fitted by regression like any other
 #'   model, and not by its closed form.
 #' @param nd The number of dummy points along each side of the window's frame: one or two numbers.
+#'   For an [stpattern()], a third is the number of times.
 #' @param eps The spacing of dummy points, instead of `nd`: one or two numbers.
 #' @param gcontrol A list of arguments for [glm.control()].
 #' @return A fit, of class `hppm`: see [hppm-methods], [predict.hppm()] and [rmh()]. It is plain
@@ -85,8 +90,10 @@ ppm <- function(
   covfunargs = list(),
   subset = NULL,
   clipwin = NULL,
+  window = NULL,
   correction = "border",
   rbord = NULL,
+  qbord = NULL,
   use.gam = FALSE,
   method = "mpl",
   forcefit = FALSE,
@@ -121,18 +128,21 @@ read_spec <- function(args, call, caller) {
   data <- check_data(args$covariates)
   model <- read_model(args, call, data)
   covfunargs <- check_named_list(args$covfunargs, "covfunargs")
+  pattern <- read_pattern(with_window(model$pattern, args$window, model$name), model$name)
   spec <- c(
-    read_pattern(model$pattern, model$name),
+    pattern,
     list(
       name = model$name,
       data = data,
       interaction = as_interaction(model$interaction),
-      trend = new_trend(model$trend, data, covfunargs),
-      subset = new_subset(evalq(substitute(subset), args), data, caller)
+      trend = new_trend(model$trend, data, covfunargs, has_time(pattern$X)),
+      subset = new_subset(evalq(substitute(subset), args), data, caller, has_time(pattern$X))
     ),
     read_settings(args)
   )
   spec$method <- method_for_scheme(spec)
+  check_dimensions(spec$interaction, has_time(spec$X), paste0("`", spec$name, "`"))
+  check_time_settings(spec, args$clipwin)
   if (is.null(args$clipwin)) spec else clip_spec(spec, check_window(args$clipwin, "clipwin"))
 }
 
@@ -174,8 +184,37 @@ read_model <- function(args, call, data) {
   )
 }
 
+with_window <- function(points, window, name) {
+  is_bare <- is_sf(points) || is.data.frame(points) || is.matrix(points)
+  if (is_sf(points)) {
+    check_projected(points, name)
+  }
+  if (is_bare == is.null(window)) {
+    abort(
+      "argument",
+      "`",
+      name,
+      "` has ",
+      if (is_bare) {
+        "no window, so `window` must be given."
+      } else {
+        "a window of its own, so `window` does not apply."
+      },
+      hint = if (is_bare) {
+        "It is the region that was searched, including the parts with no points."
+      } else {
+        "Use `clipwin` to cut it."
+      }
+    )
+  }
+  if (is_bare) as_planar(points, window, name) else points
+}
+
 read_pattern <- function(pattern, name) {
-  X <- check_pattern(if (is_quad(pattern)) pattern$data else pattern, name)
+  X <- if (is_quad(pattern)) pattern$data else pattern
+  if (!has_time(X)) {
+    check_pattern(X, name)
+  }
   if (X$n == 0) {
     abort("empty", "`", name, "` is empty, so no model can be fitted to it.")
   }

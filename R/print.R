@@ -13,8 +13,15 @@ print.hppm <- function(x, ...) {
 format_heading <- function(fit) {
   kind <- if (is_hybrid(fit$interaction)) "hybrid Gibbs process" else fit$interaction$name
   kind <- sub("^(Hard|Soft|Piece|Area|Trip|Hybrid)", "\\L\\1", kind, perl = TRUE)
-  correction <- if (fit$rbord > 0) {
-    paste("border correction of width", format(fit$rbord, digits = 5))
+  correction <- if (fit$rbord > 0 || isTRUE(fit$spec$qbord > 0)) {
+    paste(
+      c(
+        "border correction of width",
+        format(fit$rbord, digits = 5),
+        if (isTRUE(fit$spec$qbord > 0)) c("and duration", format(fit$spec$qbord, digits = 5))
+      ),
+      collapse = " "
+    )
   } else if (fit$correction %in% c("border", "none")) {
     "no edge correction"
   } else {

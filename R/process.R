@@ -4,6 +4,7 @@
 # beta                a constant factor of the trend
 # trend               NULL, an image, or a function of sites
 # window              NULL if the model leaves it open
+# clock, is_static    in space-time, the period; and whether the trend is the same at all times
 # fit                 the fit that it came from, if any
 
 as_process <- function(model, arguments = list(), window = NULL, project = TRUE, new_coef = NULL) {
@@ -31,7 +32,7 @@ as_process <- function(model, arguments = list(), window = NULL, project = TRUE,
 }
 
 process_of_list <- function(model, arguments) {
-  fields <- c("cif", "par", "w", "trend", "types")
+  fields <- c("cif", "par", "w", "trend", "types", "period")
   model <- check_named_list(
     if (is.object(model)) unclass(model)[fields] else model,
     "model",
@@ -43,6 +44,13 @@ process_of_list <- function(model, arguments) {
   parts <- read_cifs(model$cif, model$par)
   interaction <- do.call(Hybrid, lapply(parts, `[[`, "interaction"))
   theta <- as.double(unlist(lapply(parts, `[[`, "theta")))
+  check_dimensions(
+    interaction,
+    !is.null(model$period),
+    "a model",
+    "has no `period`",
+    "has a `period`"
+  )
   if (!is_integrable(interaction, theta)) {
     abort(
       "invalid_model",
@@ -57,6 +65,8 @@ process_of_list <- function(model, arguments) {
     theta = theta,
     beta = prod(vapply(parts, `[[`, 0, "beta")),
     trend = read_trend(model$trend, arguments),
+    clock = if (!is.null(model$period)) new_clock(model$period),
+    is_static = !is.function(model$trend) || !takes_time(model$trend),
     window = if (!is.null(model$w)) check_window(model$w, "w")
   )
 }
@@ -145,6 +155,8 @@ process_of_fit <- function(fit, arguments, project) {
     beta = if (is_constant) trend(take_sites(X, 1)) else 1,
     trend = if (!is_constant) trend,
     window = Window(X),
+    clock = X$clock,
+    is_static = !trend_has_time(fit$trend),
     fit = fit
   )
 }

@@ -44,7 +44,10 @@ profilepl <- function(s, f, ..., aic = FALSE, rbord = NULL, verbose = TRUE, fast
   spec$forcefit <- TRUE
   grid <- candidate_grid(s, f, spec)
   spec$rbord <- border_width(spec, largest_reach(grid))
-  spec$arguments[c("rbord", "forcefit")] <- spec[c("rbord", "forcefit")]
+  spec$qbord <- time_border(spec, grid$facts)
+  for (name in c("rbord", "qbord", "forcefit")) {
+    spec$arguments[[name]] <- spec[[name]]
+  }
   Q <- if (spec$method != "converged") make_quadrature(spec)
   results <- profile_candidates(
     spec,
@@ -116,6 +119,7 @@ candidate_grid <- function(s, f, spec) {
     resolve_interaction(as_interaction(do.call(f, row_of(for_f, i)), "the result of f"), closest)
   }
   interactions <- lapply(seq_len(nrow(s)), build)
+  lapply(interactions, check_dimensions, has_time(spec$X), paste0("`", spec$name, "`"))
   arguments <- lapply(seq_len(nrow(s)), row_of, columns = for_trend)
   terms <- lapply(interactions, core_terms)
   all_terms <- do.call(c, terms)

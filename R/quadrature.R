@@ -6,6 +6,9 @@ make_quadrature <- function(spec) {
   if (!is.null(spec$Q)) {
     return(spec$Q)
   }
+  if (has_time(spec$X)) {
+    return(space_time_quadrature(spec))
+  }
   window <- Window(spec$X)
   wanted <- if (is.null(spec$eps)) {
     rep_len(spec$nd %||% 0, 2)
@@ -62,8 +65,13 @@ default_quadrature <- function(X) {
   along <- function(at, range, n) {
     pmax.int(1, pmin.int(n, ceiling(n * (at - range[1]) / diff(range))))
   }
-  tile <- along(c(X$x, dummy$x), window$xrange, nd[1]) +
-    nd[1] * (along(c(X$y, dummy$y), window$yrange, nd[2]) - 1)
+  tile_of <- function(sites) {
+    along(sites$x, window$xrange, nd[1]) + nd[1] * (along(sites$y, window$yrange, nd[2]) - 1)
+  }
+  tile <- c(
+    tile_of(X),
+    if (is.rectangle(window)) c(seq_along(areas), tile_of(corners(window))) else tile_of(dummy)
+  )
   param <- list(
     weight = list(method = "grid", ntile = nd, npix = pixels, areas = areas),
     dummy = list(
@@ -98,6 +106,9 @@ domain_rows <- function(spec, sites, rbord) {
   if (rbord > 0) {
     rows <- is_interior(sites, sites$window, rbord)
   }
+  if (isTRUE(spec$qbord > 0)) {
+    rows <- rows & is_midperiod(sites$t, spec$X, spec$qbord)
+  }
   if (is.null(spec$subset)) rows else rows & subset_rows(spec$subset, sites, spec$trend$covfunargs)
 }
 
@@ -113,12 +124,12 @@ is_interior <- function(sites, window, distance) {
   bdist.points(as_pattern(sites, window)) >= distance
 }
 
-new_subset <- function(expr, data, env) {
+new_subset <- function(expr, data, env, has_time = FALSE) {
   if (is.null(expr)) {
     return(NULL)
   }
   # `subset = erosion(W, 1)` needs the window itself, and `subset = Z > x` the values of Z.
-  whole <- if (!any(c("x", "y") %in% all.vars(expr))) {
+  whole <- if (!any(c("x", "y", if (has_time) "t") %in% all.vars(expr))) {
     tryCatch(list(eval(expr, as.list(data), env)), error = function(e) NULL)
   }
   if (identical(whole, list(NULL))) {
@@ -128,7 +139,7 @@ new_subset <- function(expr, data, env) {
   } else {
     list(
       expr = expr,
-      variables = find_variables(expr, data, env),
+      variables = find_variables(expr, data, env, has_time),
       env = capture_functions(expr, env)
     )
   }
@@ -213,7 +224,7 @@ fitting_rows <- function(spec, sites, rbord) {
 abort_no_interior <- function(rbord) {
   abort(
     "empty",
-    "The border correction leaves nothing of the window: `rbord` is ",
+    "The border correction leaves nothing of the window or period: `rbord` is ",
     format(rbord),
     ".",
     hint = "Use a smaller `rbord` or interaction radius, or `correction = \"none\"`."

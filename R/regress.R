@@ -7,6 +7,7 @@ most_unmerged_rows <- 2e5
 regress <- function(rows, statistics, order, gcontrol) {
   merged <- run_core(core_regress, c(rows, list(statistics = statistics)), "Fitting")
   solution <- merged$solution
+  make_room(8 * length(merged$first) * length(order))
   from_solution <- function() {
     regress_rows(rows, statistics, order, merged, solution$coefficients[order], gcontrol)
   }
@@ -27,12 +28,11 @@ regress <- function(rows, statistics, order, gcontrol) {
 regress_rows <- function(rows, statistics, order, merged, start, gcontrol) {
   # A data point may have no weight in the scheme, yet glm() needs count / weight.
   weight <- pmax(merged$weight, merged$count * negligible_share * mean(rows$weight))
-  design <- cbind(
-    rows$trend[merged$first, , drop = FALSE],
-    statistics[merged$first, , drop = FALSE]
-  )
+  p <- ncol(rows$trend)
+  column <- function(k) if (k <= p) rows$trend[merged$first, k] else statistics[merged$first, k - p]
+  design <- setNames(lapply(order, column), c(colnames(rows$trend), colnames(statistics))[order])
   table <- list(
-    design = design[, order, drop = FALSE],
+    design = design,
     offset = rows$offset[merged$first],
     weight = weight,
     count = merged$count
@@ -55,10 +55,10 @@ regress_rows <- function(rows, statistics, order, merged, start, gcontrol) {
 run_glm <- function(table, family, start, gcontrol) {
   design <- table$design
   offset <- table$offset
-  labels <- as.character(colnames(design))
+  labels <- as.character(names(design))
   has_intercept <- identical(labels[1], "(Intercept)")
   predictors <- setdiff(seq_along(labels), which(has_intercept))
-  data <- lapply(setNames(predictors, make.unique(labels)[predictors]), function(j) design[, j])
+  data <- setNames(design, make.unique(labels))[predictors]
   terms <- c(
     as.double(has_intercept),
     lapply(names(data), as.name),
@@ -82,9 +82,25 @@ run_glm <- function(table, family, start, gcontrol) {
       weights = .weight,
       start = start,
       control = gcontrol,
-      model = FALSE
+      model = FALSE,
+      na.action = NULL,
+      method = fit_without_names
     )
   ))
   names(fit$coefficients) <- labels
   fit
+}
+
+# Names for half a million rows would cost more time than the fit itself.
+fit_without_names <- function(x, y, weights, ...) {
+  glm.fit(x, unname(y), unname(weights), ...)
+}
+
+# R grows its heap in small steps, with a full collection at each. Asking once for the room that
+# glm() needs for copies of a large design saves most of those.
+make_room <- function(bytes) {
+  if (bytes > 1e7 && bytes < 2e8) {
+    raw(6 * bytes)
+  }
+  invisible()
 }

@@ -82,7 +82,11 @@ read_start <- function(start) {
   if (inherits(start, "rmhstart")) {
     start <- unclass(start)[intersect(fields, names(start))]
   }
-  start <- check_named_list(if (is.ppp(start)) list(x.start = start) else start, "start", fields)
+  start <- check_named_list(
+    if (inherits(start, c("ppp", "stpattern"))) list(x.start = start) else start,
+    "start",
+    fields
+  )
   n <- start[["n.start"]]
   pattern <- start[["x.start"]]
   if (!is.null(n) && !is.null(pattern)) {
@@ -94,7 +98,7 @@ read_start <- function(start) {
   list(
     n = if (!is.null(n)) ceiling(check_nonnegative(n, "n.start")),
     sites = if (!is.null(pattern)) check_sites(pattern, "x.start"),
-    window = if (is.ppp(pattern)) Window(pattern)
+    window = if (inherits(pattern, c("ppp", "stpattern"))) Window(pattern)
   )
 }
 
@@ -127,7 +131,7 @@ simulation_windows <- function(process, start, control) {
 
 # A stationary model is taken to exist beyond its window, as in spatstat.
 default_expansion <- function(process) {
-  if (is.null(process$trend)) {
+  if (is.null(process$trend) && is.null(process$clock)) {
     c(distance = 2 * fitted_reach(process$interaction, process$theta, 1e-3))
   }
 }

@@ -11,6 +11,8 @@
 #'   \item{`par`}{A list of its parameters, or a list of such lists. Each has `beta`, and the `beta`
 #'     of a hybrid is their product.}
 #'   \item{`w`}{The window.}
+#'   \item{`period`}{For a space-time model, its first and last times. It is simulated within that
+#'     period and window, and its trend may be a `function(x, y, t)`.}
 #'   \item{`trend`}{Optional: an image or a vectorised `function(x, y, ...)` that multiplies
 #'     `beta`.}
 #' }
@@ -31,6 +33,10 @@
 #' | `"geyer"`, `"badgey"` | `gamma`, `r`, `sat` | [Geyer()] |
 #' | `"areaint"` | `eta`, `r` | [AreaInter()] |
 #' | `"triplets"` | `gamma`, `r` | [Triplets()] |
+#' | `"geyerst"` | `gamma`, `r`, `q`, `sat` | [GeyerST()] |
+#' | `"straussst"` | `gamma`, `r`, `q` | [StraussST()] |
+#' | `"hardcorest"` | `r`, `q` | [HardcoreST()] |
+#' | `"areaintst"` | `eta`, `r`, `q` | [AreaInterST()] |
 #'
 #' A trend function is evaluated exactly. The trend of a fit is taken from an image of at least 256
 #' by 256 pixels, aligned with its covariate images; it is 0 where a covariate is `NA`.
@@ -134,13 +140,22 @@ pattern_list <- function(patterns, drop) {
   if (check_flag(drop, "drop") && length(patterns) == 1) {
     return(patterns[[1]])
   }
-  as.solist(setNames(patterns, paste("Simulation", seq_along(patterns))))
+  as_pattern_list(setNames(patterns, paste("Simulation", seq_along(patterns))))
 }
 
-as_pattern <- function(sites, window) ppp(sites$x, sites$y, window = window, check = FALSE)
+as_pattern_list <- function(patterns) if (has_time(patterns[[1]])) patterns else as.solist(patterns)
+
+as_pattern <- function(sites, window, clock = NULL) {
+  if (is.null(clock)) {
+    ppp(sites$x, sites$y, window = window, check = FALSE)
+  } else {
+    new_stpattern(with_times(sites, clock), window, clock)
+  }
+}
 
 run_chains <- function(process, start, control, nsim, label) {
-  windows <- simulation_windows(process, start, control)
+  check_time_control(process, start, control)
+  windows <- c(simulation_windows(process, start, control), list(clock = process$clock))
   is_plain <- control$p < 1 && !control$track && is.null(control$nsave) && is.null(control$x.cond)
   if (is_poisson(process$interaction) && is_plain) {
     return(draw_exactly(process, windows$clip, nsim, label, exact = FALSE))
@@ -176,7 +191,7 @@ starting_state <- function(process, start, control, windows) {
   n <- start$n
   if (is.null(n) && !is.null(process$fit)) {
     X <- data_pattern(process$fit)
-    n <- round(X$n * area(windows$clip) / area(X))
+    n <- round(X$n * area(windows$clip) / area(Window(X)))
   }
   if (is.null(n) && control$p == 1) {
     abort(
@@ -260,11 +275,11 @@ run_as_pattern <- function(run, windows, info, labels) {
   if (!identical(windows$clip, windows$simulation)) {
     sites <- take_sites(sites, inside.owin(sites$x, sites$y, windows$clip))
   }
-  saved <- lapply(run$saved, as_pattern, windows$simulation)
+  saved <- lapply(run$saved, as_pattern, windows$simulation, windows$clock)
   names(saved) <- sprintf("Iteration_%.0f", run$saved_steps)
-  saved <- if (length(saved)) as.solist(saved)
+  saved <- if (length(saved)) as_pattern_list(saved)
   structure(
-    as_pattern(sites, windows$clip),
+    as_pattern(sites, windows$clip, windows$clock),
     info = info,
     saved = saved,
     history = if (!is.null(run$history)) new_history(run$history, labels, saved)

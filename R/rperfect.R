@@ -50,5 +50,5 @@ draw_exactly <- function(process, window, nsim, label, exact = TRUE) {
     }
     tryCatch(attempt(headroom), hybridppm_error_trend_above_bound = function(e) retry(2 * headroom))
   }
-  lapply(retry(1), as_pattern, window)
+  lapply(retry(1), as_pattern, window, process$clock)
 }

@@ -37,6 +37,7 @@ scan_interactions <- function(
 ) {
   fit <- as_hppm(fit)
   check_estimated(fit, "The scan")
+  check_planar(fit, "The scan")
   grid <- scan_grid(fit, r, rmax, vapply(terms, check_choice, "", "terms", eval(formals()$terms)))
   build <- function(term, r) if (term == "Geyer") Geyer(r, sat) else get(term, topenv())(r)
   pool <- core_terms(do.call(Hybrid, unname(Map(build, grid$term, grid$r))))
@@ -69,7 +70,11 @@ scan_grid <- function(fit, r, rmax, terms) {
       sqrt(5 / (pi * intensity(data_pattern(fit))))
     r <- rmax * (1:30) / 30
   }
-  grid <- expand.grid(r = check_radii(r), term = unique(unname(terms)), stringsAsFactors = FALSE)[
+  grid <- expand.grid(
+    r = check_increasing(r, "r"),
+    term = unique(unname(terms)),
+    stringsAsFactors = FALSE
+  )[
     2:1
   ]
   grid$r <- grid$r / ifelse(grid$term == "AreaInter", 2, 1)

@@ -40,6 +40,7 @@ score_test <- function(
 ) {
   fit <- as_hppm(fit)
   check_estimated(fit, "The test")
+  check_planar(fit, "The test")
   type <- check_choice(
     type %||% if (is.null(covariate)) "hotspot" else "covariate",
     "type",
@@ -101,12 +102,11 @@ searched_score <- function(fit, search, extreme, nsim, control) {
 
 threshold_search <- function(fit, at) {
   table <- first_order_table(fit, at)
-  order <- order(table$z)
-  levels <- unique(table$z[order][pmax(
-    1,
-    findInterval(seq(0.02, 0.98, by = 0.005), cumsum(table$mass[order]) / sum(table$mass))
-  )])
-  levels <- levels[levels < max(table$z)]
+  # Between the dummy points' values, where their cumulative mass is most accurate.
+  values <- sort(unique(table$z[!table$is_data]))
+  levels <- (values[-1] + values[-length(values)]) / 2
+  share <- weight_up_to(table$z, table$mass, levels) / sum(table$mass)
+  levels <- levels[share >= 0.02 & share <= 0.98 & !duplicated(round(200 * share))]
   if (length(levels) == 0) {
     abort("covariate", "`covariate` is constant.")
   }

@@ -1,6 +1,6 @@
 # A trend holds its formula and everything that the formula names, so it works in any R process.
 
-new_trend <- function(formula, data = NULL, covfunargs = list()) {
+new_trend <- function(formula, data = NULL, covfunargs = list(), has_time = FALSE) {
   if (!inherits(formula, "formula") || length(formula) != 2) {
     abort_argument(formula, "trend", "a formula with no left side, such as ~ x + y")
   }
@@ -11,7 +11,7 @@ new_trend <- function(formula, data = NULL, covfunargs = list()) {
   if ("polynom" %in% all.names(formula)) {
     formula[[2]] <- add_terms(expand_polynom(formula[[2]], env))
   }
-  variables <- find_variables(formula, data, env)
+  variables <- find_variables(formula, data, env, has_time)
   environment(formula) <- capture_functions(formula, env)
   list(
     formula = formula,
@@ -43,7 +43,8 @@ capture_functions <- function(formula, env) {
 }
 
 is_constant_trend <- function(trend) {
-  !"x" %in% all.vars(trend$formula) &&
+  !"t" %in% setdiff(all.vars(trend$formula), names(trend$variables)) &&
+    !"x" %in% all.vars(trend$formula) &&
     !"y" %in% all.vars(trend$formula) &&
     !any(vapply(trend$variables, function(v) is_spatial(v) || length(v) > 1, NA))
 }

@@ -27,7 +27,7 @@ update.hppm <- function(object, ..., fixdummy = TRUE, evaluate = TRUE) {
   names(changes) <- unlist(Map(argument_name, changes, names(changes)))
   spec <- revise_spec(object, changes, expressions[!is_subset][names(changes) == "Q"])
   if (any(is_subset)) {
-    spec$subset <- new_subset(expressions[["subset"]], spec$data, caller)
+    spec$subset <- new_subset(expressions[["subset"]], spec$data, caller, has_time(spec$X))
   }
   keeps_dummies <- check_flag(fixdummy, "fixdummy") &&
     identical(spec$X, object$spec$X) &&
@@ -39,7 +39,7 @@ update.hppm <- function(object, ..., fixdummy = TRUE, evaluate = TRUE) {
 argument_name <- function(value, name) {
   classes <- list(
     trend = "formula",
-    Q = c("ppp", "quad"),
+    Q = c("ppp", "quad", "stpattern"),
     data = "data.frame",
     interaction = c("hinteract", "interact", "function", "NULL")
   )
@@ -130,7 +130,7 @@ revised_formula <- function(old, new) {
 # step() and add1() make their formulas inside stats, which knows nothing of the user's variables.
 update_environment <- function(old, new) {
   env <- environment(new) %||% emptyenv()
-  if (all(vapply(setdiff(all.vars(new), c(".", "x", "y")), exists, NA, env))) {
+  if (all(vapply(setdiff(all.vars(new), c(".", "x", "y", "t")), exists, NA, env))) {
     environment(new) %||% globalenv()
   } else {
     environment(old)

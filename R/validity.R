@@ -97,7 +97,8 @@ is_integrable <- function(interaction, theta) {
     return(TRUE)
   }
   facts <- describe_interaction(interaction)
-  if (any(facts$hard_core > 0 & !is_fading(interaction))) {
+  has_core <- vapply(components(interaction), `[[`, "", "creator") == "HardcoreST"
+  if (any(has_core | (facts$hard_core > 0 & !is_fading(interaction)))) {
     return(all(ask_components(interaction, theta, "bounded")))
   }
   request <- list(terms = core_terms(interaction), theta = as.double(theta))

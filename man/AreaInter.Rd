@@ -33,6 +33,7 @@ Baddeley, A. and van Lieshout, M. N. M. (1995). Area-interaction point processes
 }
 \seealso{
 Other interactions: 
+\code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{Hybrid}()},
 \code{\link{PairPiece}()},

@@ -37,6 +37,7 @@ Geyer, C. J. (1999). Likelihood inference for spatial point processes. In
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{GeyerST}()},
 \code{\link{Hybrid}()},
 \code{\link{PairPiece}()},
 \code{\link{Poisson}()},

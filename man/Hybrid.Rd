@@ -27,6 +27,7 @@ process models and their implementation. \emph{Journal of Statistical Software} 
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{PairPiece}()},
 \code{\link{Poisson}()},

@@ -23,6 +23,7 @@ ppm(swedishpines ~ 1, PairPiece(c(3.5, 7.5, 10.5)))
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{Hybrid}()},
 \code{\link{Poisson}()},

@@ -18,6 +18,7 @@ ppm(swedishpines ~ x, Poisson())
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{Hybrid}()},
 \code{\link{PairPiece}()},

@@ -70,6 +70,7 @@ plot(fitin(ppm(swedishpines ~ 1, Penttinen(5))))
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{Hybrid}()},
 \code{\link{PairPiece}()},

@@ -37,6 +37,7 @@ ppm(cells ~ 1, Hardcore())
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{Hybrid}()},
 \code{\link{PairPiece}()},

@@ -14,8 +14,10 @@ ppm(
   covfunargs = list(),
   subset = NULL,
   clipwin = NULL,
+  window = NULL,
   correction = "border",
   rbord = NULL,
+  qbord = NULL,
   use.gam = FALSE,
   method = "mpl",
   forcefit = FALSE,
@@ -56,12 +58,18 @@ in \code{x}, \code{y} and the covariates is true. Points outside it still count 
 
 \item{clipwin}{A window to which the pattern is cut before fitting.}
 
+\item{window}{The window, if the points are \code{sf} points or a data frame of coordinates: an
+\code{owin}, or \code{sf} polygons. Longitude and latitude must be projected first.}
+
 \item{correction}{The edge correction. \code{"border"} leaves out the part of the window within
 \code{rbord} of its edge. \code{"none"} suits a process that does not exist beyond the window.
 \code{"periodic"} (rectangles), \code{"translate"} and \code{"isotropic"} apply to all interactions but
 \code{\link[=AreaInter]{AreaInter()}} and \code{\link[=Triplets]{Triplets()}}.}
 
 \item{rbord}{The width of the border. The default is the \code{\link[=reach]{reach()}} of the interaction.}
+
+\item{qbord}{For an \code{\link[=stpattern]{stpattern()}}, the length of the border at each end of the period. The
+default is the interaction's reach in time.}
 
 \item{use.gam}{Whether to fit with \code{mgcv::gam()}, so that the trend can have terms such as
 \code{s(x)}.}
@@ -77,7 +85,8 @@ model, and not by its closed form.}
 
 \item{emend, project}{Whether to replace a fit that is not \code{\link[=valid]{valid()}} by the result of \code{\link[=emend]{emend()}}.}
 
-\item{nd}{The number of dummy points along each side of the window's frame: one or two numbers.}
+\item{nd}{The number of dummy points along each side of the window's frame: one or two numbers.
+For an \code{\link[=stpattern]{stpattern()}}, a third is the number of times.}
 
 \item{eps}{The spacing of dummy points, instead of \code{nd}: one or two numbers.}
 
@@ -108,9 +117,9 @@ of \code{spatstat.model::ppm()}. Write \code{ppm(X ~ trend, interaction)} or \co
 }
 \details{
 The trend may use the coordinates \code{x} and \code{y}, \code{\link[=polynom]{polynom()}}, \code{\link[=harmonic]{harmonic()}}, \code{\link[=offset]{offset()}} and
-covariates. A covariate is an image, a \verb{function(x, y)}, a window (true inside it), a
-tessellation (a factor) or a constant. Quadrature points where one is \code{NA} are left out, with a
-warning.
+covariates. A covariate is an image or a \code{terra} raster, a \verb{function(x, y)}, a window (true
+inside it), a tessellation (a factor) or a constant. Quadrature points where one is \code{NA} are left
+out, with a warning.
 
 Two points are close if their distance is at most the radius.
 }

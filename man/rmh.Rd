@@ -88,6 +88,8 @@ any number of threads.
 \item{\code{par}}{A list of its parameters, or a list of such lists. Each has \code{beta}, and the \code{beta}
 of a hybrid is their product.}
 \item{\code{w}}{The window.}
+\item{\code{period}}{For a space-time model, its first and last times. It is simulated within that
+period and window, and its trend may be a \verb{function(x, y, t)}.}
 \item{\code{trend}}{Optional: an image or a vectorised \verb{function(x, y, ...)} that multiplies
 \code{beta}.}
 }\tabular{lll}{
@@ -106,6 +108,10 @@ of a hybrid is their product.}
    \code{"geyer"}, \code{"badgey"} \tab \code{gamma}, \code{r}, \code{sat} \tab \code{\link[=Geyer]{Geyer()}} \cr
    \code{"areaint"} \tab \code{eta}, \code{r} \tab \code{\link[=AreaInter]{AreaInter()}} \cr
    \code{"triplets"} \tab \code{gamma}, \code{r} \tab \code{\link[=Triplets]{Triplets()}} \cr
+   \code{"geyerst"} \tab \code{gamma}, \code{r}, \code{q}, \code{sat} \tab \code{\link[=GeyerST]{GeyerST()}} \cr
+   \code{"straussst"} \tab \code{gamma}, \code{r}, \code{q} \tab \code{\link[=StraussST]{StraussST()}} \cr
+   \code{"hardcorest"} \tab \code{r}, \code{q} \tab \code{\link[=HardcoreST]{HardcoreST()}} \cr
+   \code{"areaintst"} \tab \code{eta}, \code{r}, \code{q} \tab \code{\link[=AreaInterST]{AreaInterST()}} \cr
 }
 
 

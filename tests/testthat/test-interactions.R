@@ -1,8 +1,8 @@
 pines <- affine(swedishpines, diag(2) / 100)
 
-test_that("the table has a row for every kind of interaction", {
+test_that("the table has a row for every kind of planar interaction", {
   listed <- vapply(interaction_cases, function(case) deparse(case$call[[1]]), "")
-  expect_setequal(c(listed, "Poisson"), names(kinds))
+  expect_setequal(c(listed, "Poisson"), grep("ST$", names(kinds), value = TRUE, invert = TRUE))
 })
 
 for (case in interaction_cases) {

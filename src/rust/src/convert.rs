@@ -9,19 +9,23 @@ use crate::request::Request;
 
 fn sites_in(list: &Request) -> Result<Vec<Site>> {
     let (x, y) = (list.doubles("x")?, list.doubles("y")?);
-    if x.len() != y.len() || !x.iter().chain(y).all(|value| value.is_finite()) {
-        return Err(Error::Invalid("Coordinates must be finite, and come in pairs.".into()));
+    let t = list.optional("t", Request::doubles)?;
+    let is_whole = x.len() == y.len() && t.is_none_or(|t| t.len() == x.len());
+    if !is_whole || !x.iter().chain(y).chain(t.unwrap_or_default()).all(|value| value.is_finite()) {
+        return Err(Error::Invalid("Coordinates must be finite, and of equal lengths.".into()));
     }
-    Ok(x.iter().zip(y).map(|(&x, &y)| Site::new(x, y)).collect())
+    Ok((0..x.len()).map(|i| Site { x: x[i], y: y[i], t: t.map_or(0.0, |t| t[i]) }).collect())
 }
 
 pub fn sites(request: &Request, name: &str) -> Result<Vec<Site>> {
     sites_in(&request.part(name)?)
 }
 
+/// The times are `NULL` if all are 0, as for a planar process.
 pub fn coordinates(sites: &[Site]) -> List {
-    let x: Robj = sites.iter().map(|site| site.x).collect_robj();
-    list!(x = x, y = sites.iter().map(|site| site.y).collect_robj())
+    let column = |part: fn(&Site) -> f64| sites.iter().map(part).collect_robj();
+    let t = if sites.iter().any(|site| site.t != 0.0) { column(|site| site.t) } else { ().into() };
+    list!(x = column(|site| site.x), y = column(|site| site.y), t = t)
 }
 
 pub fn columns(columns: Vec<Vec<f64>>) -> List {
@@ -36,8 +40,11 @@ pub fn rect(request: &Request, name: &str) -> Result<Rect> {
 }
 
 pub fn image(request: &Request, name: &str) -> Result<Raster<f64>> {
-    let image = request.part(name)?;
-    Raster::new(rect(&image, "extent")?, image.count("rows")?, image.numbers("values")?)
+    raster(&request.part(name)?)
+}
+
+pub fn raster(image: &Request) -> Result<Raster<f64>> {
+    Raster::new(rect(image, "extent")?, image.count("rows")?, image.numbers("values")?)
 }
 
 pub fn polygon(request: &Request, name: &str) -> Result<Polygon> {

@@ -1,6 +1,7 @@
 use extendr_api::prelude::*;
 use hybridppm_core::Result;
 use hybridppm_core::fit::{self, Candidate, Link, Regression, Sample, Solution, WeightedPair};
+use hybridppm_core::geometry::Cylinder;
 use rayon::prelude::*;
 
 use crate::request::{Request, answer};
@@ -80,6 +81,8 @@ fn core_statistics(request: List) -> List {
 fn core_close_pairs(request: List) -> List {
     answer(request, |request| {
         let (sample, range) = (sample(request)?, request.number("range")?);
+        let duration = request.optional("duration", Request::number)?.unwrap_or(f64::INFINITY);
+        let range = Cylinder { r: range, q: duration };
         job::run(request, |job| fit::close_pairs(&sample, range, job.monitor)).map(convert::columns)
     })
 }

@@ -12,7 +12,8 @@ fn core_describe(request: List) -> List {
         let terms = || hybrid.terms().map(|(term, _)| term).collect::<Vec<_>>().into_iter();
         Ok(list!(
             dimension = terms().map(|term| term.dimension() as i32).collect_robj(),
-            reach = terms().map(|term| term.reach()).collect_robj(),
+            reach = terms().map(|term| term.reach().r).collect_robj(),
+            duration = terms().map(|term| term.reach().q).collect_robj(),
             pairwise = terms().map(|term| term.form().is_pairwise).collect_robj(),
             weighable = terms()
                 .map(|term| term.form().is_pairwise || term.saturation().is_some())

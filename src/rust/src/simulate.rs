@@ -1,6 +1,8 @@
 use extendr_api::prelude::*;
 use hybridppm_core::geometry::Site;
-use hybridppm_core::simulate::{self, Activity, Control, ExactTrend, History, Process, Run, Start};
+use hybridppm_core::simulate::{
+    self, Activity, Control, ExactTrend, History, Period, Process, Run, Start,
+};
 use hybridppm_core::{Monitor, Result};
 
 use crate::request::{Request, answer};
@@ -14,15 +16,22 @@ fn with_process<T: Send>(
     let potential = convert::potential(request)?;
     let window = convert::window(request, "window")?;
     let excluded = request.optional("excluded", convert::window)?;
-    let envelope = request.optional("envelope", convert::image)?;
+    let envelope = request.optional("envelope", Request::parts)?;
+    let envelope = envelope
+        .map(|layers| layers.iter().map(convert::raster).collect::<Result<Vec<_>>>())
+        .transpose()?;
+    let period = match request.optional("period", Request::doubles)? {
+        Some(&[start, end, step]) => Period { start, length: end - start, step },
+        _ => Period::default(),
+    };
     let beta = request.optional("beta", Request::number)?;
     let has_trend = request.has("evaluate");
     job::run(request, |job| {
         let trend = |sites: &[Site]| job.trend(sites);
         let exact = has_trend.then_some(&trend as ExactTrend);
         let activity = match envelope {
-            Some(envelope) => Activity::new(window, excluded, envelope, exact)?,
-            None => Activity::constant(window, excluded, beta.unwrap_or(1.0))?,
+            Some(envelope) => Activity::new(window, period, excluded, envelope, exact)?,
+            None => Activity::constant(window, period, excluded, beta.unwrap_or(1.0))?,
         };
         sampler(&Process { activity, potential }, job.monitor)
     })

@@ -16,7 +16,7 @@ const CRITICAL: f64 = 27.86;
 fn process(beta: f64, gamma: f64, term: common::Term) -> Process<'static> {
     let window = Window::Rectangle(Rect::new([0.0, 1.0], [0.0, 1.0]));
     Process {
-        activity: Activity::constant(window, None, beta).unwrap(),
+        activity: Activity::constant(window, Default::default(), None, beta).unwrap(),
         potential: Potential::new(hybrid(&[term]), &[gamma.ln()]).unwrap(),
     }
 }

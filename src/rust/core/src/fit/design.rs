@@ -70,6 +70,10 @@ impl Sample {
             let mut near = Neighbourhood::default();
             for site in task * TASK..self.sites.len().min((task + 1) * TASK) {
                 monitor.check()?;
+                // Data points come in no spatial order, unlike the sites of a grid.
+                if let Some(Some(_)) = self.identity.get(site + 4) {
+                    index.prefetch(self.sites[site + 4]);
+                }
                 index.find(self.sites[site], self.identity[site], &mut near);
                 visit(state, site, &index, &mut near)?;
             }

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::{Columns, Sample};
 use crate::error::{ensure_at_most, reserve};
-use crate::geometry::Site;
+use crate::geometry::{Cylinder, Site};
 use crate::interaction::Hybrid;
 use crate::neighbours::{Index, Neighbourhood, Search};
 use crate::{Monitor, Result};
@@ -49,14 +49,23 @@ impl Sample {
 
 /// The site and the point, counted from 1, and their squared distance, for each pair within
 /// `range`.
-pub fn close_pairs(sample: &Sample, range: f64, monitor: &Monitor) -> Result<Columns> {
-    sample.collect_rows(sample.search_within(range), 3, monitor, |site, index, near, rows| {
-        for (k, &d2) in
-            near.squared_distances().iter().enumerate().filter(|(_, d2)| **d2 <= range * range)
-        {
-            rows.extend([site as f64 + 1.0, index.point(near, k) as f64 + 1.0, d2]);
-        }
-    })
+pub fn close_pairs(
+    sample: &Sample,
+    Cylinder { r: range, q: duration }: Cylinder,
+    monitor: &Monitor,
+) -> Result<Columns> {
+    sample.collect_rows(
+        Search { duration, ..sample.search_within(range) },
+        3,
+        monitor,
+        |site, index, near, rows| {
+            for (k, &d2) in
+                near.squared_distances().iter().enumerate().filter(|(_, d2)| **d2 <= range * range)
+            {
+                rows.extend([site as f64 + 1.0, index.point(near, k) as f64 + 1.0, d2]);
+            }
+        },
+    )
 }
 
 /// How T(u, x) changes when a point of x is removed, or one of `additions` is added.

@@ -150,7 +150,7 @@ impl Scanner<'_> {
             return Ok(());
         }
         // A potential that never ends is smooth far away, but not constant.
-        let reach = if hybrid.reach().is_finite() {
+        let reach = if hybrid.reach().r.is_finite() {
             self.radii.last().copied().unwrap_or(0.0)
         } else {
             f64::INFINITY

@@ -16,12 +16,13 @@ fn pseudo_angle(x: f64, y: f64) -> f64 {
     (1.0 - x / (x.abs() + y.abs())).copysign(y)
 }
 
-/// The angle, and its cosine and sine.
-fn direction(pseudo: f64) -> [f64; 3] {
+/// The cosine and the sine.
+#[inline]
+fn direction(pseudo: f64) -> [f64; 2] {
     let x = 1.0 - pseudo.abs();
     let y = (1.0 - x.abs()).copysign(pseudo);
-    let length = (x * x + y * y).sqrt();
-    [y.atan2(x), x / length, y / length]
+    let scale = 1.0 / (x * x + y * y).sqrt();
+    [x * scale, y * scale]
 }
 
 /// Disjoint intervals of pseudo-angle on one unit circle.
@@ -81,7 +82,7 @@ impl Arcs {
         }
         // Not the middle of an arc, which symmetry could put where the circle touches an edge.
         self.0.retain(|[from, to]| {
-            let [_, cos, sin] = direction(*from + 0.4371 * (*to - *from));
+            let [cos, sin] = direction(*from + 0.4371 * (*to - *from));
             contains(Site::new(centre.x + cos, centre.y + sin))
         });
         self
@@ -90,9 +91,11 @@ impl Arcs {
     /// ½∫(x dy − y dx) along the arcs, anticlockwise, if the circle's centre is at `centre`.
     fn swept_area(&self, centre: Site) -> f64 {
         let along = |arc: &[f64; 2]| {
-            let ([angle0, cos0, sin0], [angle1, cos1, sin1]) =
-                (direction(arc[0]), direction(arc[1]));
-            angle1 - angle0 + centre.x * (sin1 - sin0) - centre.y * (cos1 - cos0)
+            let ([cos0, sin0], [cos1, sin1]) = (direction(arc[0]), direction(arc[1]));
+            let angle = (cos0 * sin1 - sin0 * cos1).atan2(cos0 * cos1 + sin0 * sin1);
+            // The pseudo-angle is near enough to the angle to show a missing turn.
+            let turn = if (arc[1] - arc[0]) * PI / 2.0 - angle > PI { 2.0 * PI } else { 0.0 };
+            angle + turn + centre.x * (sin1 - sin0) - centre.y * (cos1 - cos0)
         };
         self.0.iter().map(along).sum::<f64>() / 2.0
     }

@@ -13,5 +13,5 @@ pub use discs::{covered_share, uncovered_area};
 pub use polygon::Polygon;
 pub use raster::Raster;
 pub use rect::Rect;
-pub use site::Site;
+pub use site::{Cylinder, Site};
 pub use window::Window;

@@ -1,6 +1,6 @@
 use super::Site;
 
-/// A closed rectangle with sides parallel to the axes.
+/// A closed rectangle with sides parallel to the axes. Its corners' times give a period.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Rect {
     pub min: Site,
@@ -17,8 +17,8 @@ impl Rect {
         let mut sites = sites.into_iter();
         let first = sites.next().unwrap_or_default();
         sites.fold(Self { min: first, max: first }, |r, s| Self {
-            min: Site::new(r.min.x.min(s.x), r.min.y.min(s.y)),
-            max: Site::new(r.max.x.max(s.x), r.max.y.max(s.y)),
+            min: Site { x: r.min.x.min(s.x), y: r.min.y.min(s.y), t: r.min.t.min(s.t) },
+            max: Site { x: r.max.x.max(s.x), y: r.max.y.max(s.y), t: r.max.t.max(s.t) },
         })
     }
 
@@ -38,6 +38,10 @@ impl Rect {
 
     pub fn height(&self) -> f64 {
         self.max.y - self.min.y
+    }
+
+    pub fn duration(&self) -> f64 {
+        self.max.t - self.min.t
     }
 
     pub fn area(&self) -> f64 {

@@ -3,11 +3,43 @@
 pub struct Site {
     pub x: f64,
     pub y: f64,
+    /// The time; 0 for a planar process.
+    pub t: f64,
+}
+
+/// The sites within `r` of a centre in the plane, and within `q` of it in time. A planar
+/// neighbourhood is a disc, whose `q` is infinite.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Cylinder {
+    pub r: f64,
+    pub q: f64,
+}
+
+impl From<f64> for Cylinder {
+    fn from(r: f64) -> Self {
+        Self { r, q: f64::INFINITY }
+    }
+}
+
+impl Cylinder {
+    #[inline(always)]
+    pub fn is_disc(self) -> bool {
+        self.q == f64::INFINITY
+    }
+
+    pub fn doubled(self) -> Self {
+        Self { r: 2.0 * self.r, q: 2.0 * self.q }
+    }
+
+    /// The least cylinder that holds both.
+    pub fn union(self, other: Self) -> Self {
+        Self { r: self.r.max(other.r), q: self.q.max(other.q) }
+    }
 }
 
 impl Site {
     pub const fn new(x: f64, y: f64) -> Self {
-        Self { x, y }
+        Self { x, y, t: 0.0 }
     }
 
     /// The site `fraction` of the way to `other`.
@@ -16,8 +48,9 @@ impl Site {
         Self::new(self.x + fraction * (other.x - self.x), self.y + fraction * (other.y - self.y))
     }
 
-    /// Two sites are close when this is at most `r * r`. Every search uses these very
-    /// operations, with no fused multiply-add, so ties fall the same way everywhere.
+    /// The distance in the plane. Two sites are close when this is at most `r * r`. Every search
+    /// uses these very operations, with no fused multiply-add, so ties fall the same way
+    /// everywhere.
     #[inline]
     pub fn squared_distance(self, other: Self) -> f64 {
         let (dx, dy) = (self.x - other.x, self.y - other.y);

@@ -1,17 +1,19 @@
+use smallvec::SmallVec;
+
 use super::{Form, Interaction, Parameters};
 use crate::Result;
-use crate::geometry::{Site, covered_share};
+use crate::geometry::{Cylinder, Site, covered_share};
 use crate::neighbours::Neighbourhood;
 
-/// The scale-free area interaction: T is the share of the disc of radius r about u that the discs
-/// about the points of x already cover. Discs are not cut at the window's edge.
+/// The scale-free area interaction: T is the share of the disc (or cylinder) about u that those
+/// about the points of x already cover. They are not cut at the window's edge.
 pub struct AreaInter {
-    r: f64,
+    shape: Cylinder,
 }
 
 impl AreaInter {
     pub fn new(par: &Parameters) -> Result<Self> {
-        Ok(Self { r: par.size("r")? })
+        Ok(Self { shape: par.cylinder()? })
     }
 }
 
@@ -20,8 +22,8 @@ impl Interaction for AreaInter {
         1
     }
 
-    fn reach(&self) -> f64 {
-        2.0 * self.r
+    fn reach(&self) -> Cylinder {
+        self.shape.doubled()
     }
 
     fn form(&self) -> Form {
@@ -29,14 +31,27 @@ impl Interaction for AreaInter {
     }
 
     fn jumps(&self) -> Vec<f64> {
-        vec![self.reach()]
+        vec![self.reach().r]
     }
 
     fn statistic(&self, near: &Neighbourhood, t: &mut [f64]) {
-        let u = near.centre();
-        let scaled = |site: Site| Site::new((site.x - u.x) / self.r, (site.y - u.y) / self.r);
-        let centres: smallvec::SmallVec<[_; 16]> =
-            near.sites_within(self.reach()).map(scaled).collect();
-        t[0] = covered_share(&centres);
+        let (u, Cylinder { r, q }) = (near.centre(), self.shape);
+        let scaled = |s: Site| Site { x: (s.x - u.x) / r, y: (s.y - u.y) / r, t: (s.t - u.t) / q };
+        let centres: SmallVec<[Site; 16]> = near.sites_within(self.reach()).map(scaled).collect();
+        if self.shape.is_disc() {
+            t[0] = covered_share(&centres);
+            return;
+        }
+        // Between the ends of the other cylinders, the same discs cover each cross-section.
+        let mut ends: SmallVec<[f64; 16]> =
+            centres.iter().map(|c| c.t - c.t.signum()).chain([-1.0, 1.0]).collect();
+        ends.sort_unstable_by(f64::total_cmp);
+        let slab = |ends: &[f64]| {
+            let is_present = |c: &Site| (c.t - (ends[0] + ends[1]) / 2.0).abs() < 1.0;
+            let present: SmallVec<[Site; 16]> =
+                centres.iter().copied().filter(is_present).collect();
+            covered_share(&present) * (ends[1] - ends[0]) / 2.0
+        };
+        t[0] = ends.windows(2).filter(|ends| ends[0] < ends[1]).map(slab).sum();
     }
 }

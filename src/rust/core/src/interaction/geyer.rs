@@ -1,12 +1,14 @@
 use super::{Form, Interaction, Parameters};
 use crate::Result;
 use crate::error::ensure;
+use crate::geometry::Cylinder;
 use crate::neighbours::Neighbourhood;
 
 /// Geyer's saturation process, at one radius or several: Sₖ(x) = Σ min(satₖ, neighbours of xᵢ
 /// within rₖ).
 pub struct Geyer {
     r: Vec<f64>,
+    q: f64,
     sat: Vec<f64>,
 }
 
@@ -14,7 +16,7 @@ impl Geyer {
     pub fn new(par: &Parameters) -> Result<Self> {
         let (r, sat) = (par.increasing_sizes("r")?, par.sizes("sat")?);
         ensure(r.len() == sat.len(), "Each radius needs one value of `sat`.")?;
-        Ok(Self { r, sat })
+        Ok(Self { r, q: par.duration()?, sat })
     }
 
     /// The capped count of u, plus what each of its neighbours gains before it saturates.
@@ -22,14 +24,19 @@ impl Geyer {
     #[inline(always)]
     fn change(&self, near: &Neighbourhood, crowd: &Neighbourhood, nested: bool, t: &mut [f64]) {
         for ((&r, &sat), t) in self.r.iter().zip(&self.sat).zip(t) {
+            let shape = Cylinder { r, q: self.q };
             if sat.is_infinite() {
-                *t = 2.0 * near.count_within(r);
+                *t = 2.0 * near.count_within(shape);
                 continue;
             }
             let (mut own, mut gains) = (0.0, 0.0);
-            near.sites_within(r).for_each(|site| {
-                let itself = if nested { crowd.count_around(site, 0.0, 1.0).min(1.0) } else { 1.0 };
-                let others = crowd.count_around(site, r, sat + itself) - itself;
+            near.sites_within(shape).for_each(|site| {
+                let itself = if nested {
+                    crowd.count_around(site, Cylinder { r: 0.0, ..shape }, 1.0).min(1.0)
+                } else {
+                    1.0
+                };
+                let others = crowd.count_around(site, shape, sat + itself) - itself;
                 gains += (sat - others).clamp(0.0, 1.0);
                 own += 1.0;
             });
@@ -43,8 +50,8 @@ impl Interaction for Geyer {
         self.r.len()
     }
 
-    fn reach(&self) -> f64 {
-        2.0 * self.r.last().unwrap_or(&0.0)
+    fn reach(&self) -> Cylinder {
+        Cylinder { r: *self.r.last().unwrap_or(&0.0), q: self.q }.doubled()
     }
 
     fn form(&self) -> Form {

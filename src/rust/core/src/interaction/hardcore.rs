@@ -1,15 +1,16 @@
 use super::{Form, Interaction, Parameters};
 use crate::Result;
+use crate::geometry::Cylinder;
 use crate::neighbours::Neighbourhood;
 
-/// Forbids pairs within `hc`, and has no coefficient.
+/// Forbids pairs within `hc`, or within a cylinder, and has no coefficient.
 pub struct Hardcore {
-    hc: f64,
+    core: Cylinder,
 }
 
 impl Hardcore {
     pub fn new(par: &Parameters) -> Result<Self> {
-        Ok(Self { hc: par.size("hc")? })
+        Ok(Self { core: par.size("hc").map(Cylinder::from).or_else(|_| par.cylinder())? })
     }
 }
 
@@ -18,12 +19,12 @@ impl Interaction for Hardcore {
         0
     }
 
-    fn reach(&self) -> f64 {
-        self.hc
+    fn reach(&self) -> Cylinder {
+        self.core
     }
 
     fn form(&self) -> Form {
-        Form { is_pairwise: true, is_stepwise: true }
+        Form { is_pairwise: self.core.is_disc(), is_stepwise: true }
     }
 
     fn jumps(&self) -> Vec<f64> {
@@ -33,6 +34,11 @@ impl Interaction for Hardcore {
     fn statistic(&self, _near: &Neighbourhood, _t: &mut [f64]) {}
 
     fn hard_core(&self) -> Option<f64> {
-        Some(self.hc)
+        self.core.is_disc().then_some(self.core.r)
+    }
+
+    fn offset(&self, near: &Neighbourhood) -> Option<f64> {
+        let forbidden = || if near.count_within(self.core) > 0.0 { f64::NEG_INFINITY } else { 0.0 };
+        (!self.core.is_disc()).then(forbidden)
     }
 }

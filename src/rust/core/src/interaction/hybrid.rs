@@ -3,7 +3,7 @@ use std::ops::Range;
 use super::Interaction;
 use crate::Result;
 use crate::error::ensure;
-use crate::geometry::Rect;
+use crate::geometry::{Cylinder, Rect};
 use crate::neighbours::{Neighbourhood, Search};
 
 /// A product of interactions. Its T is the concatenation of theirs; with none it is Poisson.
@@ -44,8 +44,8 @@ impl Hybrid {
         self.hard_core
     }
 
-    pub fn reach(&self) -> f64 {
-        self.terms().map(|(term, _)| term.reach()).fold(0.0, f64::max)
+    pub fn reach(&self) -> Cylinder {
+        self.terms().map(|(term, _)| term.reach()).reduce(Cylinder::union).unwrap_or(0.0.into())
     }
 
     pub fn is_pairwise(&self) -> bool {
@@ -70,14 +70,15 @@ impl Hybrid {
         let higher_order = || self.terms().filter(|(term, _)| !term.form().is_pairwise);
         let half_side = frame.width().min(frame.height()) / 2.0;
         ensure(
-            !periodic || higher_order().all(|(term, _)| term.reach() <= half_side),
+            !periodic || higher_order().all(|(term, _)| term.reach().r <= half_side),
             "With periodic edges, an interaction that is not pairwise may reach \
              at most half way across the window.",
         )?;
         Ok(Search {
             frame,
             periodic,
-            range: self.reach(),
+            range: self.reach().r,
+            duration: self.reach().q,
             positions: !self.is_pairwise(),
             labels: false,
         })

@@ -27,13 +27,14 @@ pub use parameters::Parameters;
 pub use potential::Potential;
 pub use steps::Steps;
 
+use crate::geometry::Cylinder;
 use crate::neighbours::Neighbourhood;
 use crate::{Error, Result};
 
 /// Properties of T(u, x) that algorithms can exploit.
 #[derive(Debug, Clone, Copy)]
 pub struct Form {
-    /// It is a sum of terms that each depend on the distance to one point.
+    /// It is a sum of terms that each depend on the planar distance to one point.
     pub is_pairwise: bool,
     /// It is constant until u crosses a circle about a point of x whose radius is the hard core
     /// or one of [`Interaction::jumps`].
@@ -45,8 +46,8 @@ pub trait Interaction: Send + Sync {
     /// The length of θ and of T.
     fn dimension(&self) -> usize;
 
-    /// Points farther than this from u leave T(u, x) unchanged.
-    fn reach(&self) -> f64;
+    /// Points outside this neighbourhood of u leave T(u, x) unchanged.
+    fn reach(&self) -> Cylinder;
 
     fn form(&self) -> Form;
 
@@ -82,18 +83,18 @@ pub trait Interaction: Send + Sync {
 /// The interaction that the R constructor named `kind` describes.
 pub fn build(kind: &str, par: &Parameters) -> Result<Box<dyn Interaction>> {
     Ok(match kind {
-        "AreaInter" => Box::new(area::AreaInter::new(par)?),
+        "AreaInter" | "AreaInterST" => Box::new(area::AreaInter::new(par)?),
         "DiggleGatesStibbard" => Box::new(diggle_gates_stibbard::DiggleGatesStibbard::new(par)?),
         "DiggleGratton" => Box::new(diggle_gratton::DiggleGratton::new(par)?),
         "Fiksel" => Box::new(fiksel::Fiksel::new(par)?),
-        "Geyer" | "BadGey" => Box::new(geyer::Geyer::new(par)?),
+        "Geyer" | "BadGey" | "GeyerST" => Box::new(geyer::Geyer::new(par)?),
         "LennardJones" => Box::new(lennard_jones::LennardJones::new(par)?),
         "PairPiece" => Box::new(pair_piece::PairPiece::new(par)?),
         "Penttinen" => Box::new(penttinen::Penttinen::new(par)?),
         "Softcore" => Box::new(softcore::Softcore::new(par)?),
         "Triplets" => Box::new(triplets::Triplets::new(par)?),
-        "Hardcore" => Box::new(hardcore::Hardcore::new(par)?),
-        "Strauss" | "StraussHard" => Box::new(strauss::Strauss::new(par)?),
+        "Hardcore" | "HardcoreST" => Box::new(hardcore::Hardcore::new(par)?),
+        "Strauss" | "StraussHard" | "StraussST" => Box::new(strauss::Strauss::new(par)?),
         _ => return Err(Error::Invalid(format!("There is no interaction named {kind}."))),
     })
 }

@@ -1,6 +1,7 @@
 use super::{Form, Interaction, Parameters};
 use crate::Result;
 
+use crate::geometry::Cylinder;
 use crate::neighbours::Neighbourhood;
 
 /// Tₖ counts the points at a distance in (rₖ₋₁, rₖ].
@@ -19,8 +20,8 @@ impl Interaction for PairPiece {
         self.r.len()
     }
 
-    fn reach(&self) -> f64 {
-        self.r.last().copied().unwrap_or(0.0)
+    fn reach(&self) -> Cylinder {
+        self.r.last().copied().unwrap_or(0.0).into()
     }
 
     fn form(&self) -> Form {

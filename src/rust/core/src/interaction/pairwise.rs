@@ -1,4 +1,5 @@
 use super::Interaction;
+use crate::geometry::Cylinder;
 use crate::neighbours::Neighbourhood;
 
 /// A pair potential that varies smoothly with distance. It defines an [`Interaction`].
@@ -35,8 +36,8 @@ impl<P: PairPotential> Interaction for P {
         P::DIMENSION
     }
 
-    fn reach(&self) -> f64 {
-        self.range()
+    fn reach(&self) -> Cylinder {
+        self.range().into()
     }
 
     fn form(&self) -> super::Form {

@@ -1,3 +1,4 @@
+use crate::geometry::Cylinder;
 use crate::{Error, Result};
 
 /// The irregular parameters of an interaction, by name.
@@ -31,6 +32,15 @@ impl Parameters {
 
     pub fn optional_size(&self, name: &str) -> Result<Option<f64>> {
         self.get(name).map(|_| self.size(name)).transpose()
+    }
+
+    /// From `r`, and `q` if there is one.
+    pub fn cylinder(&self) -> Result<Cylinder> {
+        Ok(Cylinder { r: self.size("r")?, q: self.duration()? })
+    }
+
+    pub fn duration(&self) -> Result<f64> {
+        Ok(self.optional_size("q")?.unwrap_or(f64::INFINITY))
     }
 
     pub fn sizes(&self, name: &str) -> Result<Vec<f64>> {

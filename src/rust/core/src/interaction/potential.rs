@@ -145,7 +145,7 @@ impl Potential {
 
     fn trial_distances(&self) -> Vec<f64> {
         let mut knots = [vec![0.0], self.hybrid.jumps()].concat();
-        if self.hybrid.reach().is_infinite() {
+        if self.hybrid.reach().r.is_infinite() {
             let last = knots[knots.len() - 1];
             knots.extend([10.0 * last, 100.0 * last]);
         }

@@ -1,16 +1,20 @@
 use super::{Form, Interaction, Parameters};
 use crate::Result;
+use crate::error::ensure;
+use crate::geometry::Cylinder;
 use crate::neighbours::Neighbourhood;
 
-/// S(x) is the number of pairs within `r`. With `hc` it is the Strauss-hard core process.
+/// S(x) is the number of close pairs. With `hc` it is the Strauss-hard core process.
 pub struct Strauss {
-    r: f64,
+    shape: Cylinder,
     hc: Option<f64>,
 }
 
 impl Strauss {
     pub fn new(par: &Parameters) -> Result<Self> {
-        Ok(Self { r: par.size("r")?, hc: par.optional_size("hc")? })
+        let (shape, hc) = (par.cylinder()?, par.optional_size("hc")?);
+        ensure(hc.is_none_or(|hc| hc <= shape.r), "`hc` must be less than `r`.")?;
+        Ok(Self { shape, hc })
     }
 }
 
@@ -19,20 +23,20 @@ impl Interaction for Strauss {
         1
     }
 
-    fn reach(&self) -> f64 {
-        self.r.max(self.hc.unwrap_or(0.0))
+    fn reach(&self) -> Cylinder {
+        self.shape
     }
 
     fn form(&self) -> Form {
-        Form { is_pairwise: true, is_stepwise: true }
+        Form { is_pairwise: self.shape.is_disc(), is_stepwise: true }
     }
 
     fn jumps(&self) -> Vec<f64> {
-        vec![self.r]
+        vec![self.shape.r]
     }
 
     fn statistic(&self, near: &Neighbourhood, t: &mut [f64]) {
-        t[0] = near.count_within(self.r);
+        t[0] = near.count_within(self.shape);
     }
 
     fn hard_core(&self) -> Option<f64> {

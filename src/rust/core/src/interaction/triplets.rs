@@ -1,6 +1,7 @@
 use super::{Form, Interaction, Parameters};
 use crate::Result;
 
+use crate::geometry::Cylinder;
 use crate::neighbours::Neighbourhood;
 
 /// S(x) is the number of triples whose three distances are all within r.
@@ -19,8 +20,8 @@ impl Interaction for Triplets {
         1
     }
 
-    fn reach(&self) -> f64 {
-        self.r
+    fn reach(&self) -> Cylinder {
+        self.r.into()
     }
 
     fn form(&self) -> Form {

@@ -1,5 +1,5 @@
 use super::layout::Layout;
-use super::scan::{Block, Instructions};
+use super::scan::{Block, Instructions, Times};
 use super::{LANES, prefetch};
 use crate::Result;
 use crate::error::{filled, reserve};
@@ -12,6 +12,8 @@ pub struct Search {
     pub frame: Rect,
     pub periodic: bool,
     pub range: f64,
+    /// The range in time; infinite if time does not matter.
+    pub duration: f64,
     /// Whether the neighbours' positions are needed, or their distances alone.
     pub positions: bool,
     /// Whether the neighbours' slots are needed.
@@ -21,7 +23,14 @@ pub struct Search {
 impl Search {
     /// For distances alone, in the plane.
     pub fn new(frame: Rect, range: f64) -> Self {
-        Self { frame, periodic: false, range, positions: false, labels: false }
+        Self {
+            frame,
+            periodic: false,
+            range,
+            duration: f64::INFINITY,
+            positions: false,
+            labels: false,
+        }
     }
 }
 
@@ -64,6 +73,8 @@ pub struct Grid {
     pub(super) layout: Layout,
     pub(super) instructions: Instructions,
     pub(super) blocks: Vec<Block>,
+    /// One for each block, if the search has a duration.
+    pub(super) times: Vec<Times>,
     pub(super) next: Vec<u32>,
     spare: Vec<u32>,
 }
@@ -72,12 +83,21 @@ impl Grid {
     /// An empty grid laid out for about `expected` points. It holds any number.
     pub fn new(search: Search, expected: usize) -> Result<Self> {
         // A point at exactly the range, reached in two rounded steps, must still be found.
-        let search = Search { range: search.range * (1.0 + 1e-9), ..search };
-        let layout = Layout::new(&search.frame, search.range, expected);
+        let search = Search {
+            range: search.range * (1.0 + 1e-9),
+            duration: search.duration * (1.0 + 1e-9),
+            ..search
+        };
+        let layout = Layout::new(&search, expected);
         Ok(Self {
             search,
             instructions: Instructions::available().next().unwrap_or(Instructions::Portable),
             blocks: filled(Block::EMPTY, layout.len(), "neighbour grid")?,
+            times: filled(
+                Times::default(),
+                if search.duration.is_finite() { layout.len() } else { 0 },
+                "neighbour grid",
+            )?,
             next: filled(END, layout.len(), "neighbour grid")?,
             spare: Vec::new(),
             layout,
@@ -87,7 +107,15 @@ impl Grid {
     /// A grid that holds `sites`, and the slot of each.
     pub fn with_sites(search: Search, sites: &[Site]) -> Result<(Self, Vec<Slot>)> {
         let mut grid = Self::new(search, sites.len())?;
-        let slots = sites.iter().map(|&site| grid.insert(site)).collect::<Result<_>>()?;
+        let mut slots = filled(Slot::NONE, sites.len(), "neighbour grid")?;
+        for (k, (slot, &site)) in slots.iter_mut().zip(sites).enumerate() {
+            if let Some(&later) = sites.get(k + 16) {
+                let block = &grid.blocks[grid.layout.entry(later)];
+                prefetch(&block.x);
+                prefetch(&block.y);
+            }
+            *slot = grid.insert(site)?;
+        }
         Ok((grid, slots))
     }
 
@@ -106,6 +134,9 @@ impl Grid {
             };
         };
         (self.blocks[block].x[lane], self.blocks[block].y[lane]) = (site.x, site.y);
+        if let Some(times) = self.times.get_mut(block) {
+            times.0[lane] = site.t;
+        }
         Ok(Slot((block * LANES + lane) as u32))
     }
 
@@ -120,6 +151,7 @@ impl Grid {
             self.spare.push(self.blocks.len() as u32);
             self.blocks.push(Block::EMPTY);
             self.next.push(END);
+            self.times.extend(self.search.duration.is_finite().then(Times::default));
         }
         let block = self.spare.pop().unwrap_or(END);
         self.next[block as usize] = std::mem::replace(&mut self.next[head], block);
@@ -153,12 +185,14 @@ impl Grid {
             prefetch(&self.blocks[entry].x);
             prefetch(&self.blocks[entry].y);
             prefetch(&self.next[entry]);
+            self.times.get(entry).into_iter().for_each(prefetch);
         }
     }
 
     #[inline]
     pub fn site(&self, slot: Slot) -> Site {
         let block = &self.blocks[slot.block()];
-        Site::new(block.x[slot.lane()], block.y[slot.lane()])
+        let t = self.times.get(slot.block()).map_or(0.0, |times| times.0[slot.lane()]);
+        Site { x: block.x[slot.lane()], y: block.y[slot.lane()], t }
     }
 }

@@ -27,6 +27,14 @@ impl Index {
         self.grid.find(site, skip.map_or(Slot::NONE, |point| self.slots[point as usize]), near);
     }
 
+    /// Starts loading what a search around `site` will read, if the pattern is large.
+    #[inline]
+    pub fn prefetch(&self, site: Site) {
+        if self.grid.is_large() {
+            self.grid.prefetch(site);
+        }
+    }
+
     /// The number of the `k`th point in `near`.
     #[inline]
     pub fn point(&self, near: &Neighbourhood, k: usize) -> usize {

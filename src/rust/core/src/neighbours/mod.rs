@@ -31,9 +31,9 @@ fn at_most(values: &[f64; LANES], limit: f64) -> u32 {
     values.iter().rev().fold(0, |mask, &value| mask << 1 | u32::from(value <= limit))
 }
 
-/// The number of lanes that are at most `limit`.
+/// The number of lanes in a mask.
 #[inline(always)]
-fn count_at_most(values: &[f64; LANES], limit: f64) -> u32 {
+fn count_lanes(mask: u32) -> u32 {
     // A table, because the oldest x86-64 processors have no instruction to count bits.
     static BITS: [u8; 1 << LANES] = {
         let (mut table, mut mask) = ([0; 1 << LANES], 0);
@@ -43,7 +43,7 @@ fn count_at_most(values: &[f64; LANES], limit: f64) -> u32 {
         }
         table
     };
-    u32::from(BITS[at_most(values, limit) as u8 as usize])
+    u32::from(BITS[mask as u8 as usize])
 }
 
 /// Asks the processor to start loading `value`. It has no other effect.

@@ -1,5 +1,5 @@
-use super::{LANES, Slot, at_most, count_at_most};
-use crate::geometry::Site;
+use super::{LANES, Slot, at_most, count_lanes};
+use crate::geometry::{Cylinder, Site};
 
 /// The points of x near a site u: all that an interaction sees of the pattern.
 ///
@@ -12,6 +12,8 @@ pub struct Neighbourhood {
     pub(super) d2: Vec<f64>,
     pub(super) x: Vec<f64>,
     pub(super) y: Vec<f64>,
+    /// Filled only by a search that has a duration.
+    t: Vec<f64>,
     /// Doubles, so that the same kernel packs them.
     slots: Vec<f64>,
 }
@@ -28,25 +30,25 @@ impl Neighbourhood {
     }
 
     fn push(&mut self, site: Site, d2: f64) {
-        let [to_d2, to_x, to_y, _] = self.lanes_from(self.len);
-        (to_d2[0], to_x[0], to_y[0]) = (d2, site.x, site.y);
+        let [to_d2, to_x, to_y, to_t, _] = self.lanes_from(self.len);
+        (to_d2[0], to_x[0], to_y[0], to_t[0]) = (d2, site.x, site.y, site.t);
         self.len += 1;
     }
 
-    /// LANES entries of the squared distances, of x, of y and of the slots.
+    /// LANES entries of the squared distances, of x, y and t, and of the slots.
     #[inline(always)]
-    pub(super) fn lanes_from(&mut self, first: usize) -> [&mut [f64; LANES]; 4] {
+    pub(super) fn lanes_from(&mut self, first: usize) -> [&mut [f64; LANES]; 5] {
         if self.d2.len() < first + LANES {
             self.grow(2 * first + 8 * LANES);
         }
         // SAFETY: the arrays have one length, which was just checked.
-        [&mut self.d2, &mut self.x, &mut self.y, &mut self.slots]
+        [&mut self.d2, &mut self.x, &mut self.y, &mut self.t, &mut self.slots]
             .map(|values| unsafe { &mut *values.as_mut_ptr().add(first).cast() })
     }
 
     #[cold]
     fn grow(&mut self, len: usize) {
-        for values in [&mut self.d2, &mut self.x, &mut self.y, &mut self.slots] {
+        for values in [&mut self.d2, &mut self.x, &mut self.y, &mut self.t, &mut self.slots] {
             values.resize(len, 0.0);
         }
     }
@@ -109,23 +111,36 @@ impl Neighbourhood {
     /// Each point that the search found, with its squared distance from u.
     #[inline]
     pub fn points(&self) -> impl Iterator<Item = (Site, f64)> + '_ {
-        let sites = self.x.iter().zip(&self.y).map(|(&x, &y)| Site::new(x, y));
+        let sites = self.x.iter().zip(&self.y).zip(&self.t).map(|((&x, &y), &t)| Site { x, y, t });
         sites.zip(self.d2[..self.len].iter().copied())
     }
 
-    /// The number of points within distance `r` of u.
-    #[inline]
-    pub fn count_within(&self, r: f64) -> f64 {
-        f64::from(self.chunks(&self.d2).iter().map(|d2| count_at_most(d2, r * r)).sum::<u32>())
+    /// A bit for each lane of chunk `k` that is within `shape` of a site, given the site's time
+    /// and the squared distances to it.
+    #[inline(always)]
+    fn inside(&self, k: usize, d2: &[f64; LANES], time: f64, shape: Cylinder) -> u32 {
+        let in_disc = at_most(d2, shape.r * shape.r);
+        if shape.is_disc() {
+            return in_disc;
+        }
+        in_disc & at_most(&self.chunks(&self.t)[k].map(|t| (t - time).abs()), shape.q)
     }
 
-    /// The points within distance `r` of u. Only interactions that are not pairwise may
-    /// call this: the search leaves positions out when no term asks for them.
+    /// The number of points within a radius, or a cylinder, of u.
     #[inline]
-    pub fn sites_within(&self, r: f64) -> impl Iterator<Item = Site> + '_ {
-        let r2 = r * r;
-        let close = move |(k, chunk): (usize, &[f64; LANES])| {
-            let mut mask = at_most(chunk, r2);
+    pub fn count_within(&self, shape: impl Into<Cylinder>) -> f64 {
+        let shape = shape.into();
+        let count = |(k, d2)| count_lanes(self.inside(k, d2, self.centre.t, shape));
+        f64::from(self.chunks(&self.d2).iter().enumerate().map(count).sum::<u32>())
+    }
+
+    /// The points within a radius, or a cylinder, of u. Only interactions that are not pairwise
+    /// may call this: the search leaves positions out when no term asks for them.
+    #[inline]
+    pub fn sites_within(&self, shape: impl Into<Cylinder>) -> impl Iterator<Item = Site> + '_ {
+        let shape = shape.into();
+        let close = move |(k, d2): (usize, &[f64; LANES])| {
+            let mut mask = self.inside(k, d2, self.centre.t, shape);
             std::iter::from_fn(move || {
                 let lane = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
                 mask &= mask - 1;
@@ -133,20 +148,20 @@ impl Neighbourhood {
             })
         };
         let indices = self.chunks(&self.d2).iter().enumerate().flat_map(close);
-        indices.map(|i| Site::new(self.x[i], self.y[i]))
+        indices.map(|i| Site { x: self.x[i], y: self.y[i], t: self.t[i] })
     }
 
-    /// The number of points within `r` of `site`, which counts itself if it is one of them.
+    /// The number of points within `shape` of `site`, which counts itself if it is one of them.
     /// Counting may stop once it has reached `enough`.
     #[inline]
-    pub fn count_around(&self, site: Site, r: f64, enough: f64) -> f64 {
-        let mut count = 0;
-        for (x, y) in self.chunks(&self.x).iter().zip(self.chunks(&self.y)) {
+    pub fn count_around(&self, site: Site, shape: impl Into<Cylinder>, enough: f64) -> f64 {
+        let (shape, mut count) = (shape.into(), 0);
+        for (k, (x, y)) in self.chunks(&self.x).iter().zip(self.chunks(&self.y)).enumerate() {
             if f64::from(count) >= enough {
                 break;
             }
-            let d2 = std::array::from_fn(|k| site.squared_distance(Site::new(x[k], y[k])));
-            count += count_at_most(&d2, r * r);
+            let d2 = std::array::from_fn(|lane| site.squared_distance(Site::new(x[lane], y[lane])));
+            count += count_lanes(self.inside(k, &d2, site.t, shape));
         }
         f64::from(count)
     }

@@ -22,6 +22,11 @@ impl Block {
     }
 }
 
+/// The times of a block's points.
+#[derive(Debug, Clone, Copy, Default)]
+#[repr(C, align(64))]
+pub(super) struct Times(pub [f64; LANES]);
+
 /// # Safety
 /// A kernel's functions may be called only on a processor that has its instructions.
 pub(super) trait Kernel {

@@ -2,7 +2,7 @@
 
 use super::grid::END;
 use super::layout::ROUNDER;
-use super::scan::{self, Block, Instructions, Kernel};
+use super::scan::{self, Block, Instructions, Kernel, Times};
 use super::{Grid, LANES, Neighbourhood, Search, Slot};
 use crate::geometry::Site;
 
@@ -33,6 +33,8 @@ struct Lister<'a> {
     range2: f64,
     positions: bool,
     labels: bool,
+    times: &'a [Times],
+    duration: f64,
 }
 
 impl Visitor for Lister<'_> {
@@ -45,10 +47,15 @@ impl Visitor for Lister<'_> {
         len: usize,
         View { block, index, lanes, centre, shift }: View,
     ) -> usize {
-        let [to_d2, to_x, to_y, to_slot] = self.near.lanes_from(len);
+        let now = self.near.centre.t;
+        let [to_d2, to_x, to_y, to_t, to_slot] = self.near.lanes_from(len);
         unsafe {
             let d2 = K::squared_distances(block, centre);
-            let close = K::at_most(d2, self.range2) & lanes;
+            let mut close = K::at_most(d2, self.range2) & lanes;
+            if let Some(Times(times)) = self.times.get(index) {
+                close &= K::at_most(K::load(&times.map(|t| (t - now).abs())), self.duration);
+                K::pack(K::load(times), close, to_t);
+            }
             K::pack(d2, close, to_d2);
             if self.positions {
                 K::pack(K::load(&block.x), close, to_x);
@@ -93,10 +100,13 @@ impl Grid {
     /// Fills `near` with the points in range of `centre`, leaving out the one in `skip`.
     #[inline]
     pub fn find(&self, centre: Site, skip: Slot, near: &mut Neighbourhood) {
-        let Search { range, positions, labels, .. } = self.search;
+        let Search { range, duration, positions, labels, .. } = self.search;
         near.centre = centre;
-        near.len =
-            self.traverse(centre, skip, Lister { near, range2: range * range, positions, labels });
+        near.len = self.traverse(
+            centre,
+            skip,
+            Lister { near, range2: range * range, positions, labels, times: &self.times, duration },
+        );
         near.seal(positions);
     }
 
@@ -262,8 +272,12 @@ mod tests {
             let width = [1.0, 50.0, 0.02, 1.0, 1.0][case % 5];
             let frame = Rect::new([origin, origin + width], [origin, origin + 1.0]);
             let range = 10_f64.powf(rng.random_range(-3.0..0.3));
-            let search =
-                Search { frame, periodic: case % 2 == 0, range, positions: true, labels: true };
+            let search = Search {
+                frame,
+                periodic: case % 2 == 0,
+                positions: true,
+                ..Search::new(frame, range)
+            };
             let crowding = [1, 1, 1, 6][case % 4];
             let mut grid = Grid::new(search, rng.random_range(0..2000)).unwrap();
             let mut held = Vec::new();

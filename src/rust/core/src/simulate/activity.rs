@@ -12,6 +12,15 @@ const SIDE: usize = 128;
 /// Evaluates a trend at many sites at once.
 pub type ExactTrend<'a> = &'a (dyn Fn(&[Site]) -> Result<Vec<f64>> + Sync);
 
+/// The times at which a process lives. A planar process has the default, which is only time 0.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Period {
+    pub start: f64,
+    pub length: f64,
+    /// If not 0, times are whole multiples of this after the start, as for dates.
+    pub step: f64,
+}
+
 /// The first-order term b(u) of a process, zero outside its window.
 ///
 /// Samplers propose sites from a piecewise constant *envelope*, and weigh each by
@@ -20,8 +29,10 @@ pub struct Activity<'a> {
     window: Window,
     /// A part of the window in which no point is born.
     excluded: Option<Window>,
-    envelope: Raster<f64>,
-    /// The parts of the envelope's pixels that may lie in the window.
+    period: Period,
+    /// One for each of equal parts of the period.
+    envelope: Vec<Raster<f64>>,
+    /// The parts of the envelope's pixels that may lie in the window, with times after the start.
     tiles: Vec<Rect>,
     chooser: Option<WeightedAliasIndex<f64>>,
     total: f64,
@@ -29,36 +40,50 @@ pub struct Activity<'a> {
 }
 
 impl<'a> Activity<'a> {
-    pub fn constant(window: Window, excluded: Option<Window>, beta: f64) -> Result<Self> {
+    pub fn constant(
+        window: Window,
+        period: Period,
+        excluded: Option<Window>,
+        beta: f64,
+    ) -> Result<Self> {
         let is_plain = matches!(window, Window::Rectangle(_)) && excluded.is_none();
         let side = if is_plain { 1 } else { SIDE };
         let envelope = Raster::new(window.frame(), side, vec![beta; side * side])?;
-        Self::new(window, excluded, envelope, None)
+        Self::new(window, period, excluded, vec![envelope], None)
     }
 
     /// The trend is `exact` if that is given, and otherwise the envelope itself.
     pub fn new(
         window: Window,
+        period: Period,
         excluded: Option<Window>,
-        envelope: Raster<f64>,
+        envelope: Vec<Raster<f64>>,
         exact: Option<ExactTrend<'a>>,
     ) -> Result<Self> {
         let is_intensity = |value: &f64| value.is_finite() && *value >= 0.0;
         ensure(
-            envelope.values().iter().all(is_intensity),
+            !envelope.is_empty() && envelope.iter().flat_map(Raster::values).all(is_intensity),
             "The trend must be finite and not negative.",
         )?;
         let frame = window.frame();
         let (mut tiles, mut masses) = (Vec::new(), Vec::new());
-        for (index, &value) in envelope.values().iter().enumerate() {
-            let pixel = envelope.pixel(index);
-            let tile = Rect::new(
+        let slice = period.length / envelope.len() as f64;
+        let pixels = envelope.iter().enumerate().flat_map(|(k, layer)| {
+            layer
+                .values()
+                .iter()
+                .enumerate()
+                .map(move |(index, &value)| (k, layer.pixel(index), value))
+        });
+        for (k, pixel, value) in pixels {
+            let mut tile = Rect::new(
                 [pixel.min.x.max(frame.min.x), pixel.max.x.min(frame.max.x)],
                 [pixel.min.y.max(frame.min.y), pixel.max.y.min(frame.max.y)],
             );
             if tile.width() > 0.0 && value * tile.area() > 0.0 && window.may_meet(&tile) {
+                (tile.min.t, tile.max.t) = (k as f64 * slice, (k + 1) as f64 * slice);
                 tiles.push(tile);
-                masses.push(value * tile.area());
+                masses.push(value * tile.area() * if slice > 0.0 { slice } else { 1.0 });
             }
         }
         let total: f64 = masses.iter().sum();
@@ -67,11 +92,13 @@ impl<'a> Activity<'a> {
         let chooser = (tiles.len() > 1).then(|| WeightedAliasIndex::new(masses)).transpose();
         let chooser =
             chooser.map_err(|cause| Error::Invalid(format!("Unusable trend: {cause}.")))?;
-        Ok(Self { window, excluded, envelope, tiles, chooser, total, exact })
+        Ok(Self { window, period, excluded, envelope, tiles, chooser, total, exact })
     }
 
     pub fn frame(&self) -> Rect {
-        self.window.frame()
+        let mut frame = self.window.frame();
+        (frame.min.t, frame.max.t) = (self.period.start, self.period.start + self.period.length);
+        frame
     }
 
     /// The integral of the envelope over the sites that can be proposed.
@@ -89,9 +116,22 @@ impl<'a> Activity<'a> {
     pub(super) fn propose(&self, rng: &mut Random) -> Site {
         let index = self.chooser.as_ref().map_or(0, |chooser| rng.sample(chooser));
         match self.tiles.get(index) {
+            Some(tile) if self.period.length > 0.0 => {
+                let (Period { start, step, .. }, after) =
+                    (self.period, tile.min.t + rng.random::<f64>() * tile.duration());
+                let t = start + if step > 0.0 { (after / step).floor() * step } else { after };
+                Site { t, ..tile.at(rng.random(), rng.random()) }
+            }
             Some(tile) => tile.at(rng.random(), rng.random()),
             None => self.frame().at(-1.0, -1.0),
         }
+    }
+
+    /// With a time step, each layer must span whole steps.
+    fn envelope_at(&self, site: Site) -> f64 {
+        let Period { start, length, step } = self.period;
+        let layer = ((site.t - start + step / 2.0) / length * self.envelope.len() as f64) as usize;
+        self.envelope[layer.min(self.envelope.len() - 1)].at(site)
     }
 
     #[inline]
@@ -111,7 +151,7 @@ impl<'a> Activity<'a> {
             ensure(values.len() == allowed.len(), "The trend must give one value for each site.")?;
             let open = weights.iter_mut().filter(|weight| **weight == 0.0);
             for ((weight, &site), value) in open.zip(&allowed).zip(values) {
-                *weight = (value / self.envelope.at(site)).ln();
+                *weight = (value / self.envelope_at(site)).ln();
             }
         }
         Ok(())
@@ -122,7 +162,7 @@ impl<'a> Activity<'a> {
         let mut weights = Vec::new();
         self.log_weights(sites, &mut weights)?;
         for (weight, &site) in weights.iter_mut().zip(sites) {
-            if self.envelope.at(site) == 0.0 {
+            if self.envelope_at(site) == 0.0 {
                 *weight = f64::NEG_INFINITY;
             }
         }

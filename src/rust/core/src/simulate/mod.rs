@@ -14,7 +14,7 @@ mod sandwich;
 mod state;
 mod swap;
 
-pub use activity::{Activity, ExactTrend};
+pub use activity::{Activity, ExactTrend, Period};
 pub use history::{History, Move};
 pub use metropolis::{Control, Run, Start, metropolis, run_length};
 pub use perfect::perfect;

@@ -1,0 +1,164 @@
+#' Predictions and residuals of a space-time fit
+#'
+#' The other methods of a fit, such as `summary()`, `vcov()`, `update()` and `simulate()`, work as
+#' for a planar one.
+#'
+#' @param object,x A fit to an [stpattern()]; for `plot()`, the fit or its residuals.
+#' @param times The times at which to predict. The default is the middle of the period.
+#' @param locations A data frame with `x`, `y` and `t`, or a space-time pattern, instead of `times`.
+#' @param type For `predict()`, `"trend"` or `"cif"`. For `residuals()`, `"raw"`, `"inverse"` or
+#'   `"pearson"`.
+#' @param ngrid The number of pixels in y and x.
+#' @param se Whether to give standard errors too.
+#' @param ... For `plot()`, graphical arguments. Otherwise it must be empty.
+#' @param new.coef Coefficients to use in place of the fitted ones.
+#' @param bins The number of parts of the period.
+#' @param sigma The bandwidth of the map. The default is a twentieth of the window's diameter.
+#' @return `predict()` gives an image, a list of them for several times, or a vector for
+#'   `locations`. `residuals()` gives a list: `time`, a data frame with the residual of each part of
+#'   the period and its Poincaré standard deviation; `map`, the smoothed residuals of all times; and
+#'   `points`, a data frame with the residual at each quadrature point.
+#' @examples
+#' events <- rmh(list(cif = "poisson", par = list(beta = 600), w = square(1), period = c(0, 1),
+#'   trend = function(x, y, t) x * t
+#' ))
+#' fit <- ppm(events ~ x)
+#' plot(residuals(fit))
+#' plot(predict(update(fit, ~ x + t), times = c(0.2, 0.8)))
+#' @export
+predict.hppm_st <- function(
+  object,
+  times = NULL,
+  locations = NULL,
+  type = c("trend", "cif"),
+  ngrid = NULL,
+  se = FALSE,
+  ...,
+  new.coef = NULL
+) {
+  check_unused(list(...))
+  type <- check_choice(if (identical(type, "lambda")) "cif" else type, "type", c("trend", "cif"))
+  fit <- with_coef(object, new.coef)
+  X <- data_pattern(fit)
+  errors <- if (check_flag(se, "se")) prediction_covariance(fit, type, "none")
+  at <- function(target, t) {
+    prediction <- predict_sites(
+      fit,
+      c(target$sites, list(t = rep_len(t, length(target$sites$x)))),
+      type,
+      X,
+      FALSE
+    )
+    with_errors(prediction, errors, se, "none", 0.95, function(values) fill_target(target, values))
+  }
+  if (has_time(locations)) {
+    locations <- as.data.frame(locations)
+  }
+  target <- prediction_target(X$window, locations, ngrid, NULL)
+  times <- (if (is.data.frame(locations)) locations[["t"]]) %||% times
+  t <- if (is.null(times)) {
+    snap_times(mean(X$clock$period), X$clock)
+  } else {
+    clock_numbers(times, X$clock, "times")
+  }
+  if (is.null(target$mask) || length(t) == 1) {
+    if (!length(t) %in% c(1, length(target$sites$x))) {
+      abort_argument(times, "times", "one time, or one for each location")
+    }
+    return(at(target, t))
+  }
+  images <- setNames(lapply(t, at, target = target), format(clock_times(t, X$clock)))
+  if (se) images else as.solist(images)
+}
+
+#' @rdname predict.hppm_st
+#' @export
+plot.hppm_st <- function(x, ..., times = NULL) {
+  clock <- data_pattern(x)$clock
+  times <- times %||%
+    clock_times(snap_times(clock$period[1] + diff(clock$period) * c(1, 3, 5, 7) / 8, clock), clock)
+  images <- as.solist(setNames(lapply(times, function(time) predict(x, time)), format(times)))
+  call_with_defaults(
+    function(...) plot(images, ...),
+    list(main = "Fitted trend", equal.ribbon = TRUE, col = grDevices::hcl.colors(128)),
+    ...
+  )
+  invisible(images)
+}
+
+#' @rdname predict.hppm_st
+#' @export
+residuals.hppm_st <- function(object, type = "raw", ..., bins = 24, sigma = NULL, new.coef = NULL) {
+  check_unused(list(...))
+  type <- check_residual_type(type)
+  fit <- with_coef(object, new.coef)
+  X <- data_pattern(fit)
+  sites <- take_sites(quadrature_sites(fit$Q), fit$used)
+  design <- quadrature_design(fit)
+  h <- residual_weight(type, design$lambda)
+  mass <- design$weight * design$lambda
+  residual <- h * (design$is_data - mass)
+  # A bin must not cut a box, whose volume is all at the dummy point's time.
+  boxes <- fit$Q$param$nd[3] %||% check_count(bins, "bins", 1, 1e5)
+  edges <- snap_times(
+    X$clock$period[1] +
+      diff(X$clock$period) * unique(round(seq(0, boxes, length.out = bins + 1))) / boxes,
+    X$clock
+  )
+  totals <- sum_rows(
+    cbind(residual, h^2 * mass),
+    findInterval(sites$t, edges, all.inside = TRUE),
+    length(edges) - 1
+  )
+  structure(
+    class = "stresiduals",
+    list(
+      time = data.frame(
+        t = clock_times(edges[-1] - diff(edges) / 2, X$clock),
+        residual = totals[, 1],
+        sd = sqrt(totals[, 2])
+      ),
+      map = kernel_sum(
+        sites,
+        residual,
+        X$window,
+        optional(sigma, check_positive, "sigma") %||% (diameter(X$window) / 20),
+        edge = TRUE
+      ),
+      points = data.frame(sites, residual = residual, is_data = design$is_data),
+      type = type
+    )
+  )
+}
+
+#' @export
+print.stresiduals <- function(x, ...) {
+  cat(
+    "Space-time ",
+    residual_names[[x$type]],
+    " residuals, with total ",
+    format(sum(x$time$residual), digits = 3),
+    "\n",
+    sep = ""
+  )
+  print(x$time, digits = 3, row.names = FALSE)
+  invisible(x)
+}
+
+#' @rdname predict.hppm_st
+#' @export
+plot.stresiduals <- function(x, ...) {
+  local_panels(2, c(1, 2), mar = c(4, 4, 2, 2))
+  time <- x$time
+  plot_band(
+    time$t,
+    time$residual,
+    -2 * time$sd,
+    2 * time$sd,
+    list(xlab = "time", ylab = "residual", main = "Against time"),
+    ...
+  )
+  graphics::abline(h = 0, lty = 2)
+  plot_signed(x$map, "Over the map")
+  invisible(x)
+}

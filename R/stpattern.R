@@ -1,0 +1,225 @@
+#' Space-time point patterns
+#'
+#' Events with a place in a window and a time in a period. Several may have the same time.
+#'
+#' Dates and date-times are counted in `unit`s from the start of the period. That number is `t` in a
+#' trend, and an interaction's `q` is in the same unit. Dates are discrete: the period includes its
+#' last day, and dummy and simulated events fall on whole days too.
+#'
+#' @param X For `stpattern()`, a point pattern. For `as.stpattern()`, a data frame with `x`, `y` and
+#'   `t` (or `time`); a matrix or data frame of three columns; a `pp3`; or `sf` points with such a
+#'   column.
+#' @param time The time of each point: numeric, `Date` or `POSIXct`. Text must be YYYY-MM-DD. For
+#'   `as.stpattern()`, the name of the column that has the times.
+#' @param period The first and last time of observation. The default is the range of the times.
+#' @param unit For dates and date-times: `"days"` (the default), `"secs"`, `"mins"`, `"hours"` or
+#'   `"weeks"`. For numbers, a label.
+#' @param step If numeric times are recorded in whole steps from the start of the period, that step.
+#' @param window The window, if `X` has none. The default is the rectangle around the points.
+#' @param x,object A space-time pattern.
+#' @param i Indices of events, or a window.
+#' @param ... For `as.stpattern()`, arguments for `stpattern()`. For `plot()`, graphical arguments.
+#' @param slices A number of equal parts of the period to draw side by side. By default there is one
+#'   map, coloured by time.
+#' @param row.names,optional Not used.
+#' @return An object of class `stpattern`.
+#' @seealso [GeyerST()] for models, and [Kst()].
+#' @examples
+#' fires <- stpattern(unmark(clmfires), marks(clmfires)$date)
+#' recent <- fires[period = as.Date(c("2004-01-01", "2007-12-31"))]
+#' summary(recent)
+#' plot(recent)
+#' plot(recent, slices = 4)
+#' head(as.data.frame(recent))
+#' @export
+stpattern <- function(X, time, period = NULL, unit = NULL, step = NULL) {
+  if (!is.ppp(X)) {
+    abort_argument(
+      X,
+      "X",
+      "a point pattern",
+      hint = "For a table of coordinates, use as.stpattern()."
+    )
+  }
+  time <- read_times(time, "time")
+  if (length(time) != X$n) {
+    abort(
+      "time",
+      "`time` has ",
+      counted(length(time), "value"),
+      " for ",
+      counted(X$n, "point"),
+      "."
+    )
+  }
+  if (anyNA(time)) {
+    abort("time", "`time` is missing in row ", enumerate(which(is.na(time))), ".")
+  }
+  if (X$n == 0 && is.null(period)) {
+    abort("time", "An empty pattern needs a `period`.")
+  }
+  clock <- new_clock(period %||% range(time), unit, step)
+  t <- check_in_period(clock_numbers(time, clock, "time"), clock, "time")
+  new_stpattern(c(check_sites(X, "X"), list(t = snap_times(t, clock))), Window(X), clock)
+}
+
+new_stpattern <- function(sites, window, clock) {
+  fields <- list(n = length(sites$x), window = window, clock = clock, version = format_version)
+  structure(c(as_sites(sites), fields), class = "stpattern")
+}
+
+has_time <- function(X) inherits(X, "stpattern")
+
+#' @rdname stpattern
+#' @export
+as.stpattern <- function(X, window = NULL, period = NULL, time = NULL, ...) {
+  if (has_time(X)) {
+    return(X)
+  }
+  if (inherits(X, "pp3")) {
+    window <- window %||% owin(X$domain$xrange, X$domain$yrange)
+    period <- period %||% X$domain$zrange
+    X <- coords(X)
+  }
+  if (inherits(X, "sf")) {
+    X <- cbind(sf_coordinates(X, "X"), sf::st_drop_geometry(X))
+  }
+  if (is.matrix(X)) {
+    X <- as.data.frame(X)
+  }
+  if (!is.data.frame(X)) {
+    abort_argument(X, "X", "a data frame, a matrix, a pp3 or sf points")
+  }
+  if (ncol(X) == 3 && !all(c("x", "y") %in% names(X)) && is.null(time)) {
+    names(X) <- c("x", "y", "t")
+  }
+  others <- setdiff(names(X), c("x", "y"))
+  time <- time %||% c(intersect(c("t", "time", "date"), others), if (length(others) == 1) others)[1]
+  if (!isTRUE(time %in% names(X))) {
+    abort("time", "`X` has no column of times.", hint = "Name it with `time`.")
+  }
+  stpattern(as_planar(X[intersect(c("x", "y"), names(X))], window, "X"), X[[time]], period, ...)
+}
+
+#' @export
+Window.stpattern <- function(X, ...) X$window
+
+#' @export
+as.owin.stpattern <- function(W, ..., fatal = TRUE) W$window
+
+#' @export
+npoints.stpattern <- function(x) x$n
+
+#' @export
+unitname.stpattern <- function(x) unitname(x$window)
+
+#' @export
+as.ppp.stpattern <- function(X, ..., fatal = TRUE) setmarks(as_pattern(X, X$window), X$t)
+
+#' @rdname stpattern
+#' @export
+as.data.frame.stpattern <- function(x, row.names = NULL, optional = FALSE, ...) {
+  data.frame(x = x$x, y = x$y, t = clock_times(x$t, x$clock))
+}
+
+#' @rdname stpattern
+#' @export
+`[.stpattern` <- function(x, i = TRUE, ..., period = NULL) {
+  check_unused(list(...))
+  window <- if (is.owin(i)) intersect.owin(i, x$window) else x$window
+  rows <- if (is.owin(i)) which(inside.owin(x$x, x$y, i)) else seq_len(x$n)[i]
+  if (anyNA(rows)) {
+    abort("argument", "The index is NA, or beyond the ", counted(x$n, "event"), ".")
+  }
+  if (is.null(period)) {
+    return(new_stpattern(take_sites(x, rows), window, x$clock))
+  }
+  limits <- check_in_period(clock_numbers(period, x$clock, "period"), x$clock, "period")
+  rows <- rows[x$t[rows] >= limits[1] & x$t[rows] <= limits[2]]
+  stpattern(
+    as_pattern(take_sites(x, rows), window),
+    clock_times(x$t[rows], x$clock),
+    period,
+    x$clock$unit,
+    x$clock$step
+  )
+}
+
+#' @export
+print.stpattern <- function(x, ...) {
+  cat("Space-time point pattern: ", counted(x$n, "event"), "\n", sep = "")
+  print(x$window)
+  cat(
+    "period: ",
+    format_period(x$clock),
+    " (",
+    format(diff(x$clock$period)),
+    " ",
+    x$clock$unit,
+    ")\n",
+    sep = ""
+  )
+  invisible(x)
+}
+
+volume_of <- function(X) area(X$window) * diff(X$clock$period)
+
+#' @rdname stpattern
+#' @export
+summary.stpattern <- function(object, ...) {
+  fields <- list(
+    pattern = object,
+    intensity = object$n / volume_of(object),
+    tied = sum(duplicated(object$t))
+  )
+  structure(fields, class = "summary.stpattern")
+}
+
+#' @export
+print.summary.stpattern <- function(x, ...) {
+  print(x$pattern)
+  cat("intensity:", format(x$intensity, digits = 4), "events per unit of area and time\n")
+  cat("events at the time of an earlier one:", x$tied, "\n")
+  invisible(x)
+}
+
+#' @rdname stpattern
+#' @export
+plot.stpattern <- function(x, ..., slices = NULL) {
+  period <- x$clock$period
+  draw <- function(rows, main, col) {
+    plot(x$window, main = main)
+    call_with_defaults(
+      graphics::points,
+      list(x = x$x[rows], y = x$y[rows], pch = 16, cex = 0.6, col = col),
+      ...
+    )
+  }
+  label <- function(t) format(clock_times(snap_times(t, x$clock), x$clock), digits = 3)
+  if (is.null(slices)) {
+    colour <- function(t) {
+      grDevices::hcl.colors(101)[1 + round(100 * (t - period[1]) / diff(period))]
+    }
+    draw(TRUE, "", colour(x$t))
+    ticks <- seq(period[1], last_time(x$clock), length.out = 5)
+    graphics::legend(
+      "bottom",
+      label(ticks),
+      col = colour(ticks),
+      pch = 16,
+      horiz = TRUE,
+      bty = "n",
+      cex = 0.8,
+      xpd = NA,
+      inset = -0.06
+    )
+    return(invisible(x))
+  }
+  edges <- seq(period[1], period[2], length.out = check_count(slices, "slices", 1, 36) + 1)
+  part <- findInterval(x$t, edges, all.inside = TRUE)
+  local_panels(slices, mar = c(0, 0, 2, 0))
+  for (k in seq_len(slices)) {
+    draw(part == k, paste("from", label(edges[k] + x$clock$step * 0.999)), "black")
+  }
+  invisible(x)
+}
