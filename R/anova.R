@@ -4,6 +4,9 @@
 #' pseudolikelihood is not chi-squared, so it is rescaled to the adjusted composite likelihood
 #' ratio. Models are fitted again, with a warning, if they lack a common quadrature and border.
 #'
+#' With one degree of freedom the result differs from that of spatstat.model 3.2-1, whose adjusted
+#' deviance is then several times too large for an inhibited pattern.
+#'
 #' @param object,... Fits from [ppm()] to one pattern, each nested in the next or the next in it.
 #'   With one fit, the terms of its trend are added in turn.
 #' @param test `"Chisq"` or `"LRT"` for p-values; `"Rao"` or `"score"` for the score test.
@@ -72,9 +75,7 @@ sequential_fits <- function(fit) {
 }
 
 comparable_fits <- function(fits, warn) {
-  for (fit in fits) {
-    check_comparable(fit, fits[[1]])
-  }
+  lapply(fits, check_comparable, fits[[1]])
   rbord <- max(vapply(fits, `[[`, 0, "rbord"))
   Q <- fits[[which.max(vapply(fits, function(fit) fit$Q$dummy$n, 0))]]$Q
   if (is_converged(Q)) {

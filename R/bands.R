@@ -134,7 +134,7 @@ compareFit <- function(
   ...,
   trend = ~1,
   interaction = Poisson(),
-  rbord = NULL, # nolint: object_name_linter.
+  rbord = NULL,
   modelnames = NULL,
   same = NULL,
   different = NULL
@@ -142,14 +142,7 @@ compareFit <- function(
   if (!is.function(Fun)) {
     abort_argument(Fun, "Fun", "a diagnostic such as Kres")
   }
-  fits <- if (is.ppp(object) || is_quad(object)) {
-    fit_each(object, trend, interaction, rbord)
-  } else {
-    object
-  }
-  if (!is.list(fits) || inherits(fits, c("hppm", "ppm")) || length(fits) == 0) {
-    abort_argument(object, "object", "a list of fits, or a pattern")
-  }
+  fits <- fits_to_compare(object, trend, interaction, rbord)
   labels <- modelnames %||%
     ifelse(nzchar(names2(fits)), names2(fits), paste0("Model", seq_along(fits)))
   if (length(labels) != length(fits)) {
@@ -182,6 +175,16 @@ compareFit <- function(
     list(X = first),
     attr(first, "alim")
   )
+}
+
+fits_to_compare <- function(object, trend, interaction, rbord) {
+  if (is.ppp(object) || is_quad(object)) {
+    return(fit_each(object, trend, interaction, rbord))
+  }
+  if (!is.list(object) || inherits(object, c("hppm", "ppm")) || length(object) == 0) {
+    abort_argument(object, "object", "a list of fits, or a pattern")
+  }
+  object
 }
 
 fit_each <- function(pattern, trend, interaction, rbord) {

@@ -183,16 +183,8 @@ most_rescanned_points <- 5000
 
 # Whether the default quadrature has moved an interaction coefficient by a margin that matters.
 is_too_coarse <- function(fit) {
-  if (has_time(data_pattern(fit))) {
-    return(FALSE)
-  }
-  if (
-    !fit$method %in% "mpl" ||
-      !any(fit$is_interaction) ||
-      !fit$attained ||
-      anyNA(fit$theta) ||
-      !is.null(fit$trend$gam)
-  ) {
+  is_plain <- all(fit$method == "mpl", is.null(fit$trend$gam), !has_time(data_pattern(fit)))
+  if (!all(is_plain, any(fit$is_interaction), fit$attained, !anyNA(fit$theta))) {
     return(FALSE)
   }
   design <- quadrature_design(fit)

@@ -33,7 +33,7 @@ diagnosed_fit <- function(object, model, dots, spatstat_function) {
 fit_from_arguments <- function(args, spatstat_function) {
   names <- c("model", "trend", "interaction", "rbord", "ppmcorrection", "truecoef", "hi.res")
   model <- mget(intersect(names, ls(args)), args)
-  diagnosed_fit(args$object, model, evalq(list(...), args), spatstat_function)
+  diagnosed_fit(args$object, model, eval(quote(list(...)), args), spatstat_function)
 }
 
 # A converged fit merges sites that are alike for its own radii, but may be far apart for others.

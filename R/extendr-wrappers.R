@@ -28,6 +28,8 @@ core_pair_counts <- function(request) .Call(wrap__core_pair_counts, request)
 
 core_perfect <- function(request) .Call(wrap__core_perfect, request)
 
+core_posterior <- function(request) .Call(wrap__core_posterior, request)
+
 core_profile <- function(request) .Call(wrap__core_profile, request)
 
 core_pseudoscores <- function(request) .Call(wrap__core_pseudoscores, request)
@@ -39,6 +41,8 @@ core_run_length <- function(request) .Call(wrap__core_run_length, request)
 core_scan <- function(request) .Call(wrap__core_scan, request)
 
 core_statistics <- function(request) .Call(wrap__core_statistics, request)
+
+core_tile_heights <- function(request) .Call(wrap__core_tile_heights, request)
 
 core_triplet_changes <- function(request) .Call(wrap__core_triplet_changes, request)
 

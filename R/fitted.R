@@ -50,7 +50,6 @@ chosen_rows <- function(fit, drop) fit$used | !check_flag(drop, "drop")
 #' @rdname fitted.hppm
 #' @export
 model.matrix.hppm <- function(object, ..., keepNA = TRUE) {
-  # nolint: object_name_linter.
   check_unused(list(...), "spatstat.model::model.matrix.ppm")
   matrix <- quadrature_design(uncentred(object), chosen_rows(object, FALSE))$matrix
   if (check_flag(keepNA, "keepNA")) matrix else matrix[complete.cases(matrix), , drop = FALSE]

@@ -27,7 +27,7 @@ dummy_variance <- function(fit, design, p) {
     return(poisson)
   }
   total <- colSums(design$matrix * (p * (1 - p)))
-  poisson - outer(total, total) / sum(!design$is_data)
+  poisson - outer(total, total) / sum(!design$is_data & design$offset > -Inf)
 }
 
 # Half the squared difference between two points in each tile. The second points follow a fixed

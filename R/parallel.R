@@ -12,8 +12,7 @@ has_future_plan <- function() {
 map_parallel <- function(items, f, label = NULL) {
   seeds <- floor(runif(length(items)) * .Machine$integer.max)
   tasks <- Map(list, item = items, seed = seeds)
-  state <- random_state()
-  on.exit(assign(".Random.seed", state, globalenv()))
+  local_random_state()
   worker <- new_worker(f, RNGkind(), options()[grep("^hybridppm\\.max", names(options()))])
   outcomes <- if (has_future_plan()) map_futures(tasks, worker) else map_forks(tasks, worker, label)
   lapply(outcomes, function(outcome) {
@@ -24,6 +23,23 @@ map_parallel <- function(items, f, label = NULL) {
       stop(outcome$error)
     }
     outcome$value
+  })
+}
+
+# For work that Rust spreads over threads. `f` takes some of the numbers 1 to `n`, gives a list with
+# an entry for each, and draws no random numbers in R. A future plan gets one share for each worker.
+map_shares <- function(n, f) {
+  if (n < 2 || !has_future_plan()) {
+    return(f(seq_len(n)))
+  }
+  local_random_state()
+  do.call(c, map_parallel(parallel::splitIndices(n, min(n, future::nbrOfWorkers())), f))
+}
+
+run_replicates <- function(entry, request, label, trend) {
+  force(list(entry, request, label, trend))
+  map_shares(request$nsim, function(k) {
+    run_core(entry, replace(request, c("nsim", "skip"), list(length(k), k[1] - 1)), label, trend)
   })
 }
 

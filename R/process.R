@@ -34,7 +34,7 @@ as_process <- function(model, arguments = list(), window = NULL, project = TRUE,
 process_of_list <- function(model, arguments) {
   fields <- c("cif", "par", "w", "trend", "types", "period")
   model <- check_named_list(
-    if (is.object(model)) unclass(model)[fields] else model,
+    if (is.object(model)) unclass(model)[intersect(fields, names(model))] else model,
     "model",
     fields
   )

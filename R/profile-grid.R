@@ -20,18 +20,8 @@ profile_grid <- function(spec, grid, Q, label) {
     rows <- lapply(trends, profile_rows, sites, used)
     pool <- unique(unlist(grid$members[batch]))
     candidate <- function(trend, members) list(trend = trend, terms = match(members, pool))
-    solutions <- run_core(
-      core_profile,
-      c(
-        sample,
-        list(
-          terms = grid$pool[pool],
-          trends = rows,
-          candidates = Map(candidate, trend_index, grid$members[batch])
-        )
-      ),
-      label
-    )
+    request <- c(sample, list(terms = grid$pool[pool], trends = rows))
+    solutions <- solve_candidates(request, Map(candidate, trend_index, grid$members[batch]), label)
     results[batch] <- Map(
       name_solution,
       solutions,
@@ -42,6 +32,13 @@ profile_grid <- function(spec, grid, Q, label) {
     )
   }
   results
+}
+
+solve_candidates <- function(request, candidates, label) {
+  force(list(request, label))
+  map_shares(length(candidates), function(k) {
+    run_core(core_profile, c(request, list(candidates = candidates[k])), label)
+  })
 }
 
 # Rows where this trend has a missing covariate get a zero intensity and no data, so they drop out.
@@ -95,5 +92,7 @@ profile_by_fits <- function(spec, grid, Q, aic, label) {
     fit <- fit_regression(candidate_spec(spec, grid, i), grid$interactions[[i]], Q)
     list(value = if (aic) -AIC(fit) else fit$maxlogpl, coefficients = coef(fit))
   }
-  suppressWarnings(map_with_progress(seq_along(grid$trend), evaluate, label))
+  map_shares(length(grid$trend), function(k) {
+    suppressWarnings(map_with_progress(k, evaluate, label))
+  })
 }

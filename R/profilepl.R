@@ -90,7 +90,7 @@ profile_candidates <- function(spec, grid, Q, aic, label) {
       window = Window(spec$X)
     )
   }
-  if (aic || spec$use.gam || is.null(Q) || is_weighted(spec$correction)) {
+  if (any(aic, spec$use.gam, is.null(Q), is_weighted(spec$correction))) {
     return(profile_by_fits(spec, grid, Q, aic, label))
   }
   profile_grid(spec, grid, Q, label)

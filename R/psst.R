@@ -79,7 +79,7 @@ psstA <- function(
   rmax = NULL,
   model = NULL,
   trend = ~1,
-  interaction = Poisson(), # nolint: object_name_linter.
+  interaction = Poisson(),
   rbord = NULL,
   ppmcorrection = "border",
   truecoef = NULL,
@@ -106,7 +106,7 @@ psstG <- function(
   rmax = NULL,
   model = NULL,
   trend = ~1,
-  interaction = Poisson(), # nolint: object_name_linter.
+  interaction = Poisson(),
   rbord = NULL,
   truecoef = NULL,
   hi.res = NULL
@@ -134,7 +134,7 @@ psstT <- function(
   rmax = NULL,
   model = NULL,
   trend = ~1,
-  interaction = Poisson(), # nolint: object_name_linter.
+  interaction = Poisson(),
   rbord = NULL,
   truecoef = NULL,
   hi.res = NULL
@@ -153,7 +153,7 @@ psstO <- function(
   rmax = NULL,
   model = NULL,
   trend = ~1,
-  interaction = Poisson(), # nolint: object_name_linter.
+  interaction = Poisson(),
   rbord = NULL,
   truecoef = NULL,
   hi.res = NULL

@@ -136,6 +136,19 @@ random_state <- function() {
   get(".Random.seed", globalenv())
 }
 
+# Restores R's generator when the calling function returns.
+local_random_state <- function(frame = parent.frame()) {
+  restore <- call("assign", ".Random.seed", random_state(), globalenv())
+  do.call(on.exit, list(restore, add = TRUE), envir = frame)
+}
+
+local_seed <- function(seed, frame = parent.frame()) {
+  if (!is.null(seed)) {
+    local_random_state(frame)
+    set.seed(seed)
+  }
+}
+
 pattern_list <- function(patterns, drop) {
   if (check_flag(drop, "drop") && length(patterns) == 1) {
     return(patterns[[1]])
@@ -168,7 +181,7 @@ run_chains <- function(process, start, control, nsim, label) {
     conditioning(process, control$x.cond, windows$simulation),
     list(periodic = windows$periodic, nsim = nsim, seed = draw_seed())
   )
-  runs <- run_core(core_metropolis, request, label, model$trend)
+  runs <- run_replicates(core_metropolis, request, label, model$trend)
   warn_about_runs(runs, is.null(control$nrep))
   control[c("nrep", "expand", "periodic")] <- list(
     runs[[1]]$steps,

@@ -37,12 +37,15 @@ rperfect <- function(model, nsim = 1, drop = TRUE) {
   pattern_list(draw_exactly(process, process$window, check_nsim(nsim), "Simulating"), drop)
 }
 
+memory_limit <- function() {
+  check_positive(getOption("hybridppm.max_memory", 1e9), "options(hybridppm.max_memory)")
+}
+
 draw_exactly <- function(process, window, nsim, label, exact = TRUE) {
-  memory <- check_positive(getOption("hybridppm.max_memory", 1e9), "options(hybridppm.max_memory)")
-  settings <- list(nsim = nsim, seed = draw_seed(), memory = memory)
+  settings <- list(nsim = nsim, seed = draw_seed(), memory = memory_limit())
   attempt <- function(headroom) {
     model <- core_process(process, window, exact, headroom)
-    run_core(core_perfect, c(model$request, settings), label, model$trend)
+    run_replicates(core_perfect, c(model$request, settings), label, model$trend)
   }
   retry <- function(headroom) {
     if (headroom > 1000) {

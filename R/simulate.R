@@ -19,11 +19,7 @@ simulate.hppm <- function(
   progress = TRUE,
   drop = FALSE
 ) {
-  if (!is.null(seed)) {
-    state <- random_state()
-    on.exit(assign(".Random.seed", state, globalenv()))
-    set.seed(seed)
-  }
+  local_seed(seed)
   run <- function(...) {
     rmh(
       object,

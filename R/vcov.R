@@ -17,6 +17,7 @@
 #' @param fine Whether to estimate the Hessian by quadrature, rather than from the data points.
 #' @param hessian If `TRUE`, the inverse Hessian is returned. It is no valid variance for a model
 #'   with interaction.
+#' @param new.coef Coefficients at which to evaluate the variance, in place of the fitted ones.
 #' @param hardcore Whether to add the term for pairs inside a hard core.
 #' @param parm,level The coefficients and the confidence level, as in [confint()].
 #' @return A matrix.
@@ -30,8 +31,17 @@
 #' vcov(fit)
 #' confint(fit)
 #' @export
-vcov.hppm <- function(object, ..., what = "vcov", fine = FALSE, hessian = FALSE, hardcore = FALSE) {
+vcov.hppm <- function(
+  object,
+  ...,
+  what = "vcov",
+  fine = FALSE,
+  hessian = FALSE,
+  hardcore = FALSE,
+  new.coef = NULL
+) {
   check_unused(list(...), "spatstat.model::vcov.ppm")
+  object <- with_coef(object, new.coef)
   what <- check_choice(
     if (identical(what, "Fisher")) "fisher" else what,
     "what",

@@ -11,7 +11,8 @@
   what = "vcov",
   fine = FALSE,
   hessian = FALSE,
-  hardcore = FALSE
+  hardcore = FALSE,
+  new.coef = NULL
 )
 
 \method{confint}{hppm}(object, parm, level = 0.95, ...)
@@ -29,6 +30,8 @@
 with interaction.}
 
 \item{hardcore}{Whether to add the term for pairs inside a hard core.}
+
+\item{new.coef}{Coefficients at which to evaluate the variance, in place of the fitted ones.}
 
 \item{parm, level}{The coefficients and the confidence level, as in \code{\link[=confint]{confint()}}.}
 }

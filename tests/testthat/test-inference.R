@@ -93,6 +93,16 @@ test_that("the hard core term restores the coverage that the default loses", {
   expect_lt(abs(coverage(patterns, log(200), fit, hardcore = TRUE) - 0.95), 0.04)
 })
 
+# spatstat.model 3.2-1 is no oracle here: with one degree of freedom, its mean is about 3.
+test_that("the adjusted deviance on one degree of freedom has mean 1 under the null", {
+  set.seed(1)
+  model <- list(cif = "strauss", par = list(beta = 300, gamma = 0.3, r = 0.06), w = square(1))
+  adjusted <- vapply(rmh(model, nsim = 200), FUN.VALUE = 0, function(Y) {
+    anova(ppm(Y ~ x, Strauss(0.06)))$AdjDeviance[2]
+  })
+  expect_lt(abs(mean(adjusted) - 1), 3 * sqrt(2 / 200))
+})
+
 test_that("anova equals spatstat's", {
   same <- function(expr) {
     ours <- suppressWarnings(eval(expr))
@@ -109,7 +119,7 @@ test_that("anova equals spatstat's", {
   same(quote(anova(ppm(X ~ 1), ppm(X ~ x), test = "Rao")))
   same(quote(anova(ppm(X ~ x + y), test = "LR")))
   same(quote(anova(ppm(X ~ 1, Strauss(7)), ppm(X ~ x + y, Strauss(7)), test = "Chi")))
-  same(quote(anova(ppm(X ~ x + y, Geyer(7.5, 1)), test = "Chi", fine = TRUE)))
+  same(quote(anova(ppm(X ~ 1, Geyer(7.5, 1)), ppm(X ~ x + y, Geyer(7.5, 1)), fine = TRUE)))
   same(quote(anova(ppm(X ~ 1), ppm(X ~ x, Strauss(7)), test = "Chi")))
   same(quote(anova(ppm(X ~ 1, Strauss(7)), ppm(X ~ x, Strauss(7)), adjust = FALSE)))
   expect_bad(anova(ppm(X ~ x), ppm(X ~ y)), "not nested")

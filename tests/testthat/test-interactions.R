@@ -24,7 +24,16 @@ for (case in interaction_cases) {
 
   test_that(paste(name, "fits as in spatstat, alone and in a hybrid"), {
     for (correction in case$corrections %||% corrections) {
-      fit <- function(term) bquote(ppm(pines ~ x, .(term), correction = .(correction), rbord = 0.1))
+      # At its default tolerance, spatstat's glm() stops short of a flat maximum.
+      fit <- function(term) {
+        bquote(ppm(
+          pines ~ x,
+          .(term),
+          correction = .(correction),
+          rbord = 0.1,
+          gcontrol = list(epsilon = 1e-12, maxit = 50)
+        ))
+      }
       for (term in list(case$call, bquote(Hybrid(Strauss(0.101), B = .(case$call))))) {
         if (is.null(case$pixel_error)) {
           fits <- suppressWarnings(eval(bquote(expect_same_fit(.(fit(term))))))

@@ -65,14 +65,24 @@ pub fn window(request: &Request, name: &str) -> Result<Window> {
     Ok(Window::Mask(frame, pixels))
 }
 
-/// The hybrid of the request's `terms`.
-pub fn hybrid(request: &Request) -> Result<Hybrid> {
+/// The kind and the parameters of each of the request's `terms`.
+pub fn terms(request: &Request) -> Result<Vec<(String, Parameters)>> {
     let component = |term: &Request| {
         let par = term.part("par")?;
         let entries = par.names().into_iter().map(|name| Ok((name, par.numbers(name)?)));
-        build(&term.text("kind")?, &entries.collect::<Result<Parameters>>()?)
+        Ok((term.text("kind")?, entries.collect::<Result<_>>()?))
     };
-    Ok(Hybrid::new(request.parts("terms")?.iter().map(component).collect::<Result<_>>()?))
+    request.parts("terms")?.iter().map(component).collect()
+}
+
+pub fn hybrid(request: &Request) -> Result<Hybrid> {
+    let components = terms(request)?.into_iter().map(|(kind, par)| build(&kind, &par));
+    Ok(Hybrid::new(components.collect::<Result<_>>()?))
+}
+
+/// R sends the seed as two halves, since a double cannot hold 64 bits.
+pub fn seed(request: &Request) -> Result<u64> {
+    Ok(request.doubles("seed")?.iter().fold(0, |seed, &half| seed << 32 | half as u64))
 }
 
 /// The request's `terms`, with its coefficients `theta`.

@@ -3,6 +3,7 @@
 //! Every entry point takes one list and returns `list(value = )` or `list(error = , kind = )`.
 //! R raises the error, because extendr would use its text as a format string.
 
+mod bayes;
 mod convert;
 mod diagnose;
 mod fit;
@@ -16,6 +17,7 @@ use extendr_api::prelude::*;
 
 extendr_module! {
     mod hybridppm;
+    use bayes;
     use diagnose;
     use fit;
     use geometry;

@@ -1,3 +1,5 @@
+use std::ops::Range;
+
 use extendr_api::prelude::*;
 use hybridppm_core::geometry::Site;
 use hybridppm_core::simulate::{
@@ -5,6 +7,7 @@ use hybridppm_core::simulate::{
 };
 use hybridppm_core::{Monitor, Result};
 
+use crate::convert::seed;
 use crate::request::{Request, answer};
 use crate::{convert, job};
 
@@ -30,16 +33,17 @@ fn with_process<T: Send>(
         let trend = |sites: &[Site]| job.trend(sites);
         let exact = has_trend.then_some(&trend as ExactTrend);
         let activity = match envelope {
-            Some(envelope) => Activity::new(window, period, excluded, envelope, exact)?,
-            None => Activity::constant(window, period, excluded, beta.unwrap_or(1.0))?,
+            Some(envelope) => Activity::new(&window, period, excluded, envelope, exact)?,
+            None => Activity::constant(&window, period, excluded, beta.unwrap_or(1.0))?,
         };
-        sampler(&Process { activity, potential }, job.monitor)
+        sampler(&Process { activity, potential: &potential }, job.monitor)
     })
 }
 
-/// R sends the seed as two halves, since a double cannot hold 64 bits.
-fn seed(request: &Request) -> Result<u64> {
-    Ok(request.doubles("seed")?.iter().fold(0, |seed, &half| seed << 32 | half as u64))
+/// The numbers of the `nsim` replicates, which follow `skip` that another process makes.
+fn replicates(request: &Request) -> Result<Range<usize>> {
+    let first = request.optional("skip", Request::count)?.unwrap_or(0);
+    Ok(first..first + request.count("nsim")?)
 }
 
 fn control(request: &Request) -> Result<Control> {
@@ -61,6 +65,7 @@ fn control(request: &Request) -> Result<Control> {
         saving: request.optional("nburn", steps)?.zip(gaps),
         track: request.flag("track")?,
         summarise: request.has("summarise"),
+        reports: true,
     })
 }
 
@@ -95,7 +100,7 @@ fn run(run: Run) -> List {
 #[extendr]
 fn core_metropolis(request: List) -> List {
     answer(request, |request| {
-        let (control, nsim, seed) = (control(request)?, request.count("nsim")?, seed(request)?);
+        let (control, nsim, seed) = (control(request)?, replicates(request)?, seed(request)?);
         let runs = with_process(request, |process, monitor| {
             simulate::metropolis(process, &control, nsim, seed, monitor)
         })?;
@@ -117,8 +122,7 @@ fn core_run_length(request: List) -> List {
 #[extendr]
 fn core_perfect(request: List) -> List {
     answer(request, |request| {
-        let (memory, nsim, seed) =
-            (request.count("memory")?, request.count("nsim")?, seed(request)?);
+        let (memory, nsim, seed) = (request.count("memory")?, replicates(request)?, seed(request)?);
         let draws = with_process(request, |process, monitor| {
             simulate::perfect(process, nsim, seed, memory, monitor)
         })?;

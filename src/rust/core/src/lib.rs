@@ -1,8 +1,10 @@
 //! Hybrid Gibbs point processes: log λ(u, x) = trend(u) + θᵀT(u, x).
 //!
 //! Each [`interaction`] defines T(u, x) once, from the [`neighbours`] of u.
-//! [`fit`], [`simulate`] and [`diagnose`] all call that definition. Nothing here knows of R.
+//! [`fit`], [`simulate`], [`diagnose`] and [`bayes`] all call that definition. Nothing here knows
+//! of R.
 
+pub mod bayes;
 pub mod diagnose;
 mod error;
 pub mod fit;

@@ -14,10 +14,11 @@ const CRITICAL: f64 = 27.86;
 
 /// A process on the unit square.
 fn process(beta: f64, gamma: f64, term: common::Term) -> Process<'static> {
-    let window = Window::Rectangle(Rect::new([0.0, 1.0], [0.0, 1.0]));
+    static SQUARE: Window = Window::Rectangle(Rect::new([0.0, 1.0], [0.0, 1.0]));
+    let potential = Potential::new(hybrid(&[term]), &[gamma.ln()]).unwrap();
     Process {
-        activity: Activity::constant(window, Default::default(), None, beta).unwrap(),
-        potential: Potential::new(hybrid(&[term]), &[gamma.ln()]).unwrap(),
+        activity: Activity::constant(&SQUARE, Default::default(), None, beta).unwrap(),
+        potential: Box::leak(Box::new(potential)),
     }
 }
 
@@ -32,13 +33,14 @@ fn chains(process: &Process, shift: f64, death: f64) -> Vec<Vec<Site>> {
         saving: None,
         track: false,
         summarise: false,
+        reports: true,
     };
-    let runs = metropolis(process, &control, DRAWS, 1, &Monitor::default()).unwrap();
+    let runs = metropolis(process, &control, 0..DRAWS, 1, &Monitor::default()).unwrap();
     runs.into_iter().map(|run| run.sites).collect()
 }
 
 fn exact(process: &Process) -> Vec<Vec<Site>> {
-    perfect(process, DRAWS, 1, 1 << 26, &Monitor::default()).unwrap()
+    perfect(process, 0..DRAWS, 1, 1 << 26, &Monitor::default()).unwrap()
 }
 
 /// Pearson's statistic for the counts 0 to 5 and the rest, if P(n) ∝ `density(n)` / n!.

@@ -21,6 +21,14 @@ impl Parameters {
         values.ok_or_else(|| Error::Invalid(format!("`{name}` must be {wanted}.")))
     }
 
+    /// Replaces one value of a parameter.
+    pub fn set(&mut self, name: &str, index: usize, value: f64) -> Result<()> {
+        let entry = self.0.iter_mut().find(|entry| entry.0 == name);
+        let place = entry.and_then(|entry| entry.1.get_mut(index));
+        *place.ok_or_else(|| Error::Invalid(format!("There is no parameter `{name}`.")))? = value;
+        Ok(())
+    }
+
     pub fn number(&self, name: &str) -> Result<f64> {
         Ok(self.read(name, "one finite number", |v| v.len() == 1 && v[0].is_finite())?[0])
     }

@@ -1,4 +1,4 @@
-use super::{Hybrid, Steps};
+use super::{Hybrid, Interaction, Steps};
 use crate::error::ensure;
 use crate::geometry::Site;
 use crate::neighbours::{Grid, Neighbourhood, Slot};
@@ -128,9 +128,9 @@ impl Potential {
     }
 
     fn find_attraction(&self) -> Option<f64> {
-        let mut t = self.scratch();
+        let (mut near, mut t) = (Neighbourhood::default(), self.scratch());
         self.trial_distances().into_iter().find(|&d| {
-            let near = Neighbourhood::of(Site::default(), [Site::new(d, 0.0)]);
+            near.set_lone(d * d);
             let fill = |t: &mut [f64]| {
                 for (term, columns) in
                     self.hybrid.terms().filter(|(term, _)| term.form().is_pairwise)
@@ -149,7 +149,10 @@ impl Potential {
             let last = knots[knots.len() - 1];
             knots.extend([10.0 * last, 100.0 * last]);
         }
-        let fractions = || (1..TRIALS_PER_PIECE).rev().map(|k| k as f64 / TRIALS_PER_PIECE as f64);
+        let is_flat =
+            |(term, _): (&dyn Interaction, _)| term.form().is_stepwise || !term.form().is_pairwise;
+        let trials = if self.hybrid.terms().all(is_flat) { 2 } else { TRIALS_PER_PIECE };
+        let fractions = || (1..trials).rev().map(move |k| k as f64 / trials as f64);
         let between = |pair: &[f64]| {
             let (low, high) = (pair[0], pair[1]);
             fractions().chain([1e-9, 1.0 - 1e-9]).map(move |f| low + f * (high - low))

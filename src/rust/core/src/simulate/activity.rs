@@ -12,6 +12,9 @@ const SIDE: usize = 128;
 /// Evaluates a trend at many sites at once.
 pub type ExactTrend<'a> = &'a (dyn Fn(&[Site]) -> Result<Vec<f64>> + Sync);
 
+/// Adds log(trend / envelope) at each site to its weight, at little cost.
+type Thinning<'a> = &'a (dyn Fn(&[Site], &mut [f64]) + Sync);
+
 /// The times at which a process lives. A planar process has the default, which is only time 0.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Period {
@@ -26,7 +29,7 @@ pub struct Period {
 /// Samplers propose sites from a piecewise constant *envelope*, and weigh each by
 /// b(u) / envelope(u). That is exact for any window, and for any trend that can be evaluated.
 pub struct Activity<'a> {
-    window: Window,
+    window: &'a Window,
     /// A part of the window in which no point is born.
     excluded: Option<Window>,
     period: Period,
@@ -37,11 +40,12 @@ pub struct Activity<'a> {
     chooser: Option<WeightedAliasIndex<f64>>,
     total: f64,
     exact: Option<ExactTrend<'a>>,
+    thinning: Option<Thinning<'a>>,
 }
 
 impl<'a> Activity<'a> {
     pub fn constant(
-        window: Window,
+        window: &'a Window,
         period: Period,
         excluded: Option<Window>,
         beta: f64,
@@ -54,7 +58,7 @@ impl<'a> Activity<'a> {
 
     /// The trend is `exact` if that is given, and otherwise the envelope itself.
     pub fn new(
-        window: Window,
+        window: &'a Window,
         period: Period,
         excluded: Option<Window>,
         envelope: Vec<Raster<f64>>,
@@ -92,7 +96,21 @@ impl<'a> Activity<'a> {
         let chooser = (tiles.len() > 1).then(|| WeightedAliasIndex::new(masses)).transpose();
         let chooser =
             chooser.map_err(|cause| Error::Invalid(format!("Unusable trend: {cause}.")))?;
-        Ok(Self { window, period, excluded, envelope, tiles, chooser, total, exact })
+        Ok(Self {
+            window,
+            period,
+            excluded,
+            envelope,
+            tiles,
+            chooser,
+            total,
+            exact,
+            thinning: None,
+        })
+    }
+
+    pub(crate) fn thinned(self, thinning: Thinning<'a>) -> Self {
+        Self { thinning: Some(thinning), ..self }
     }
 
     pub fn frame(&self) -> Rect {
@@ -144,6 +162,9 @@ impl<'a> Activity<'a> {
     pub(super) fn log_weights(&self, sites: &[Site], weights: &mut Vec<f64>) -> Result<()> {
         weights.clear();
         weights.extend(sites.iter().map(|&s| if self.allows(s) { 0.0 } else { f64::NEG_INFINITY }));
+        if let Some(thin) = self.thinning {
+            thin(sites, weights);
+        }
         if let Some(exact) = self.exact {
             let allowed = sites.iter().zip(&*weights).filter(|pair| *pair.1 == 0.0);
             let allowed: Vec<Site> = allowed.map(|pair| *pair.0).collect();

@@ -18,8 +18,8 @@ const BURST: u64 = 256;
 const BURSTS_PER_REPORT: u64 = 64;
 const IMPOSSIBLE: f64 = f64::NEG_INFINITY;
 
-pub(super) struct Chain<'a> {
-    pub state: State<'a>,
+pub(crate) struct Chain<'a> {
+    pub(super) state: State<'a>,
     pub history: Option<History>,
     births: Births<'a>,
     picks: Picks,
@@ -33,6 +33,7 @@ pub(super) struct Chain<'a> {
     /// The potential is never above this, which settles many proposals without a search.
     ceiling: f64,
     steps: u64,
+    reports: bool,
 }
 
 /// The activity's total, unless a hard core keeps the number of points far below it.
@@ -65,7 +66,7 @@ impl<'a> Chain<'a> {
             process.potential.hybrid().search(process.activity.frame(), control.periodic)?;
         let is_inhibitory = process.potential.ensure_inhibitory().is_ok();
         let mut chain = Self {
-            state: State::new(&process.potential, search, &control.fixed)?,
+            state: State::new(process.potential, search, &control.fixed)?,
             history: None,
             births: Births::new(&process.activity, &mut rng),
             picks: Picks::new(&mut rng),
@@ -75,6 +76,7 @@ impl<'a> Chain<'a> {
             log_count: [0.0; 2],
             ceiling: if is_inhibitory { 0.0 } else { f64::INFINITY },
             steps: 0,
+            reports: control.reports,
         };
         chain.populate(process, &control.start, monitor)?;
         chain.state.refit()?;
@@ -87,9 +89,9 @@ impl<'a> Chain<'a> {
         match start {
             Start::Pattern(sites) => {
                 let weights = process.activity.log_weights_anywhere(sites)?;
+                self.state.plan_for(sites.len())?;
                 for (&site, log_weight) in sites.iter().zip(weights) {
                     self.state.add(Birth { site, log_weight })?;
-                    self.state.refit()?;
                 }
             }
             Start::Count(count) => {
@@ -139,11 +141,15 @@ impl<'a> Chain<'a> {
                 monitor.check()?;
                 self.state.refit()?;
             }
-            if self.steps.is_multiple_of(BURST * BURSTS_PER_REPORT) {
+            if self.reports && self.steps.is_multiple_of(BURST * BURSTS_PER_REPORT) {
                 monitor.advance(BURST * BURSTS_PER_REPORT);
             }
         }
         Ok(())
+    }
+
+    pub fn sites(&self) -> Vec<Site> {
+        self.state.sites()
     }
 
     pub fn steps(&self) -> u64 {

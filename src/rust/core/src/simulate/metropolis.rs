@@ -1,3 +1,5 @@
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::chain::Chain;
@@ -35,6 +37,8 @@ pub struct Control {
     pub track: bool,
     /// Whether to compute S(x) for each saved state.
     pub summarise: bool,
+    /// Whether steps count as progress. Those of a chain inside another computation do not.
+    pub reports: bool,
 }
 
 /// The outcome of one chain.
@@ -55,6 +59,22 @@ pub struct Run {
 }
 
 impl Control {
+    /// For a chain with the usual proposals that another computation drives.
+    pub(crate) fn starting_from(sites: Vec<Site>) -> Self {
+        Self {
+            start: Start::Pattern(sites),
+            fixed: Vec::new(),
+            periodic: false,
+            shift: 0.1,
+            death: 0.5,
+            steps: None,
+            saving: None,
+            track: false,
+            summarise: false,
+            reports: false,
+        }
+    }
+
     fn validate(&self) -> Result<()> {
         ensure((0.0..=1.0).contains(&self.shift), "`p` must lie between 0 and 1.")?;
         ensure(self.death > 0.0 && self.death < 1.0, "`q` must lie strictly between 0 and 1.")?;
@@ -89,22 +109,22 @@ pub fn run_length(
     }
 }
 
-/// Runs `replicates` independent chains in parallel.
+/// Runs independent chains in parallel. Each depends only on the seed and its number.
 pub fn metropolis(
     process: &Process,
     control: &Control,
-    replicates: usize,
+    replicates: Range<usize>,
     seed: u64,
     monitor: &Monitor,
 ) -> Result<Vec<Run>> {
     let (steps, is_settled) = run_length(process, control, seed, monitor)?;
-    monitor.begin(steps.saturating_mul(replicates as u64));
+    monitor.begin(steps.saturating_mul(replicates.len() as u64));
     let replicate = |index: usize| {
         let chain = Chain::new(process, control, stream(seed, index as u64 + 1), monitor)?;
         let run = run_chain(chain, control, steps, monitor)?;
         Ok(Run { is_drifting: run.is_drifting || !is_settled, ..run })
     };
-    (0..replicates).into_par_iter().with_max_len(1).map(replicate).collect()
+    replicates.into_par_iter().with_max_len(1).map(replicate).collect()
 }
 
 fn run_chain(mut chain: Chain, control: &Control, steps: u64, monitor: &Monitor) -> Result<Run> {

@@ -18,6 +18,7 @@ pub use activity::{Activity, ExactTrend, Period};
 pub use history::{History, Move};
 pub use metropolis::{Control, Run, Start, metropolis, run_length};
 pub use perfect::perfect;
+pub(crate) use {chain::Chain, perfect::draw_within, perfect::shortest_past};
 
 use rand::SeedableRng;
 use rand_pcg::{Pcg64, Pcg64Mcg};
@@ -30,14 +31,14 @@ pub const MOST_POINTS: f64 = 1e8;
 /// A point process: λ(u, x) = activity(u) × exp(potential(u, x)).
 pub struct Process<'a> {
     pub activity: Activity<'a>,
-    pub potential: Potential,
+    pub potential: &'a Potential,
 }
 
-type Random = Pcg64Mcg;
+pub(crate) type Random = Pcg64Mcg;
 
 /// The generator of one replicate. It depends on nothing but its arguments, so any thread
 /// may run any replicate.
-fn stream(seed: u64, index: u64) -> Random {
+pub(crate) fn stream(seed: u64, index: u64) -> Random {
     let mut seeder = Pcg64::seed_from_u64(seed);
     seeder.advance(2 * u128::from(index));
     Random::from_rng(&mut seeder)

@@ -4,6 +4,7 @@
 //! pattern then follow it forwards, and enclose every chain for the target that it could drive.
 //! If they meet by time 0, their state is an exact draw. If not, the past is made longer.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
@@ -19,30 +20,33 @@ use crate::{Error, Monitor, Result};
 /// What a point of the dominating process takes in the lists and grids, generously.
 const BYTES_PER_POINT: usize = 400;
 
-/// One draw. `hint` carries a good length of the past from one draw to the next: any past that
-/// is long enough gives the same pattern, so the hint changes the time taken and nothing else.
-fn draw(
+/// Every point of the first upper pattern must die, which takes about log(total) lifetimes.
+pub(crate) fn shortest_past(process: &Process) -> usize {
+    let total = process.activity.total();
+    (4.0 * (total + 1.0) * (total + 3.0).ln()) as usize
+}
+
+/// One draw and the length of its past, if that needs at most `most` events. Any past that is long
+/// enough gives the same pattern, so `hint`, the first length tried, changes only the time taken.
+pub(crate) fn draw_within(
     process: &Process,
     rng: Random,
-    memory: usize,
-    hint: &AtomicUsize,
+    hint: usize,
+    most: usize,
     monitor: &Monitor,
-) -> Result<Vec<Site>> {
+) -> Result<Option<(Vec<Site>, usize)>> {
     let total = process.activity.total();
     if process.potential.hybrid().terms().next().is_none() || total == 0.0 {
         let points = Past::new(process, rng, monitor)?.alive.into_iter();
-        return Ok(points.filter(|point| point.threshold < 0.0).map(|point| point.site).collect());
+        let kept = points.filter(|point| point.threshold < 0.0);
+        return Ok(Some((kept.map(|point| point.site).collect(), 0)));
     }
-    let most =
-        memory.saturating_sub((total * BYTES_PER_POINT as f64) as usize) / size_of::<Point>();
     if (most as f64) < 2.0 * total {
-        return Err(Error::NoCoalescence { limit: memory });
+        return Ok(None);
     }
     let mut past = Past::new(process, rng, monitor)?;
-    let mut pair_factor = PairFactor::new(&process.potential);
-    // Every point of the first upper pattern must die, which takes about log(total) lifetimes.
-    let least = (4.0 * (total + 1.0) * (total + 3.0).ln()) as usize;
-    let mut events = least.max(hint.load(Relaxed));
+    let mut pair_factor = PairFactor::new(process.potential);
+    let mut events = shortest_past(process).max(hint);
     loop {
         past.extend_to(events.min(most), monitor)?;
         let state = match &mut pair_factor {
@@ -50,12 +54,11 @@ fn draw(
             None => past.replay(Sandwich::new(process, &past)?, monitor)?,
         };
         if let Some(mut sites) = state {
-            hint.store(events - events / 16, Relaxed);
-            sites.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
-            return Ok(sites);
+            sites.sort_unstable_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
+            return Ok(Some((sites, events)));
         }
         if events >= most {
-            return Err(Error::NoCoalescence { limit: memory });
+            return Ok(None);
         }
         events *= 2;
     }
@@ -64,16 +67,22 @@ fn draw(
 /// Exact, independent draws of an inhibitory process, using at most `memory` bytes at a time.
 pub fn perfect(
     process: &Process,
-    replicates: usize,
+    replicates: Range<usize>,
     seed: u64,
     memory: usize,
     monitor: &Monitor,
 ) -> Result<Vec<Vec<Site>>> {
     process.potential.ensure_inhibitory()?;
+    let (first, replicates) = (replicates.start, replicates.len());
     monitor.begin(replicates as u64);
     let hint = AtomicUsize::new(0);
     let attempt = |index: usize, memory: usize| {
-        let sites = draw(process, stream(seed, index as u64), memory, &hint, monitor)?;
+        let lists = (process.activity.total() * BYTES_PER_POINT as f64) as usize;
+        let most = memory.saturating_sub(lists) / size_of::<Point>();
+        let rng = stream(seed, (first + index) as u64);
+        let draw = draw_within(process, rng, hint.load(Relaxed), most, monitor)?;
+        let (sites, events) = draw.ok_or(Error::NoCoalescence { limit: memory })?;
+        hint.store(events - events / 16, Relaxed);
         monitor.advance(1);
         Ok(sites)
     };

@@ -101,6 +101,13 @@ impl<'a> State<'a> {
         Ok(())
     }
 
+    /// Lays the grid out for `count` free points, while there is none yet.
+    pub fn plan_for(&mut self, count: usize) -> Result<()> {
+        self.planned = self.fixed.len() + count;
+        self.grid = Grid::new(self.search, self.planned)?;
+        self.fixed.iter().try_for_each(|&site| self.grid.insert(site).map(drop))
+    }
+
     /// Lays the grid out anew if the pattern has outgrown it, or shrunk well below it.
     pub fn refit(&mut self) -> Result<()> {
         let len = self.fixed.len() + self.free.len();

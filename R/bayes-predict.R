@@ -1,0 +1,122 @@
+#' The posterior of the activity, and predictive patterns
+#'
+#' `predict()` gives the posterior of the activity, the factor of the conditional intensity that
+#' does not depend on other points. `simulate()` makes each pattern from a posterior draw of its
+#' own, as a finite process in the data's window.
+#'
+#' @param object A posterior from [bppm()].
+#' @param locations A point pattern, or a data frame with `x` and `y`. If `NULL`, an image is made.
+#' @param what The summary that the image shows.
+#' @param level The probability between `lower` and `upper`.
+#' @param ngrid The pixels along each side of the image.
+#' @param summary If `FALSE`, the draws at `locations` are returned.
+#' @param ndraws The most draws to use, evenly spaced. The default is 1,000 for an image, and all of
+#'   them at `locations`.
+#' @param nsim The number of patterns.
+#' @param seed If given, a seed for this call alone.
+#' @param drop If `TRUE`, one pattern is not put in a list.
+#' @param ... For `simulate()`, controls for [rmh()] such as `nrep`.
+#' @return `predict()` gives an image; or a data frame with `x`, `y`, `mean`, `sd`, `lower` and
+#'   `upper`, which are `NA` outside the window; or a matrix with a row for each draw and a column
+#'   for each location. `simulate()` gives a list of patterns.
+#' @examples
+#' fit <- bppm(japanesepines ~ x, chains = 2)
+#' predict(fit, data.frame(x = c(0.1, 0.9), y = 0.5))
+#' plot(simulate(fit, 2))
+#' @export
+predict.bppm <- function(
+  object,
+  locations = NULL,
+  ...,
+  what = c("mean", "sd", "lower", "upper"),
+  level = 0.95,
+  ngrid = 128,
+  summary = TRUE,
+  ndraws = if (is.null(locations)) 1000
+) {
+  check_unused(list(...))
+  what <- check_choice(what, "what", c("mean", "sd", "lower", "upper"))
+  check_fraction(level, "level")
+  rows <- spaced_draws(object, ndraws)
+  activity <- activity_of_draws(object, rows)
+  in_batches <- function(sites, f) {
+    batches <- split(seq_along(sites$x), seq_along(sites$x) %/% ceiling(4e6 / length(rows)))
+    lapply(unname(batches), function(k) f(activity(take_sites(sites, k))))
+  }
+  window <- Window(object$model$spec$X)
+  if (is.null(locations)) {
+    mask <- as.mask(window, dimyx = check_count(ngrid, "ngrid", 2, 4096, lengths = 1:2))
+    reduce <- if (what == "mean") colMeans else function(draws) describe_draws(draws, level)[[what]]
+    values <- in_batches(take_sites(pixel_centres(mask), which(mask$m)), reduce)
+    return(fill_target(list(mask = mask), unlist(values)))
+  }
+  sites <- check_sites(locations, "locations")
+  describe <- function(draws) if (summary) describe_draws(draws, level) else t(draws)
+  check_flag(summary, "summary")
+  inside <- which(is_inside(sites, window))
+  # A data point leads, so that the columns exist even if no location is inside.
+  known <- join_sites(take_sites(object$model$spec$X, 1), take_sites(sites, inside))
+  table <- do.call(rbind, in_batches(known, describe))
+  table <- table[1 + match(seq_along(sites$x), inside), , drop = FALSE]
+  if (summary) data.frame(sites, table, row.names = NULL) else t(table)
+}
+
+spaced_draws <- function(fit, most) {
+  total <- length(across_chains(fit, "counts"))
+  most <- check_count(most %||% total, "ndraws", least = 1)
+  round(seq(1, total, length.out = min(total, most)))
+}
+
+# A function of sites, which gives a row for each of the draws numbered `rows`.
+activity_of_draws <- function(fit, rows) {
+  model <- fit$model
+  if (is.null(model$partition)) {
+    theta <- sampler_values(fit)[rows, seq_len(model$trend_dimension), drop = FALSE]
+    return(function(sites) {
+      design <- trend_design(model$trend, sites)
+      exp(t(tcrossprod(design$matrix, theta) + design$offset))
+    })
+  }
+  counts <- across_chains(fit, "counts")
+  tiles <- sequence(counts[rows], cumsum(counts)[rows] - counts[rows] + 1)
+  request <- list(
+    counts = counts[rows],
+    centres = take_sites(Reduce(join_sites, lapply(fit$chains, `[[`, "centres")), tiles),
+    log_heights = across_chains(fit, "log_heights")[tiles]
+  )
+  function(sites) {
+    request$sites <- as_sites(sites)
+    matrix(run_core(core_tile_heights, request)$heights, length(rows))
+  }
+}
+
+# The interaction and its coefficients at one row of sampler_values().
+interaction_of_draw <- function(model, values) {
+  list(
+    interaction = with_irregular(model, values),
+    theta = unname(values[coefficient_names(model$interaction)])
+  )
+}
+
+#' @rdname predict.bppm
+#' @export
+simulate.bppm <- function(object, nsim = 1, seed = NULL, ..., drop = FALSE) {
+  local_seed(seed)
+  control <- read_control(list(expand = 1), check_named_list(list(...), "...", control_fields))
+  values <- sampler_values(object)
+  simulate_draw <- function(row) {
+    activity <- activity_of_draws(object, row)
+    process <- c(
+      interaction_of_draw(object$model, setNames(values[row, ], colnames(values))),
+      list(beta = 1, window = Window(object$model$spec$X), is_static = TRUE)
+    )
+    if (is.null(object$model$partition) && is_constant_trend(object$model$trend)) {
+      process$beta <- c(activity(take_sites(object$model$spec$X, 1)))
+    } else {
+      process$trend <- function(sites) replace_na(c(activity(sites)), 0)
+    }
+    run_chains(process, read_start(NULL), control, 1, NULL)[[1]]
+  }
+  rows <- sample.int(nrow(values), check_nsim(nsim), replace = nsim > nrow(values))
+  pattern_list(map_with_progress(rows, simulate_draw, "Simulating"), drop)
+}

@@ -1,0 +1,206 @@
+#' Summarise a posterior
+#'
+#' `summary()` gives each variable's mean, standard deviation and central interval, with the
+#' rank-normalised R-hat and the effective sample sizes of the package posterior, and the acceptance
+#' rate of each kind of proposal. It warns if an R-hat is above 1.05, if an effective sample size is
+#' below 100, or if the inner chains were too short to forget the data.
+#'
+#' `posterior::as_draws_df()` and its relatives give the draws. Variables have the names that
+#' `priors` uses. With [voronoi()] there is also `tiles`, their number.
+#'
+#' @param object A posterior from [bppm()].
+#' @param level The probability in each interval.
+#' @param ... Not used.
+#' @return `summary()` gives a list with the data frame `table`, the vector `acceptance` and the
+#'   flag `exact`. `coef()` gives the posterior means, and `vcov()` the covariances.
+#' @examples
+#' fit <- bppm(japanesepines ~ x, chains = 2)
+#' summary(fit)
+#' posterior::as_draws_df(fit)
+#' @export
+summary.bppm <- function(object, level = 0.95, ...) {
+  check_unused(list(...))
+  summary <- summarise_posterior(object, check_fraction(level, "level"))
+  table <- summary$table
+  is_fixed <- rownames(table) == "tiles" & table$sd == 0
+  is_good <- table$rhat <= 1.05 & pmin(table$ess_bulk, table$ess_tail, na.rm = TRUE) >= 100
+  poor <- rownames(table)[!(is_good | is_fixed) %in% TRUE]
+  if (length(poor)) {
+    warn(
+      "mixing",
+      "The chains have mixed poorly for ",
+      backticked(poor),
+      ": R-hat is above 1.05, or the effective sample size below 100.",
+      hint = "Continue them with update(fit, more = ), or start again with a longer warm-up."
+    )
+  }
+  if (summary$survival > 0.1) {
+    warn(
+      "inner_chain",
+      "The inner chains were too short to forget the data, so the posterior is too wide.",
+      hint = "Raise `inner`."
+    )
+  }
+  summary
+}
+
+# One row for each draw, chain after chain, in the sampler's own coordinates.
+sampler_values <- function(fit) {
+  values <- do.call(rbind, lapply(fit$chains, `[[`, "values"))
+  colnames(values) <- fit$model$names
+  values
+}
+
+across_chains <- function(fit, field) unlist(lapply(fit$chains, `[[`, field))
+
+draws_matrix <- function(fit) {
+  model <- fit$model
+  values <- sampler_values(fit)
+  p <- seq_len(model$trend_dimension)
+  values[, p] <- values[, p, drop = FALSE] %*% t(trend_conversion(model))
+  if (!is.null(model$partition)) {
+    return(cbind(values[, -1, drop = FALSE], tiles = across_chains(fit, "counts")))
+  }
+  values[, union(model$order, seq_len(ncol(values))), drop = FALSE]
+}
+
+draws_array <- function(fit) {
+  draws <- draws_matrix(fit)
+  chains <- length(fit$chains)
+  array(draws, c(nrow(draws) / chains, chains, ncol(draws)), list(NULL, NULL, colnames(draws)))
+}
+
+#' @rawNamespace S3method(posterior::as_draws, bppm, posterior_draws)
+#' @rawNamespace S3method(posterior::as_draws_df, bppm, posterior_draws)
+posterior_draws <- function(x, ...) posterior::as_draws_df(draws_array(x))
+
+#' @rdname summary.bppm
+#' @export
+coef.bppm <- function(object, ...) colMeans(draws_matrix(object))
+
+#' @rdname summary.bppm
+#' @export
+vcov.bppm <- function(object, ...) cov(draws_matrix(object))
+
+describe_draws <- function(draws, level) {
+  limits <- apply(draws, 2, quantile, (1 + c(-1, 1) * level) / 2, names = FALSE, na.rm = TRUE)
+  data.frame(
+    mean = colMeans(draws),
+    sd = apply(draws, 2, sd),
+    lower = limits[1, ],
+    upper = limits[2, ]
+  )
+}
+
+summarise_posterior <- function(fit, level) {
+  table <- describe_draws(draws_matrix(fit), level)
+  draws <- draws_array(fit)
+  for (measure in c("rhat", "ess_bulk", "ess_tail")) {
+    table[[measure]] <- suppressWarnings(apply(draws, 3, getExportedValue("posterior", measure)))
+  }
+  total <- function(field) Reduce(`+`, lapply(fit$chains, function(chain) chain$state[[field]]))
+  acceptance <- setNames(total("accepted") / total("proposed"), move_names(fit))
+  structure(
+    class = "summary.bppm",
+    list(
+      heading = posterior_heading(fit),
+      priors = c(unclass(fit$model$partition), fit$model$priors),
+      table = table,
+      level = level,
+      acceptance = acceptance[!is.na(acceptance)],
+      updates = sum(total("proposed")),
+      inner_steps = total("inner_steps") / length(fit$chains),
+      perfect_draws = total("perfect_draws"),
+      inner_runs = total("inner_runs"),
+      exact = total("inner_runs") == 0,
+      survival = total("survival") / max(1, total("inner_runs")),
+      method = if (fit$settings$likelihood) fit$settings$method else "prior"
+    )
+  )
+}
+
+move_names <- function(fit) {
+  names <- fit$model$names
+  name_walk <- function(walk) {
+    k <- walk$coordinates
+    if (!any(names[k] %in% names(fit$model$irregular))) {
+      "coefficients"
+    } else if (length(k) == 1) {
+      names[k]
+    } else {
+      "all together"
+    }
+  }
+  walks <- vapply(fit$chains[[1]]$state$walks, name_walk, "")
+  c(walks, "move centre", "change height", "add tile", "remove tile")
+}
+
+posterior_heading <- function(fit) {
+  model <- fit$model
+  settings <- fit$settings
+  trend <- if (is.null(model$partition)) deparse1(model$trend$formula[[2]]) else "voronoi()"
+  c(
+    paste0("Bayesian point process model: ", model$spec$name, " ~ ", trend),
+    format_interaction(model$interaction),
+    if (length(model$irregular)) {
+      paste("Estimated, from those starts:", toString(names(model$irregular)))
+    },
+    paste(
+      counted(settings$chains, "chain"),
+      "of",
+      counted(settings$iter - settings$warmup, "draw"),
+      "after",
+      counted(settings$warmup, "iteration"),
+      "of warm-up"
+    )
+  )
+}
+
+describe_method <- function(x) {
+  inner <- paste("an inner Markov chain of", counted(round(x$inner_steps), "step"))
+  if (x$method == "prior") {
+    "none. The likelihood is off, so these are draws from the prior."
+  } else if (x$method == "importance") {
+    paste("importance sampling with", inner, "(approximate)")
+  } else if (x$exact) {
+    "exchange algorithm with perfect draws (exact)"
+  } else if (x$perfect_draws == 0) {
+    paste("exchange algorithm with", inner, "(approximate)")
+  } else {
+    paste0(
+      "exchange algorithm with ",
+      counted(x$perfect_draws, "perfect draw"),
+      " and ",
+      counted(x$inner_runs, "run"),
+      " of ",
+      inner,
+      " (approximate)"
+    )
+  }
+}
+
+#' @export
+print.summary.bppm <- function(x, ..., digits = 3) {
+  cat(x$heading, strwrap(paste("Method:", describe_method(x)), exdent = 2), "", sep = "\n")
+  cat(
+    "Priors:",
+    paste0("  ", format(names(x$priors)), "  ", vapply(x$priors, format, "")),
+    sep = "\n"
+  )
+  cat("\nPosterior, with ", format(100 * x$level), "% intervals:\n", sep = "")
+  table <- x$table
+  table$rhat <- sprintf("%.2f", table$rhat)
+  table[c("ess_bulk", "ess_tail")] <- round(table[c("ess_bulk", "ess_tail")])
+  print(table, digits = digits)
+  if (length(x$acceptance)) {
+    cat("\nAcceptance rates:\n")
+    print(round(x$acceptance, 2))
+  }
+  invisible(x)
+}
+
+#' @export
+print.bppm <- function(x, ...) {
+  print(replace(summarise_posterior(x, 0.95), "acceptance", list(NULL)), ...)
+  invisible(x)
+}

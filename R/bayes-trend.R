@@ -1,0 +1,78 @@
+# The log-linear trend of bppm(). Simulation needs it everywhere, so it is tabulated on pixels.
+
+# The trend's design at the data, and then at the pixels that meet the window.
+bayes_grid <- function(spec, dimyx) {
+  X <- spec$X
+  window <- Window(X)
+  dimyx <- rep_len(check_count(dimyx, "dimyx", least = 2, most = 4096, lengths = 1:2), 2)
+  pixels <- aligned_grid(spec$trend, window, sidelengths(Frame(window)) / rev(dimyx)) %||%
+    as.mask(Frame(window), dimyx = dimyx)
+  source <- pixel_sources(window, pixels)
+  inside <- which(source == seq_along(source))
+  sites <- join_sites(X, take_sites(pixel_centres(pixels), inside))
+  sites <- c(
+    sites,
+    list(
+      window = window,
+      identity = c(seq_len(X$n), integer(length(inside))),
+      weight = c(numeric(X$n), rep(area(window) / length(inside), length(inside)))
+    )
+  )
+  check_simulable_trend(spec$trend)
+  grid <- trend_on_quadrature(spec$trend, sites, rep(TRUE, length(sites$x)))
+  if (length(inside) == 0 || !all(grid$rows[seq_len(X$n)])) {
+    abort(
+      "covariate",
+      "The trend must be known at every data point, and at some pixels of the window.",
+      hint = "Cut the window to where the covariates are known, or raise `dimyx`."
+    )
+  }
+  c(grid, list(sites = sites, pixels = pixels, row_of_pixel = X$n + match(source, inside)))
+}
+
+core_bayes_trend <- function(model) {
+  if (!is.null(model$partition)) {
+    return(lapply(unclass(model$partition), core_prior))
+  }
+  grid <- suppressWarnings(bayes_grid(model$spec, model$dimyx))
+  rows <- grid$row_of_pixel
+  raster <- core_raster(grid$pixels, NULL)
+  if (is_constant_trend(model$trend)) {
+    rows <- raster$rows <- 1
+  }
+  is_known <- grid$rows[rows] %in% TRUE
+  design <- grid$design$matrix[rows, , drop = FALSE]
+  design[!is_known, ] <- 0
+  raster$values <- ifelse(is_known, grid$design$offset[rows], -Inf)
+  list(
+    offset = raster,
+    design = as.double(design),
+    observed = colSums(grid$design$matrix[grid$sites$identity > 0, , drop = FALSE]),
+    reported = as.double(trend_conversion(model)),
+    priors = lapply(unname(model$priors[seq_len(model$trend_dimension)]), core_prior)
+  )
+}
+
+trend_conversion <- function(model, which = "to_raw") {
+  model$trend[[which]] %||% diag(model$trend_dimension)
+}
+
+# Centred on a uniform trend, and ten times as wide as the posterior from a single point.
+default_trend_priors <- function(grid, n) {
+  rows <- which(grid$rows & grid$sites$weight > 0)
+  design <- grid$design$matrix[rows, , drop = FALSE]
+  if (ncol(design) == 0) {
+    return(list())
+  }
+  decomposition <- qr(design)
+  if (decomposition$rank < ncol(design)) {
+    aliased <- colnames(design)[decomposition$pivot[(decomposition$rank + 1):ncol(design)]]
+    abort("trend", "The term ", backticked(aliased), " is zero, or a combination of the others.")
+  }
+  to_raw <- grid$trend$to_raw %||% diag(ncol(design))
+  level <- log(n / sum(grid$sites$weight[rows] * exp(grid$design$offset[rows])))
+  mean <- drop(to_raw %*% round(qr.coef(decomposition, rep(level, length(rows))), 2))
+  root <- to_raw %*% backsolve(qr.R(decomposition), diag(ncol(design)))
+  sd <- signif(10 * sqrt(length(rows) * rowSums(root^2)), 2)
+  setNames(Map(prior_normal, mean, sd), colnames(design))
+}

@@ -1,0 +1,232 @@
+#' Bayesian inference for a Gibbs model
+#'
+#' Samples the posterior of any hybrid's coefficients, of its irregular parameters, and of a
+#' log-linear or [voronoi()] trend. The likelihood is that of the finite process in the window:
+#' there is no edge correction, and no pseudolikelihood.
+#'
+#' @section Priors:
+#' Coefficients are named as in `coef(ppm(...))`, and irregular parameters as in their constructor:
+#' `r`, `hc`, or `r1`, `r2` for a vector. In a hybrid the component's name comes first, as in
+#' `core.hc`; it may be left out if only one component has such a parameter. An irregular parameter
+#' with a prior is estimated, starting from its value in `interaction`. The others are fixed.
+#' Constraints such as `hc < r` truncate the joint prior.
+#'
+#' Default priors are normal and independent. For the trend they are centred on the data's mean
+#' intensity, and ten times as wide as the posterior from one point would be. For the interaction
+#' they have mean 0 and standard deviation 5. Every prior of an interaction's coefficient is cut to
+#' the sign at which the model exists (see [valid()]).
+#'
+#' @section Methods:
+#' Each update needs a ratio of two normalising constants that cannot be computed.
+#'
+#' `"exchange"` cancels them with one pattern simulated at the proposed values. If that is a perfect
+#' draw, the chain has exactly the right posterior. Otherwise it is the end of an inner
+#' Metropolis-Hastings chain that starts from the data, and the result is approximate. The inner
+#' chain serves models that attract, and those for which more than 2% of perfect draws failed in the
+#' second half of warm-up. The printed fit says which ran. So that stray proposals do not defeat
+#' the perfect sampler, those of an unusually high activity are screened by delayed acceptance,
+#' which leaves the posterior unchanged.
+#'
+#' `"importance"` is Bognar's estimate of the ratio, from an inner chain midway between the two
+#' values (on the log scale for the trend, and at the smaller of two hard cores). The first quarter
+#' of that chain is burn-in, and then states \eqn{2n + 20} steps apart are weighed. It is
+#' approximate, and its noise widens the posterior if `inner` is small.
+#'
+#' One iteration makes a joint proposal for the coefficients once for each of them, then one for
+#' each irregular parameter, and one for all together. With [voronoi()] it also moves two centres,
+#' changes two heights, and adds or removes a tile four times. Proposals adapt during warm-up only.
+#'
+#' @param formula A formula with the point pattern on its left, as for [ppm()].
+#' @param interaction An interaction, such as `Strauss(0.1)` or a [Hybrid()].
+#' @param priors A named list of priors, such as [prior_normal()].
+#' @param chains The number of chains. They run on threads, or on the `future` plan if one is set.
+#' @param iter The iterations of each chain, warm-up included.
+#' @param warmup The first iterations, which tune the proposals and are not kept.
+#' @param method `"exchange"` or `"importance"`.
+#' @param ... Not used.
+#' @param data,window As for [ppm()].
+#' @param start A named list of starting values. By default, chains start scattered about the
+#'   maximum of the pseudolikelihood.
+#' @param inner The steps of an inner chain. By default, warm-up finds a length at which 98% of the
+#'   data points have gone by half way (by a sixteenth of the way for `"importance"`).
+#' @param perfect If `FALSE`, the exchange algorithm always uses the inner chain.
+#' @param likelihood If `FALSE`, the data are ignored and the draws are from the prior.
+#' @param dimyx The least number of pixels on which a log-linear trend is tabulated for simulation.
+#'   They subdivide the pixels of an image covariate. At the data, the trend is exact.
+#' @param verbose Whether to show a progress bar.
+#' @return A posterior (class `bppm`): see [summary.bppm()], [plot.bppm()] and [predict.bppm()].
+#' @references Bognar, M. A. (2005). Bayesian inference for spatially inhomogeneous pairwise
+#'   interacting point processes. *Computational Statistics & Data Analysis* 49, 1-18.
+#'
+#'   Murray, I., Ghahramani, Z. and MacKay, D. J. C. (2006). MCMC for doubly-intractable
+#'   distributions. *Proceedings of the 22nd Conference on Uncertainty in Artificial Intelligence*.
+#' @examples
+#' set.seed(1)
+#' fit <- bppm(japanesepines ~ 1, Strauss(0.05), chains = 2)
+#' fit
+#' update(fit, more = 500)
+#' @export
+bppm <- function(
+  formula,
+  interaction = Poisson(),
+  priors = list(),
+  chains = 4,
+  iter = 2000,
+  warmup = floor(iter / 2),
+  method = c("exchange", "importance"),
+  ...,
+  data = NULL,
+  window = NULL,
+  start = NULL,
+  inner = NULL,
+  perfect = TRUE,
+  likelihood = TRUE,
+  dimyx = 128,
+  verbose = TRUE
+) {
+  check_unused(list(...))
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    abort_argument(formula, "formula", "a formula with a point pattern on its left, such as X ~ 1")
+  }
+  partition <- read_partition(formula)
+  if (!is.null(partition)) {
+    formula[[3]] <- 1
+  }
+  check_count(iter, "iter", least = 1, most = most_draws)
+  settings <- list(
+    priors = priors,
+    chains = check_count(chains, "chains", least = 1, most = 1e4),
+    iter = iter,
+    warmup = check_count(warmup, "warmup", most = iter - 1),
+    method = check_choice(method, "method", c("exchange", "importance")),
+    start = start,
+    inner = if (!is.null(inner)) check_count(inner, "inner", least = 8, most = 1e10),
+    perfect = check_flag(perfect, "perfect"),
+    likelihood = check_flag(likelihood, "likelihood"),
+    dimyx = dimyx
+  )
+  spec <- ppm_spec(formula, interaction, data = data, window = window)
+  if (has_time(spec$X)) {
+    abort("unsupported", "bppm() takes planar patterns only.", hint = "Use ppm() in space-time.")
+  }
+  model <- new_bayes_model(spec, partition, priors, start, dimyx)
+  states <- lapply(seq_len(chains), first_state, model, inner_settings(settings, spec$X$n))
+  fit <- list(
+    model = model,
+    settings = settings,
+    seed = draw_seed(),
+    chains = lapply(states, function(state) list(state = state)),
+    version = format_version
+  )
+  run_posterior(structure(fit, class = "bppm"), iter, verbose)
+}
+
+most_draws <- 1e7
+
+read_partition <- function(formula) {
+  trend <- formula[[3]]
+  if (!"voronoi" %in% setdiff(all.names(trend), all.vars(trend))) {
+    return(NULL)
+  }
+  if (!deparse1(trend[[1]]) %in% c("voronoi", "hybridppm::voronoi")) {
+    abort("trend", "voronoi() must be the whole trend: it cannot be combined with other terms.")
+  }
+  eval(trend, list(voronoi = voronoi), environment(formula))
+}
+
+inner_settings <- function(settings, n) {
+  is_exchange <- settings$method == "exchange"
+  list(
+    tries_perfect = settings$perfect && is_exchange,
+    inner_steps = settings$inner %||% ((1000 + 40 * n) * if (is_exchange) 1 else 8),
+    tunes_steps = is.null(settings$inner)
+  )
+}
+
+# Takes every chain on to `iter` iterations in all.
+run_posterior <- function(fit, iter, verbose) {
+  model <- fit$model
+  check_count(iter * length(fit$chains), "chains * iter", least = 1, most = most_draws)
+  rest <- setdiff(model$names, model$names[seq_len(model$trend_dimension)])
+  request <- list(
+    pattern = as_sites(model$spec$X),
+    window = core_window(Window(model$spec$X)),
+    trend = core_bayes_trend(model),
+    terms = core_terms(model$interaction),
+    irregular = unname(model$irregular),
+    priors = lapply(unname(model$priors[rest]), core_prior),
+    method = if (fit$settings$likelihood) fit$settings$method else "prior",
+    warmup = fit$settings$warmup,
+    iter = iter,
+    seed = fit$seed,
+    # A quarter of the memory for each chain, at 32 bytes an event.
+    most_events = memory_limit() / 128
+  )
+  label <- if (check_flag(verbose, "verbose")) "Sampling"
+  states <- lapply(fit$chains, `[[`, "state")
+  runs <- map_shares(length(states), function(k) {
+    run_core(core_posterior, c(request, list(states = states[k])), label)
+  })
+  extend <- function(chain, run) {
+    list(
+      state = run$state,
+      values = rbind(chain$values, matrix(run$values, ncol = length(model$names), byrow = TRUE)),
+      counts = c(chain$counts, run$counts),
+      centres = join_sites(chain$centres %||% take_sites(run$centres, 0), run$centres),
+      log_heights = c(chain$log_heights, run$log_heights)
+    )
+  }
+  fit$chains <- Map(extend, fit$chains, runs)
+  fit$settings$iter <- iter
+  fit
+}
+
+#' @rdname bppm
+#' @param object A posterior.
+#' @param more Iterations to add to each chain. The result is that of one longer run. Without it,
+#'   `update()` starts again, with the arguments in `...` changed.
+#' @export
+update.bppm <- function(object, formula = NULL, ..., more = NULL, verbose = TRUE) {
+  changes <- check_named_list(list(...), "...")
+  if (!is.null(more)) {
+    check_unused(c(changes, if (!is.null(formula)) list(formula = formula)))
+    more <- check_count(more, "more", least = 1, most = most_draws)
+    return(run_posterior(object, object$settings$iter + more, verbose))
+  }
+  spec <- object$model$spec
+  old <- formula(object)
+  if (inherits(formula, c("hinteract", "interact"))) {
+    changes$interaction <- formula
+    formula <- NULL
+  }
+  new <- update.formula(old, formula %||% old)
+  environment(new) <- environment(formula %||% old)
+  data <- c(as.list(check_data(changes$data)), object$model$trend$variables, spec$data)
+  if (identical(new[[2]], old[[2]])) {
+    data <- c(setNames(list(spec$X), spec$name), data)
+  }
+  arguments <- c(object$settings, list(interaction = spec$interaction, verbose = verbose))
+  if ("iter" %in% names(changes)) {
+    arguments$warmup <- NULL
+  }
+  arguments[names(changes)] <- changes
+  arguments$data <- data[!duplicated(names(data))]
+  do.call(bppm, c(list(new), arguments))
+}
+
+#' @export
+formula.bppm <- function(x, ...) {
+  model <- x$model
+  trend <- if (is.null(model$partition)) {
+    model$trend$formula[[2]]
+  } else {
+    as.call(c(quote(voronoi), lapply(unclass(model$partition), prior_call)))
+  }
+  as.formula(call("~", as.name(model$spec$name), trend), environment(model$trend$formula))
+}
+
+prior_call <- function(prior) {
+  name <- paste0("prior_", prior$family)
+  arguments <- unclass(prior)[names(formals(get(name, topenv())))]
+  as.call(c(call("::", quote(hybridppm), as.name(name)), arguments))
+}

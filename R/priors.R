@@ -1,0 +1,148 @@
+#' Prior distributions
+#'
+#' Priors for [bppm()] and [voronoi()].
+#'
+#' `prior_poisson()` is for the number of tiles, and is conditioned on there being at least one.
+#' For that number, the other two give weights to the whole numbers in their range.
+#'
+#' @param lower,upper The limits of the distribution.
+#' @param mean,sd The mean and standard deviation, before truncation to the limits.
+#' @return A prior (class `hprior`).
+#' @examples
+#' prior_uniform(-6, -2)
+#' prior_normal(-1, 10, upper = 0)
+#' prior_poisson(5)
+#' @export
+prior_uniform <- function(lower, upper) {
+  new_prior("uniform", check_number(lower, "lower"), check_number(upper, "upper"))
+}
+
+#' @rdname prior_uniform
+#' @export
+prior_normal <- function(mean = 0, sd = 1, lower = -Inf, upper = Inf) {
+  check_limit <- function(x, arg) check_numbers(x, arg, "one number", Negate(is.na))
+  new_prior(
+    "normal",
+    check_limit(lower, "lower"),
+    check_limit(upper, "upper"),
+    mean = check_number(mean, "mean"),
+    sd = check_positive(sd, "sd")
+  )
+}
+
+#' @rdname prior_uniform
+#' @export
+prior_poisson <- function(mean) {
+  is_modest <- function(x) x > 0 & x <= most_tiles
+  mean <- check_numbers(mean, "mean", paste("a positive number, at most", most_tiles), is_modest)
+  new_prior("poisson", 1, Inf, mean = mean)
+}
+
+most_tiles <- 1000
+
+new_prior <- function(family, lower, upper, ...) {
+  check_less(lower, upper, c("lower", "upper"))
+  structure(list(family = family, lower = lower, upper = upper, ...), class = "hprior")
+}
+
+#' @export
+format.hprior <- function(x, ...) {
+  call <- function(...) paste0(x$family, format_values(c(...)))
+  switch(
+    x$family,
+    uniform = call(x$lower, x$upper),
+    poisson = paste0("poisson(", format(x$mean), "), at least 1"),
+    normal = paste0(
+      call(x$mean, x$sd),
+      if (x$lower > -Inf) paste(", at least", format_values(x$lower)),
+      if (x$upper < Inf) paste(", at most", format_values(x$upper))
+    )
+  )
+}
+
+#' @export
+print.hprior <- function(x, ...) {
+  cat("Prior:", format(x), "\n")
+  invisible(x)
+}
+
+check_prior <- function(prior, name, is_count = FALSE) {
+  if (!inherits(prior, "hprior")) {
+    abort_argument(prior, name, "a prior, such as prior_normal(0, 1)")
+  }
+  if (prior$family == "poisson" && !is_count) {
+    abort("prior", "`", name, "` is continuous, so it cannot have a Poisson prior.")
+  }
+  prior
+}
+
+# The part of `prior` between the limits. `why` completes the error if there is none.
+truncate_prior <- function(prior, name, lower, upper, why) {
+  if (max(lower, prior$lower) >= min(upper, prior$upper)) {
+    abort("prior", "The prior of `", name, "`, ", format(prior), ", ", why, ".")
+  }
+  replace(prior, c("lower", "upper"), list(max(lower, prior$lower), min(upper, prior$upper)))
+}
+
+# A normal's limits as log tail probabilities, in the tail where they keep their digits.
+normal_tails <- function(prior) {
+  sign <- if (prior$lower > prior$mean) -1 else 1
+  z <- sort(sign * (c(prior$lower, prior$upper) - prior$mean) / prior$sd)
+  tails <- pnorm(z, log.p = TRUE)
+  list(sign = sign, outer = tails[2], share = -expm1(tails[1] - tails[2]))
+}
+
+prior_quantile <- function(prior, p) {
+  if (prior$family == "uniform") {
+    return(prior$lower + p * (prior$upper - prior$lower))
+  }
+  if (prior$family == "poisson") {
+    return(pmax(1, qpois(p, prior$mean)))
+  }
+  tails <- normal_tails(prior)
+  beyond <- if (tails$sign > 0) 1 - p else p
+  z <- qnorm(tails$outer + log1p(-beyond * tails$share), log.p = TRUE)
+  prior$mean + tails$sign * prior$sd * z
+}
+
+prior_spread <- function(prior) diff(prior_quantile(prior, pnorm(c(-1, 1)))) / 2
+
+# The nearest value that the prior does not all but rule out.
+clamp_to_prior <- function(value, prior) {
+  limits <- prior_quantile(prior, c(0.001, 0.999))
+  min(max(value, limits[1]), limits[2])
+}
+
+core_prior <- function(prior) {
+  if (prior$family == "normal") {
+    tails <- normal_tails(prior)
+    prior$log_peak <- dnorm(0, sd = prior$sd, log = TRUE) - tails$outer - log(tails$share)
+  }
+  unclass(prior)
+}
+
+#' A trend that is constant on random tiles
+#'
+#' In `bppm(X ~ voronoi())` the activity is constant on each tile of a Voronoi partition. The number
+#' of tiles, their centres and their heights are all estimated. The centres are uniform in the
+#' window a priori, and the heights independent.
+#'
+#' @param tiles The prior of the number of tiles.
+#' @param height The prior of a tile's activity, in points per unit area. The default is uniform
+#'   from 0 to 20 times the data's intensity.
+#' @return A description of the trend. It must be the whole right side of the formula.
+#' @inherit bppm references
+#' @examples
+#' fit <- bppm(japanesepines ~ voronoi(), chains = 2, iter = 400)
+#' plot(fit, "activity")
+#' @export
+voronoi <- function(tiles = prior_poisson(5), height = NULL) {
+  check_prior(tiles, "tiles", is_count = TRUE)
+  if (max(1, ceiling(tiles$lower)) > min(tiles$upper, most_tiles)) {
+    abort("prior", "The prior of `tiles` allows no whole number from 1 to ", most_tiles, ".")
+  }
+  if (!is.null(height)) {
+    height <- truncate_prior(check_prior(height, "height"), "height", 0, Inf, "is not positive")
+  }
+  structure(list(tiles = tiles, height = height), class = "hvoronoi")
+}

@@ -1,0 +1,90 @@
+# Bayesian inference: against an exchange loop in R, and against a plain rmh() step.
+
+source(system.file("bench", "common.R", package = "hybridppm"))
+
+set.seed(1)
+radius <- 0.05
+X <- rperfect(list(cif = "strauss", par = list(beta = 200, gamma = 0.3, r = radius), w = square(1)))
+priors <- list("(Intercept)" = prior_uniform(3.5, 6), Interaction = prior_uniform(-4, 0))
+
+# The baseline is given the posterior's covariance, so it needs no warm-up.
+exchange_in_r <- function(iterations, theta, covariance) {
+  statistic <- function(Y) c(Y$n, length(closepairs(Y, radius, twice = FALSE, what = "indices")$i))
+  observed <- statistic(X)
+  factor <- t(chol(covariance)) * 1.8 / sqrt(2)
+  draws <- matrix(0, iterations, 2)
+  for (i in seq_len(iterations)) {
+    new <- theta + drop(factor %*% rnorm(2))
+    if (all(new > c(3.5, -4) & new < c(6, 0))) {
+      Y <- spatstat.random::rStrauss(exp(new[1]), exp(new[2]), radius, square(1), expand = FALSE)
+      if (log(runif(1)) < sum((new - theta) * (observed - statistic(Y)))) {
+        theta <- new
+      }
+    }
+    draws[i, ] <- theta
+  }
+  array(draws, c(iterations, 1, 2))
+}
+
+timed <- function(expr) {
+  list(seconds = system.time(value <- expr)[["elapsed"]], value = value)
+}
+
+per_effective_sample <- function(seconds, draws) seconds / min(apply(draws, 3, posterior::ess_bulk))
+
+heading("Bayesian inference")
+ours <- timed(bppm(X ~ 1, Strauss(radius), priors, iter = 3000, warmup = 500))
+stopifnot(summary(ours$value)$exact)
+theirs <- timed(exchange_in_r(4000, coef(ours$value), vcov(ours$value)))
+report(
+  paste("One effective sample, Strauss,", X$n, "points"),
+  per_effective_sample(ours$seconds, unclass(posterior::as_draws_array(ours$value))),
+  per_effective_sample(theirs$seconds, theirs$value),
+  15
+)
+
+drumlins <- list(
+  cif = "straush",
+  par = list(beta = 6.3, gamma = exp(-1.073), r = 0.262, hc = 0.13),
+  w = square(8)
+)
+Y <- rmh(drumlins, list(n.start = 232), list(p = 1))
+paper_run <- function(iter, inner) {
+  bppm(
+    Y ~ voronoi(prior_poisson(5), prior_uniform(0, 20)),
+    StraussHard(0.262),
+    list(
+      Interaction = prior_normal(-1, 10, upper = 0),
+      r = prior_uniform(0, 8),
+      hc = prior_uniform(0, 1)
+    ),
+    chains = 1,
+    iter = iter,
+    warmup = 100,
+    method = "importance",
+    inner = inner
+  )
+}
+options(hybridppm.threads = 1)
+# The first run warms up. Proposals that the priors reject need no inner chain, so they do not
+# count.
+fit <- paper_run(101, 20000)
+more <- timed(update(fit, more = 400))
+runs <- diff(vapply(list(fit, more$value), function(f) f$chains[[1]]$state$inner_runs, 0))
+plain <- seconds(function() rmh(drumlins, list(x.start = Y), list(nrep = 2e7, expand = 1))) / 2e7
+report("Inner step with weights, against our rmh step", more$seconds / runs / 2e4, plain, 1.5, TRUE)
+cat(sprintf("The paper's 175,000 updates would take %.0f s.\n", more$seconds / runs * 175000))
+
+for (inner in c(1e4, 1e7)) {
+  run <- eval(bquote(function() {
+    bppm(
+      swedishpines ~ 1,
+      Strauss(7),
+      chains = 1,
+      iter = 2,
+      method = "importance",
+      inner = .(inner)
+    )
+  }))
+  report_memory(paste("Memory with", format(inner, scientific = FALSE), "inner steps"), run)
+}

@@ -1,0 +1,19 @@
+//! Posterior sampling. The likelihood's normalising constant is unknown, so each update stands in
+//! for a ratio of two constants by simulating from the model.
+
+mod auxiliary;
+mod model;
+mod partition;
+mod prior;
+mod sampler;
+mod screen;
+mod surface;
+mod walk;
+
+pub use auxiliary::{Auxiliary, Method};
+pub use model::{Draw, Irregular, LogLinear, Model, Trend};
+pub use partition::{Partition, Voronoi};
+pub use prior::Prior;
+pub use sampler::{Sampler, Schedule, Tally, sample};
+pub use screen::Screen;
+pub use walk::Walk;

@@ -1,0 +1,231 @@
+//! The outer chain. One iteration tries each kind of proposal in turn.
+
+use rand::RngExt;
+use rayon::prelude::*;
+
+use super::auxiliary::Update;
+use super::model::Candidate;
+use super::partition::TileMove;
+use super::walk::tune;
+use super::{Auxiliary, Draw, Method, Model, Screen, Trend, Walk};
+use crate::error::{ensure, reserve};
+use crate::simulate::{Control, Random, stream};
+use crate::{Error, Monitor, Result};
+
+/// The acceptance rate sought for a tile's centre and its height, and their largest scale.
+const TILE_TARGET: f64 = 0.35;
+const LARGEST_TILE_SCALE: f64 = 3.0;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Schedule {
+    /// `None` leaves the likelihood out, so that the draws are from the prior.
+    pub method: Option<Method>,
+    pub warmup: usize,
+    /// The number of iterations at which to stop, warm-up included.
+    pub end: usize,
+    pub seed: u64,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Tally {
+    pub proposed: f64,
+    pub accepted: f64,
+}
+
+/// All that a chain needs to go on. Each iteration has its own random numbers, so a run that is
+/// continued equals one that never stopped.
+#[derive(Debug, Clone)]
+pub struct Sampler {
+    pub number: u64,
+    pub iteration: usize,
+    pub draw: Draw,
+    pub walks: Vec<Walk>,
+    /// For moving a centre, and for changing a height.
+    pub tile_scales: [f64; 2],
+    pub auxiliary: Auxiliary,
+    pub screen: Screen,
+    /// Since warm-up: for each walk, then for a tile's centre, height, addition and removal.
+    pub tallies: Vec<Tally>,
+}
+
+struct Run<'a> {
+    sampler: Sampler,
+    current: Candidate,
+    model: &'a Model,
+    schedule: Schedule,
+    witnesses: Vec<f64>,
+    control: Control,
+    /// The warm-up's draws since the walks last learned their shape.
+    recent: Vec<Vec<f64>>,
+    recent_levels: Vec<f64>,
+    monitor: &'a Monitor,
+}
+
+impl<'a> Run<'a> {
+    fn new(
+        sampler: Sampler,
+        model: &'a Model,
+        schedule: Schedule,
+        monitor: &'a Monitor,
+    ) -> Result<Self> {
+        model.check(&sampler.draw)?;
+        ensure(sampler.tallies.len() == sampler.walks.len() + 4, "Each move needs a tally.")?;
+        let data = if schedule.method.is_some() { &model.data[..] } else { &[] };
+        let current = model.candidate(sampler.draw.clone(), None, data, monitor)?;
+        let current = current.ok_or_else(|| {
+            Error::Invalid(
+                "The starting values are impossible under the priors or the data.".into(),
+            )
+        })?;
+        let mut witnesses: Vec<f64> = data.iter().map(|site| site.x).collect();
+        witnesses.sort_by(f64::total_cmp);
+        let control = Control::starting_from(data.to_vec());
+        Ok(Self {
+            sampler,
+            current,
+            model,
+            schedule,
+            witnesses,
+            control,
+            recent: Vec::new(),
+            recent_levels: Vec::new(),
+            monitor,
+        })
+    }
+
+    fn is_warming(&self) -> bool {
+        self.sampler.iteration < self.schedule.warmup
+    }
+
+    /// Accepts or rejects a draw with its log Hastings ratio, and gives the chance that it had.
+    fn decide(
+        &mut self,
+        kind: usize,
+        proposal: Option<(Draw, f64)>,
+        rng: &mut Random,
+    ) -> Result<f64> {
+        let (model, monitor, is_warming) = (self.model, self.monitor, self.is_warming());
+        monitor.check()?;
+        self.sampler.tallies[kind].proposed += 1.0;
+        let Some((draw, log_hastings)) = proposal else { return Ok(0.0) };
+        let data = if self.schedule.method.is_some() { &model.data[..] } else { &[] };
+        let old = &self.current;
+        let Some(new) = model.candidate(draw, Some(old), data, monitor)? else { return Ok(0.0) };
+        let mut log_ratio = new.log_prior - old.log_prior + log_hastings;
+        if let Some(method) = self.schedule.method {
+            if self.sampler.auxiliary.tries_perfect {
+                let first = self.sampler.screen.log_ratio(model.level(old), model.level(&new));
+                if rng.random::<f64>() >= first.exp() {
+                    return Ok(0.0);
+                }
+                log_ratio -= first;
+            }
+            let (witnesses, control) = (&self.witnesses[..], &self.control);
+            let update = Update { model, witnesses, control, old, new: &new, is_warming, monitor };
+            log_ratio += model.fit(&new) - model.fit(old);
+            log_ratio += self.sampler.auxiliary.log_ratio(method, &update, rng)?;
+        }
+        let chance = if log_ratio.is_nan() { 0.0 } else { log_ratio.exp().min(1.0) };
+        if rng.random::<f64>() < chance {
+            self.current = new;
+            self.sampler.tallies[kind].accepted += 1.0;
+        }
+        Ok(chance)
+    }
+
+    fn walk(&mut self, k: usize, rng: &mut Random) -> Result<()> {
+        let mut draw = self.current.draw.clone();
+        self.sampler.walks[k].step(&mut draw.values, rng);
+        let rise = draw.values[0] - self.current.draw.values[0];
+        draw.partition.log_heights.iter_mut().for_each(|height| *height += rise);
+        let chance = self.decide(k, Some((draw, 0.0)), rng)?;
+        if self.is_warming() {
+            let walk = &mut self.sampler.walks[k];
+            let target = walk.target();
+            tune(&mut walk.scale, chance, target, self.recent.len() * walk.coordinates.len());
+        }
+        Ok(())
+    }
+
+    fn move_tiles(&mut self, rng: &mut Random) -> Result<()> {
+        let [first, second] =
+            [(); 2].map(|()| if rng.random() { TileMove::Add } else { TileMove::Remove });
+        for kind in [TileMove::Centre, first, TileMove::Height, second] {
+            let mut draw = self.current.draw.clone();
+            let scale = self.sampler.tile_scales.get(kind as usize).copied().unwrap_or(0.0);
+            let log_hastings = kind.apply(&mut draw.partition, scale, &self.model.window, rng);
+            let tally = self.sampler.walks.len() + kind as usize;
+            let chance = self.decide(tally, log_hastings.map(|h| (draw, h)), rng)?;
+            if self.is_warming()
+                && let Some(scale) = self.sampler.tile_scales.get_mut(kind as usize)
+            {
+                tune(scale, chance, TILE_TARGET, self.sampler.iteration);
+                *scale = scale.min(LARGEST_TILE_SCALE);
+            }
+        }
+        self.current.draw.values[0] = self.model.level(&self.current);
+        Ok(())
+    }
+
+    fn iterate(&mut self) -> Result<()> {
+        let index = self.sampler.number << 40 | self.sampler.iteration as u64;
+        let rng = &mut stream(self.schedule.seed, index);
+        for k in 0..self.sampler.walks.len() {
+            // The first walk is that of the coefficients, and needs a step for each.
+            let repeats = if k == 0 { self.sampler.walks[0].coordinates.len() } else { 1 };
+            (0..repeats).try_for_each(|_| self.walk(k, rng))?;
+        }
+        if matches!(self.model.trend, Trend::Voronoi(_)) {
+            (0..2).try_for_each(|_| self.move_tiles(rng))?;
+        }
+        if self.is_warming() {
+            self.adapt();
+        }
+        self.sampler.iteration += 1;
+        Ok(())
+    }
+
+    fn adapt(&mut self) {
+        let (done, warmup) = (self.sampler.iteration + 1, self.schedule.warmup);
+        self.recent.push(self.current.draw.values.clone());
+        self.recent_levels.push(self.model.level(&self.current));
+        if [1, 2, 4, 6].map(|eighths| warmup * eighths / 8).contains(&done) {
+            self.sampler.walks.iter_mut().for_each(|walk| walk.learn(&self.recent));
+            self.sampler.screen.learn(&self.recent_levels);
+            self.recent.clear();
+            self.recent_levels.clear();
+        }
+        if done == warmup / 2 {
+            self.sampler.auxiliary.reset();
+        }
+        if done == warmup {
+            self.sampler.auxiliary.end_warmup();
+            self.sampler.tallies.fill(Tally::default());
+        }
+    }
+}
+
+/// Runs the chains in parallel. For each it gives the last state, and the draws after warm-up.
+pub fn sample(
+    model: &Model,
+    samplers: Vec<Sampler>,
+    schedule: Schedule,
+    monitor: &Monitor,
+) -> Result<Vec<(Sampler, Vec<Draw>)>> {
+    monitor.begin(samplers.iter().map(|s| schedule.end.saturating_sub(s.iteration) as u64).sum());
+    let run_chain = |sampler: Sampler| {
+        let mut draws = Vec::new();
+        let kept = schedule.end.saturating_sub(sampler.iteration.max(schedule.warmup));
+        reserve(&mut draws, kept, "posterior draws")?;
+        let mut run = Run::new(sampler, model, schedule, monitor)?;
+        while run.sampler.iteration < schedule.end {
+            run.iterate()?;
+            if run.sampler.iteration > schedule.warmup {
+                draws.push(run.current.draw.clone());
+            }
+            monitor.advance(1);
+        }
+        Ok((Sampler { draw: run.current.draw, ..run.sampler }, draws))
+    };
+    samplers.into_par_iter().with_max_len(1).map(run_chain).collect()
+}

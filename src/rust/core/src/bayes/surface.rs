@@ -1,0 +1,82 @@
+use super::Partition;
+use crate::Result;
+use crate::geometry::{Raster, Rect, Site, Window};
+use crate::simulate::{Activity, Period};
+
+/// Cells along each side of the envelope from which points are proposed.
+const SIDE: usize = 16;
+
+/// The log activity at one value of the parameters.
+#[derive(Debug, Clone)]
+pub(super) enum Surface {
+    Pixels(Raster<f64>),
+    Tiles(Partition),
+}
+
+fn extremes(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], v| [low.min(v), high.max(v)])
+}
+
+impl Surface {
+    #[inline]
+    pub fn at(&self, site: Site) -> f64 {
+        match self {
+            Self::Pixels(pixels) => pixels.at(site),
+            Self::Tiles(partition) => partition.log_at(site),
+        }
+    }
+
+    pub fn sum(&self, sites: &[Site]) -> f64 {
+        sites.iter().map(|&site| self.at(site)).sum()
+    }
+
+    fn extremes(&self, cell: &Rect) -> [f64; 2] {
+        match self {
+            Self::Pixels(pixels) => extremes(pixels.pixels_under(cell).map(|k| pixels.values()[k])),
+            Self::Tiles(partition) => extremes(partition.log_heights_in(cell)),
+        }
+    }
+
+    fn is_constant(&self) -> bool {
+        match self {
+            Self::Pixels(pixels) => pixels.values().len() == 1,
+            Self::Tiles(partition) => partition.centres.len() == 1,
+        }
+    }
+}
+
+/// Calls `f` with the activity whose logarithm is the mean of `surfaces`.
+pub(super) fn with_activity<T>(
+    surfaces: &[&Surface],
+    window: &Window,
+    f: impl FnOnce(Activity) -> Result<T>,
+) -> Result<T> {
+    let is_plain =
+        matches!(window, Window::Rectangle(_)) && surfaces.iter().all(|s| s.is_constant());
+    let side = if is_plain { 1 } else { SIDE };
+    let share = 1.0 / surfaces.len() as f64;
+    let mut bounds = Raster::new(window.frame(), side, vec![[0.0; 2]; side * side])?;
+    for k in 0..side * side {
+        let cell = bounds.pixel(k);
+        for [low, high] in surfaces.iter().map(|surface| surface.extremes(&cell)) {
+            let bound = &mut bounds.values_mut()[k];
+            *bound = [bound[0] + share * low, bound[1] + share * high];
+        }
+    }
+    let heights = bounds.values().iter().map(|bound| bound[1].exp()).collect();
+    let envelope = vec![Raster::new(window.frame(), side, heights)?];
+    let activity = Activity::new(window, Period::default(), None, envelope, None)?;
+    if bounds.values().iter().all(|[low, high]| low == high) {
+        return f(activity);
+    }
+    let thin = |sites: &[Site], log_weights: &mut [f64]| {
+        for (&site, log_weight) in sites.iter().zip(log_weights) {
+            let [low, high] = bounds.at(site);
+            if low < high {
+                let value: f64 = surfaces.iter().map(|surface| share * surface.at(site)).sum();
+                *log_weight += (value - high).min(0.0);
+            }
+        }
+    };
+    f(activity.thinned(&thin))
+}
