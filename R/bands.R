@@ -161,7 +161,13 @@ compareFit <- function(
   for (name in different) {
     keys <- if (length(different) > 1) paste(labels, name) else labels
     columns[make.names(keys)] <- Map(
-      function(table, key) list(table[[name]], gsub("%", "%%", deparse(key)), gsub("%", "%%", key)),
+      function(table, key) {
+        list(
+          table[[name]],
+          paste0("%s[", gsub("%", "%%", deparse(key)), "](r)"),
+          gsub("%", "%%", key)
+        )
+      },
       tables,
       keys
     )

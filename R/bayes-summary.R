@@ -34,7 +34,8 @@ summary.bppm <- function(object, level = 0.95, ...) {
       hint = "Continue them with update(fit, more = ), or start again with a longer warm-up."
     )
   }
-  if (summary$survival > 0.1) {
+  # From the share of the data left at the checkpoint to that left when the chain is first used.
+  if (summary$survival^(if (summary$method == "importance") 4 else 2) > 0.05) {
     warn(
       "inner_chain",
       "The inner chains were too short to forget the data, so the posterior is too wide.",

@@ -5,6 +5,7 @@ spatstat.explore::envelope
 #' Simulation envelopes of a fit
 #'
 #' Simulates the fit in parallel, and hands the patterns to [spatstat.explore::envelope()].
+#' Patterns with fewer than two points have no summary, so they are drawn again, with a warning.
 #'
 #' @param Y A fit from [ppm()].
 #' @param fun A summary function. The default is [spatstat.explore::Kest()].
@@ -39,15 +40,10 @@ envelope.hppm <- function(
       control$p <- 1
     }
     total <- check_nsim(nsim) + if (check_flag(global, "global")) check_nsim(nsim2) else 0
-    simulate <- rmh(
-      Y,
-      start,
-      control,
-      nsim = total,
-      drop = FALSE,
-      saveinfo = FALSE,
-      verbose = verbose
-    )
+    draw <- function(nsim) {
+      rmh(Y, start, control, nsim = nsim, drop = FALSE, saveinfo = FALSE, verbose = verbose)
+    }
+    simulate <- redraw_tiny(draw(total), draw, min(2, nobs(Y)))
   }
   result <- envelope(
     data_pattern(Y),
@@ -64,4 +60,26 @@ envelope.hppm <- function(
     attr(result, "einfo")$simtype <- "rmh"
   }
   result
+}
+
+# Summary functions need a pair of points. The data have one, so the test may condition on that.
+redraw_tiny <- function(patterns, draw, least) {
+  tiny <- function() which(vapply(patterns, npoints, 0) < least)
+  if (length(tiny())) {
+    warn(
+      "tiny_pattern",
+      counted(length(tiny()), "simulation"),
+      " had fewer than ",
+      counted(least, "point"),
+      ". Such patterns are drawn again, so the envelope is conditional on having that many."
+    )
+  }
+  for (round in 1:100) {
+    k <- tiny()
+    if (length(k) == 0) {
+      return(patterns)
+    }
+    patterns[k] <- draw(length(k))
+  }
+  abort("empty", "The model almost always gives fewer than ", counted(least, "point"), ".")
 }

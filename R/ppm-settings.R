@@ -42,7 +42,7 @@ read_settings <- function(args) {
     use.gam = use_gam,
     forcefit = check_flag(args$forcefit, "forcefit"),
     emend = check_flag(args$emend, "emend"),
-    nd = optional(args$nd, check_count, "nd", least = 1, lengths = 1:3),
+    nd = optional(args$nd, check_nd),
     eps = optional(args$eps, check_numbers, "eps", "one or two positive numbers", is_positive, 1:2),
     dummytype = optional(
       args$dummytype,
@@ -139,4 +139,11 @@ method_for_scheme <- function(spec) {
     )
   }
   if (is_logistic && spec$method == "mpl") "logi" else spec$method
+}
+
+# Dummy points along x, y and time. spatstat's schemes need two along each side of the window.
+check_nd <- function(nd) {
+  nd <- check_count(nd, "nd", least = 1, lengths = 1:3)
+  check_count(utils::head(nd, 2), "nd", least = 2, lengths = 1:2)
+  nd
 }

@@ -4,7 +4,7 @@
 #' of the others, and marks the optimum.
 #'
 #' @param x,object The result of [profilepl()].
-#' @param ... Graphical arguments for [plot.default()].
+#' @param ... Graphical arguments for [plot.default()], or arguments of the method for a fit.
 #' @param add Whether to draw on the current plot.
 #' @param main The title.
 #' @param tag Whether to label each curve with the values of the other parameters.
@@ -12,7 +12,7 @@
 #' @param xvariable The parameter for the horizontal axis. The default is the first.
 #' @param col,lty,lwd The style of the curves.
 #' @param col.opt,lty.opt,lwd.opt The style of the line at the optimum.
-#' @return `x`, invisibly. `coef()` gives the coefficients of the best fit.
+#' @return `x`, invisibly. `coef()`, `predict()` and `update()` apply to the best fit.
 #' @examples
 #' candidates <- expand.grid(r = seq(0.03, 0.12, by = 0.005), sat = 1:3)
 #' plot(profilepl(candidates, Geyer, redwood ~ 1))
@@ -118,3 +118,16 @@ print.hprofilepl <- function(x, ...) {
 #' @rdname plot.hprofilepl
 #' @export
 coef.hprofilepl <- function(object, ...) coef(object$fit)
+
+#' @rdname plot.hprofilepl
+#' @export
+predict.hprofilepl <- function(object, ...) predict(object$fit, ...)
+
+#' @rdname plot.hprofilepl
+#' @export
+update.hprofilepl <- function(object, ...) {
+  call <- sys.call()
+  call[[1]] <- quote(stats::update)
+  call[[match("object", names(call), nomatch = 2)]] <- object$fit
+  eval(call, parent.frame())
+}

@@ -148,6 +148,9 @@ expand_window <- function(window, rule) {
     return(NULL)
   }
   frame <- Frame(window)
+  if (rule > 1e4 * if (names(rule) == "distance") diameter(frame) else 1) {
+    abort("too_large", "The window cannot be expanded that far.", hint = "Use `expand = 1`.")
+  }
   margin <- switch(
     names(rule),
     distance = if (is.rectangle(window)) c(rule, rule) else return(dilation(window, unname(rule))),

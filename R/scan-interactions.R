@@ -141,7 +141,7 @@ plot.interaction_scan <- function(x, ...) {
       curve$z,
       curve$lo,
       curve$hi,
-      list(xlab = "r", ylab = "standardised pseudo-score", main = title),
+      list(xlab = "r", ylab = "Score (z)", main = title),
       ...
     )
     graphics::abline(h = 0, v = best$r, lty = 3)

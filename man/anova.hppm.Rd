@@ -26,6 +26,10 @@ For Poisson processes this is the analysis of deviance. With interaction, twice 
 pseudolikelihood is not chi-squared, so it is rescaled to the adjusted composite likelihood
 ratio. Models are fitted again, with a warning, if they lack a common quadrature and border.
 }
+\details{
+With one degree of freedom the result differs from that of spatstat.model 3.2-1, whose adjusted
+deviance is then several times too large for an inhibited pattern.
+}
 \examples{
 anova(ppm(swedishpines ~ x + y, Strauss(9)), test = "Chisq")
 anova(ppm(swedishpines ~ 1, rbord = 9), ppm(swedishpines ~ 1, Strauss(9)), test = "Chisq")

@@ -96,8 +96,8 @@ draw, the chain has exactly the right posterior. Otherwise it is the end of an i
 Metropolis-Hastings chain that starts from the data, and the result is approximate. The inner
 chain serves models that attract, and those for which more than 2\% of perfect draws failed in the
 second half of warm-up. The printed fit says which ran. So that stray proposals do not defeat
-the perfect sampler, those of an unusually high activity are screened by delayed acceptance, which
-leaves the posterior unchanged.
+the perfect sampler, those of an unusually high activity are screened by delayed acceptance,
+which leaves the posterior unchanged.
 
 \code{"importance"} is Bognar's estimate of the ratio, from an inner chain midway between the two
 values (on the log scale for the trend, and at the smaller of two hard cores). The first quarter

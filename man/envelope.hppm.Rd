@@ -39,6 +39,7 @@ An \code{envelope} object.
 }
 \description{
 Simulates the fit in parallel, and hands the patterns to \code{\link[spatstat.explore:envelope]{spatstat.explore::envelope()}}.
+Patterns with fewer than two points have no summary, so they are drawn again, with a warning.
 }
 \examples{
 plot(envelope(ppm(swedishpines ~ 1, Strauss(9)), spatstat.explore::Lest, nsim = 39))

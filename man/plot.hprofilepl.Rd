@@ -4,6 +4,8 @@
 \alias{plot.hprofilepl}
 \alias{print.hprofilepl}
 \alias{coef.hprofilepl}
+\alias{predict.hprofilepl}
+\alias{update.hprofilepl}
 \title{Print or plot a profile}
 \usage{
 \method{plot}{hprofilepl}(
@@ -25,11 +27,15 @@
 \method{print}{hprofilepl}(x, ...)
 
 \method{coef}{hprofilepl}(object, ...)
+
+\method{predict}{hprofilepl}(object, ...)
+
+\method{update}{hprofilepl}(object, ...)
 }
 \arguments{
 \item{x, object}{The result of \code{\link[=profilepl]{profilepl()}}.}
 
-\item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}.}
+\item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, or arguments of the method for a fit.}
 
 \item{add}{Whether to draw on the current plot.}
 
@@ -46,7 +52,7 @@
 \item{col.opt, lty.opt, lwd.opt}{The style of the line at the optimum.}
 }
 \value{
-\code{x}, invisibly. \code{coef()} gives the coefficients of the best fit.
+\code{x}, invisibly. \code{coef()}, \code{predict()} and \code{update()} apply to the best fit.
 }
 \description{
 The plot shows the criterion against one irregular parameter, with a curve for each combination

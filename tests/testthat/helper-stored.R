@@ -1,0 +1,21 @@
+# Numbers from saved objects. It also checks that each can be simulated and updated.
+use_stored <- function(objects) {
+  library(hybridppm)
+  at <- data.frame(x = c(0.2, 0.7), y = c(0.4, 0.9))
+  models <- objects[names(objects) != "events"]
+  patterns <- suppressWarnings(lapply(models, simulate, drop = TRUE, nrep = 2000))
+  stopifnot(vapply(patterns, npoints, 0) > 0)
+  list(
+    fit = predict(objects$fit, locations = at, type = "cif"),
+    refit = coef(update(objects$fit, . ~ . + y)),
+    profile = predict(objects$profile, locations = at),
+    reprofile = coef(update(objects$profile, . ~ . + y)),
+    space_time_fit = predict(objects$space_time_fit, times = as.Date("2020-02-20"), locations = at),
+    space_time_names = names(coef(update(objects$space_time_fit, . ~ . + x))),
+    posterior = predict(objects$posterior, at),
+    posterior_names = names(coef(update(objects$posterior, . ~ . + y))),
+    partition = predict(objects$partition, at),
+    continued = dim(predict(update(objects$partition, more = 5), at, summary = FALSE)),
+    events = as.data.frame(objects$events)
+  )
+}

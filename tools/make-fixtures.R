@@ -1,0 +1,20 @@
+# Saves one small object of each kind, with values computed from it, for the present format version.
+# A fixture of a released version is never made again: it shows that old files still open.
+
+suppressMessages(library(hybridppm))
+set.seed(1)
+events <- stpattern(cells, as.Date("2020-01-01") + sample(100, 42))
+slope <- function(x, y) x + y^2
+objects <- list(
+  fit = ppm(cells ~ slope, Hybrid(Hardcore(), Strauss(0.12)), nd = 12),
+  profile = profilepl(data.frame(r = c(0.11, 0.13)), Strauss, cells ~ x, nd = 12),
+  space_time_fit = ppm(events ~ t, StraussST(0.2, 10), method = "logi", correction = "none"),
+  posterior = bppm(japanesepines ~ slope, Strauss(0.04), chains = 2, iter = 20),
+  partition = bppm(japanesepines ~ voronoi(), StraussHard(0.04), chains = 2, iter = 20),
+  events = events
+)
+source("tests/testthat/helper-stored.R")
+file <- sprintf("tests/testthat/fixtures/format-%d.rds", objects$fit$version)
+stopifnot(!file.exists(file))
+dir.create(dirname(file), showWarnings = FALSE)
+saveRDS(list(objects = objects, values = use_stored(objects)), file, compress = "xz")
