@@ -12,7 +12,7 @@ trend_cells <- function(spec, frame, side, depth) {
   probe <- new_probe(spec)
   cells <- base_cells(spec$trend, frame, if (is.null(probe)) side else side / 2)
   is_large <- function(cells) cells$width * cells$height > 1.5 * area(frame) / side^2
-  done <- list()
+  done <- parted <- list()
   for (round in seq_len(depth * !is.null(probe))) {
     values <- probe(join_sites(cells, cell_corners(cells, 0.998)))
     at <- lapply(0:4, function(k) values[k * length(cells$x) + seq_along(cells$x), , drop = FALSE])
@@ -22,32 +22,25 @@ trend_cells <- function(spec, frame, side, depth) {
     }
     smooth <- take_cells(cells, !rough)
     cells <- take_cells(cells, rough)
-    chord <- if (round > 2) {
-      find_chords(cells, lapply(at[-1], function(v) v[rough, , drop = FALSE]), probe)
+    done <- c(done, list(if (any(is_large(smooth))) split_cells(smooth) else smooth))
+    if (round > 2 && any(rough)) {
+      sides <- crossed_sides(cells, lapply(at[-1], function(v) v[rough, , drop = FALSE]))
+      parted <- c(parted, list(c(take_cells(cells, sides$is_parted), sides)))
+      cells <- take_cells(cells, !sides$is_parted)
     }
-    is_parted <- if (round > 2) !is.na(chord[, 1]) else logical(sum(rough))
-    done <- c(
-      done,
-      list(
-        if (any(is_large(smooth))) split_cells(smooth) else smooth,
-        c(take_cells(cells, is_parted), list(chord = chord[is_parted, , drop = FALSE]))
-      )
-    )
-    cells <- split_cells(take_cells(cells, !is_parted))
+    cells <- split_cells(cells)
     if (length(cells$x) == 0) break
   }
-  bind_cells(c(done, list(cells)))
+  all <- bind_cells(c(parted, done, list(cells)))
+  chords <- find_chords(parted, probe)
+  c(all, list(chord = rbind(chords, matrix(NA_real_, length(all$x) - NROW(chords), 4))))
 }
 
 take_cells <- function(cells, rows) lapply(cells, `[`, rows)
 
 bind_cells <- function(parts) {
   field <- function(name) unlist(lapply(parts, `[[`, name))
-  chords <- lapply(parts, function(part) part$chord %||% matrix(NA_real_, length(part$x), 4))
-  c(
-    lapply(setNames(nm = c("x", "y", "width", "height")), field),
-    list(chord = do.call(rbind, chords))
-  )
+  lapply(setNames(nm = c("x", "y", "width", "height")), field)
 }
 
 # Cells follow the pixels of the finest image, on which it is constant, unless those are too many.
@@ -146,8 +139,9 @@ is_rough <- function(at) {
   replace_na(row_maxima(pmax(bend, step / 8, na.rm = TRUE)) > roughness_limit, FALSE)
 }
 
-# Where a jump crosses exactly two sides of a cell, the chord between the two crossings.
-find_chords <- function(cells, corners, probe) {
+# The cells in which a jump crosses exactly two sides. `ends` has the places and values at the low
+# ends of the first and second such side, and then at their high ends.
+crossed_sides <- function(cells, corners) {
   n <- length(cells$x)
   sides <- rbind(c(1, 2), c(3, 4), c(1, 3), c(2, 4))
   steps <- matrix(
@@ -156,22 +150,27 @@ find_chords <- function(cells, corners, probe) {
     4
   )
   is_crossed <- steps > row_maxima(steps) / 3
-  parted <- which(rowSums(is_crossed) == 2)
-  chord <- matrix(NA_real_, n, 4)
-  if (length(parted)) {
-    crossed <- is_crossed[parted, , drop = FALSE]
-    side <- c(max.col(crossed, "first"), max.col(crossed, "last"))
-    ends <- lapply(1:2, function(k) (sides[side, k] - 1) * n + parted)
-    places <- do.call(cbind, cell_corners(cells, 0.998))
-    chord[parted, c(1, 3, 2, 4)] <- bisect_jumps(places, do.call(rbind, corners), ends, probe)
+  is_parted <- rowSums(is_crossed) %in% 2
+  table <- cbind(do.call(cbind, cell_corners(cells, 0.998)), do.call(rbind, corners))
+  end <- function(tie, k) {
+    side <- max.col(is_crossed[is_parted, , drop = FALSE], tie)
+    table[(sides[side, k] - 1) * n + which(is_parted), , drop = FALSE]
   }
-  chord
+  list(is_parted = is_parted, ends = Map(end, c("first", "last"), c(1, 1, 2, 2)))
 }
 
-# Halves the segments between the rows `ends` of `places`, keeping the half with the larger step.
-bisect_jumps <- function(places, values, ends, probe) {
-  low <- cbind(places, values)[ends[[1]], , drop = FALSE]
-  high <- cbind(places, values)[ends[[2]], , drop = FALSE]
+# The chord between the two crossings of each parted cell. All are found together, because a
+# covariate's function may have a large cost per call.
+find_chords <- function(parted, probe) {
+  gather <- function(k) do.call(rbind, lapply(parted, function(part) part$ends[[k]]))
+  if (NROW(gather(1)) > 0) {
+    crossings <- bisect_jumps(rbind(gather(1), gather(2)), rbind(gather(3), gather(4)), probe)
+    matrix(crossings, ncol = 4)[, c(1, 3, 2, 4), drop = FALSE]
+  }
+}
+
+# Halves the segments from `low` to `high`, keeping the half with the larger step.
+bisect_jumps <- function(low, high, probe) {
   for (halving in 1:6) {
     middle <- (low[, 1:2, drop = FALSE] + high[, 1:2, drop = FALSE]) / 2
     middle <- cbind(middle, probe(list(x = middle[, 1], y = middle[, 2])))

@@ -12,8 +12,7 @@ use crate::error::{ensure, reserve};
 use crate::simulate::{Control, Random, stream};
 use crate::{Error, Monitor, Result};
 
-/// The acceptance rate sought for a tile's centre and its height, and their largest scale.
-const TILE_TARGET: f64 = 0.35;
+/// For moving a centre, and for changing a height.
 const LARGEST_TILE_SCALE: f64 = 3.0;
 
 #[derive(Debug, Clone, Copy)]
@@ -24,6 +23,15 @@ pub struct Schedule {
     /// The number of iterations at which to stop, warm-up included.
     pub end: usize,
     pub seed: u64,
+}
+
+impl Schedule {
+    /// The acceptance rate sought for a step in `dimension` parameters. Importance sampling needs
+    /// shorter steps, since its bias grows fast with the distance between the two models.
+    fn target(&self, dimension: usize) -> f64 {
+        let base = if self.method == Some(Method::Importance) { 0.45 } else { 0.2 };
+        base + 0.15 / dimension as f64
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -141,8 +149,8 @@ impl<'a> Run<'a> {
         let chance = self.decide(k, Some((draw, 0.0)), rng)?;
         if self.is_warming() {
             let walk = &mut self.sampler.walks[k];
-            let target = walk.target();
-            tune(&mut walk.scale, chance, target, self.recent.len() * walk.coordinates.len());
+            let d = walk.coordinates.len();
+            tune(&mut walk.scale, chance, self.schedule.target(d), self.recent.len() * d);
         }
         Ok(())
     }
@@ -159,7 +167,7 @@ impl<'a> Run<'a> {
             if self.is_warming()
                 && let Some(scale) = self.sampler.tile_scales.get_mut(kind as usize)
             {
-                tune(scale, chance, TILE_TARGET, self.sampler.iteration);
+                tune(scale, chance, self.schedule.target(1), self.sampler.iteration);
                 *scale = scale.min(LARGEST_TILE_SCALE);
             }
         }

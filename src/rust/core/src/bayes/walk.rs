@@ -39,10 +39,6 @@ impl Walk {
         1.8 / (self.coordinates.len() as f64).sqrt()
     }
 
-    pub(super) fn target(&self) -> f64 {
-        0.2 + 0.15 / self.coordinates.len() as f64
-    }
-
     pub(super) fn step(&self, values: &mut [f64], rng: &mut Random) {
         let z: Vec<f64> = self.coordinates.iter().map(|_| rng.sample(StandardNormal)).collect();
         for (&k, row) in self.coordinates.iter().zip(self.factor.chunks(z.len())) {

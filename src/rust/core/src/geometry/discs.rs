@@ -123,11 +123,12 @@ pub fn uncovered_area(
     let mut rim = Arcs::whole();
     for &centre in centres {
         rim.remove_disc(centre.x, centre.y);
-        // A point of the disc that is in no other is joined to the rim by a ray of such points.
-        if rim.0.is_empty() || coincide(centre, origin) {
+        if coincide(centre, origin) {
             return None;
         }
     }
+    // Discs can cover the whole rim and still leave a hole inside it.
+    let mut is_covered = rim.0.is_empty();
     let mut area = rim.within(origin, edges, &contains).swept_area(origin);
     for (j, &own) in centres.iter().enumerate() {
         let mut arcs = Arcs(Arcs::inside(-own.x, -own.y).collect());
@@ -140,7 +141,11 @@ pub fn uncovered_area(
                 arcs.0.clear();
             }
         }
+        is_covered &= arcs.0.is_empty();
         area -= arcs.within(own, edges, &contains).swept_area(own);
+    }
+    if is_covered {
+        return None;
     }
     for &edge @ [a, b] in edges {
         let [from, to] = chord_ends(origin, 1.0, edge);
@@ -190,12 +195,12 @@ mod tests {
         };
         let tanh_sinh = |ends: &[f64]| {
             let node = |k: i32| {
-                let (t, half) = (f64::from(k) / 16.0, (ends[1] - ends[0]) / 2.0);
+                let (t, half) = (f64::from(k) / 48.0, (ends[1] - ends[0]) / 2.0);
                 let s = PI / 2.0 * t.sinh();
-                half * PI / 32.0 * t.cosh() / s.cosh().powi(2)
+                half * PI / 96.0 * t.cosh() / s.cosh().powi(2)
                     * covered(ends[0] + half * (1.0 + s.tanh()))
             };
-            (-52..=52).map(node).sum::<f64>()
+            (-156..=156).map(node).sum::<f64>()
         };
         knots.windows(2).map(tanh_sinh).sum::<f64>() / PI
     }
@@ -220,6 +225,13 @@ mod tests {
     }
 
     #[test]
+    fn discs_that_cover_the_rim_may_leave_a_hole() {
+        let ring = [[1.2, 0.0], [0.0, 1.2], [-1.2, 0.0], [0.0, -1.2]].map(|[x, y]| Site::new(x, y));
+        assert!(covered_share(&ring) < 0.95);
+        assert!((covered_share(&ring) - by_chords(&ring)).abs() < 1e-10);
+    }
+
+    #[test]
     fn random_and_lattice_discs_agree_with_integration_by_chords() {
         let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(3);
         for case in 0..1500 {
@@ -229,7 +241,8 @@ mod tests {
             };
             let centres: Vec<_> =
                 (0..case % 11).map(|_| Site::new(coordinate(), coordinate())).collect();
-            assert!((covered_share(&centres) - by_chords(&centres)).abs() < 1e-10, "{centres:?}");
+            let error = (covered_share(&centres) - by_chords(&centres)).abs();
+            assert!(error < 1e-10, "{error} for {centres:?}");
         }
     }
 }

@@ -5,6 +5,8 @@ use crate::geometry::Site;
 pub(super) const ROUNDER: f64 = 6755399441055744.0;
 /// Cells are subdivided until they hold about this many points, so that few overflow a block.
 const OCCUPANCY: f64 = 4.5;
+/// With layers in time, subdividing adds twice as many cells to a search, so overflow is cheaper.
+const LAYERED_OCCUPANCY: f64 = 8.0;
 const MOST_SUBDIVISIONS: f64 = 8.0;
 
 /// Maps sites to square cells, and cells to the entries of a table.
@@ -42,7 +44,8 @@ impl Layout {
         let subdivisions = if is_flat {
             0.0
         } else {
-            (in_box / OCCUPANCY).sqrt().ceil().clamp(1.0, MOST_SUBDIVISIONS)
+            let occupancy = if is_layered { LAYERED_OCCUPANCY } else { OCCUPANCY };
+            (in_box / occupancy).sqrt().ceil().clamp(1.0, MOST_SUBDIVISIONS)
         };
         let cells_per_unit =
             if is_flat { 0.0 } else { subdivisions / (2.0 * range * (1.0 + 1e-6)) };

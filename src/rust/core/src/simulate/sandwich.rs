@@ -25,7 +25,7 @@ impl<'a> Sandwich<'a> {
         // Inhibition soon thins both patterns well below the dominating one.
         let grid = || Grid::new(search, past.alive.len() / 2);
         Ok(Self {
-            potential: &process.potential,
+            potential: process.potential,
             upper: grid()?,
             lower: grid()?,
             slots: filled([Slot::NONE; 2], past.labels as usize, "exact sampler")?,
