@@ -24,7 +24,7 @@ plot.bppm <- function(x, which = "trace", ..., variables = NULL, level = 0.95) {
     function(v) check_choice(v, "variables", c(known, "")),
     ""
   )
-  draws <- draws[,, variables, drop = FALSE]
+  draws <- draws[TRUE, TRUE, variables, drop = FALSE]
   for (kind in vapply(which, check_choice, "", "which", choices)) {
     shown <- switch(
       kind,
@@ -41,7 +41,7 @@ plot.bppm <- function(x, which = "trace", ..., variables = NULL, level = 0.95) {
 plot_variables <- function(draws, panel, ...) {
   local_panels(min(9, dim(draws)[3]), mar = c(4, 4, 1, 1))
   for (name in dimnames(draws)[[3]]) {
-    panel(matrix(draws[,, name], nrow(draws)), name, ...)
+    panel(matrix(draws[TRUE, TRUE, name], nrow(draws)), name, ...)
   }
   draws
 }

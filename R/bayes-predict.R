@@ -85,8 +85,8 @@ activity_of_draws <- function(fit, rows) {
     log_heights = across_chains(fit, "log_heights")[tiles]
   )
   function(sites) {
-    request$sites <- as_sites(sites)
-    matrix(run_core(core_tile_heights, request)$heights, length(rows))
+    heights <- run_core(core_tile_heights, c(request, list(sites = as_sites(sites))))$heights
+    matrix(heights, length(rows))
   }
 }
 
