@@ -75,16 +75,16 @@ print.hmsr <- function(x, ...) {
     "\nTotal:\n",
     sep = ""
   )
-  print(integral(x))
+  print(integral.hmsr(x))
   invisible(x)
 }
 
 #' @rdname residuals.hppm
-#' @export
+#' @usage \method{integral}{hmsr}(f, domain = NULL, ...)
 integral.hmsr <- function(f, domain = NULL, ...) {
   check_unused(list(...), "spatstat.model::integral.msr")
   if (is.tess(domain)) {
-    totals <- sapply(tiles(domain), function(tile) integral(f, tile))
+    totals <- sapply(tiles(domain), function(tile) integral.hmsr(f, tile))
     return(if (is.matrix(totals)) t(totals) else totals)
   }
   rows <- if (is.null(domain)) TRUE else inside.owin(f$loc, w = check_window(domain, "domain"))
