@@ -4,7 +4,7 @@ export HYBRIDPPM_TARGET_DIR ?= $(CURDIR)/out/target
 CARGO_FLAGS = --manifest-path src/rust/Cargo.toml --locked --target-dir "$(HYBRIDPPM_TARGET_DIR)"
 
 .NOTPARALLEL:
-.PHONY: demo install test test-rust lint-r check bench dist check-dist document clean deps deps-test
+.PHONY: demo install test test-rust lint-r check bench validate dist check-dist document clean deps deps-test
 
 demo: install
 	Rscript tools/demo.R
@@ -28,6 +28,9 @@ check:
 
 bench: deps-test install
 	for script in $(filter-out %/common.R,$(wildcard inst/bench/*.R)); do Rscript $$script || exit 1; done
+
+validate: deps-test install
+	status=0; for study in estimators searches; do Rscript inst/validation/$$study.R || status=1; done; exit $$status
 
 dist: deps-test
 	sh tools/dist.sh

@@ -115,7 +115,7 @@ core_edge_weight <- function(correction, from, to) {
 }
 
 k_columns <- function(correction, curve, scheme, r, with_variance) {
-  n <- scheme$X$n
+  n <- as.double(scheme$X$n)
   area <- area(scheme$window)
   if (correction == "border") {
     beyond <- count_above(scheme$clearance[scheme$identity > 0], r, or_equal = TRUE)

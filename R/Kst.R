@@ -26,7 +26,7 @@
 #'   par = list(beta = 500, gamma = 0.2, r = 0.06, q = 0.06)
 #' ))
 #' plot(envelope(events, nsim = 19))
-#' plot(envelope(ppm(events ~ 1, StraussST(0.06, 0.06), method = "logi"), nsim = 19))
+#' plot(envelope(ppm(events ~ 1, StraussST(0.06, 0.06)), nsim = 19))
 #' @export
 Kst <- function(X, r = NULL, q = NULL, lambda = NULL) {
   if (!has_time(X)) {
@@ -47,13 +47,12 @@ Kst <- function(X, r = NULL, q = NULL, lambda = NULL) {
     (1 - gap / diff(clock$period)) /
     (intensity[pairs[[1]]] * intensity[pairs[[2]]])
   obs <- vapply(q, function(q) weight_up_to(pairs[[3]], weight * (gap <= q), r^2), r) / volume_of(X)
-  length <- if (clock$step > 0) (2 * floor(q / clock$step + 1e-9) + 1) * clock$step else 2 * q
   structure(
     list(
       r = r,
       q = q,
       obs = matrix(obs, length(r)),
-      theo = outer(pi * r^2, length),
+      theo = outer(pi * r^2, lag_duration(q, clock)),
       unit = clock$unit
     ),
     class = "stK"

@@ -2,7 +2,8 @@
 #'
 #' For Poisson processes this is the analysis of deviance. With interaction, twice the gain in log
 #' pseudolikelihood is not chi-squared, so it is rescaled to the adjusted composite likelihood
-#' ratio. Models are fitted again, with a warning, if they lack a common quadrature and border.
+#' ratio. Models are fitted again, with a warning, if they lack a common quadrature and border. There
+#' is a warning too if the quadrature has biased the largest model: see [ppm()].
 #'
 #' With one degree of freedom the result differs from that of spatstat.model 3.2-1, whose adjusted
 #' deviance is then several times too large for an inhibited pattern.
@@ -12,7 +13,7 @@
 #' @param test `"Chisq"` or `"LRT"` for p-values; `"Rao"` or `"score"` for the score test.
 #' @param adjust Whether to make the adjustment.
 #' @param warn Whether to warn of refitting.
-#' @param fine As in [vcov.hppm()].
+#' @param fine,hardcore As in [vcov.hppm()].
 #' @return An `anova` table.
 #' @references Baddeley, A., Turner, R. and Rubak, E. (2016). Adjusted composite likelihood ratio
 #'   test for spatial Gibbs point processes. *Journal of Statistical Computation and Simulation* 86,
@@ -21,7 +22,15 @@
 #' anova(ppm(swedishpines ~ x + y, Strauss(9)), test = "Chisq")
 #' anova(ppm(swedishpines ~ 1, rbord = 9), ppm(swedishpines ~ 1, Strauss(9)), test = "Chisq")
 #' @export
-anova.hppm <- function(object, ..., test = NULL, adjust = TRUE, warn = TRUE, fine = FALSE) {
+anova.hppm <- function(
+  object,
+  ...,
+  test = NULL,
+  adjust = TRUE,
+  warn = TRUE,
+  fine = FALSE,
+  hardcore = TRUE
+) {
   if (!is.null(test)) {
     test <- check_choice(test, "test", c("Chisq", "LRT", "Rao", "score"))
   }
@@ -30,9 +39,11 @@ anova.hppm <- function(object, ..., test = NULL, adjust = TRUE, warn = TRUE, fin
   is_adjusted <- check_flag(adjust, "adjust") &&
     !all(vapply(fits, function(fit) is_poisson(fit$interaction), NA))
   is_score <- isTRUE(test %in% c("Rao", "score"))
-  compare <- function(a, b) compare_nested(a, b, is_adjusted, is_score, check_flag(fine, "fine"))
+  variance <- list(fine = check_flag(fine, "fine"), hardcore = check_flag(hardcore, "hardcore"))
+  compare <- function(a, b) compare_nested(a, b, is_adjusted, is_score, variance)
   steps <- unname(rbind(c(NA, NA), do.call(rbind, Map(compare, fits[-length(fits)], fits[-1]))))
   size <- vapply(fits, function(fit) sum(!is.na(fit$theta)), 0)
+  warn_about_quadrature(fits[[which.max(size)]])
   table <- data.frame(Npar = size, Df = c(NA, diff(size)))
   table[[if (is_adjusted) "AdjDeviance" else "Deviance"]] <- steps[, 1]
   if (is_score) {
@@ -79,13 +90,15 @@ borders_of <- function(fit) c(fit$rbord, fit$spec$qbord %||% 0)
 
 comparable_fits <- function(fits, warn) {
   lapply(fits, check_comparable, fits[[1]])
+  fits <- lapply(fits, upgrade_fit)
   borders <- do.call(pmax, lapply(fits, borders_of))
   Q <- fits[[which.max(vapply(fits, function(fit) fit$Q$dummy$n, 0))]]$Q
   if (is_converged(Q)) {
-    Q <- joint_quadrature(fits, borders[1])
+    Q <- joint_quadrature(fits, borders)
   }
   differs <- function(fit) !identical(fit$Q$dummy, Q$dummy) || any(borders_of(fit) != borders)
-  if (warn && !is_converged(Q) && any(vapply(fits, differs, NA))) {
+  is_changed <- if (is_converged(Q)) function(fit) any(borders_of(fit) != borders) else differs
+  if (warn && any(vapply(fits, is_changed, NA))) {
     warn("refit", "The models were fitted again, with a common quadrature and border.")
   }
   is_stale <- vapply(fits, function(fit) differs(fit) || has_closed_form(fit$spec), NA)
@@ -108,17 +121,17 @@ refit_within <- function(fit, borders, Q) {
 }
 
 # One converged scheme for all the fits: that of the largest, cut by the others' circles as well.
-joint_quadrature <- function(fits, rbord) {
+joint_quadrature <- function(fits, borders) {
   largest <- fits[[which.max(lengths(lapply(fits, coef)))]]
   terms <- unique(do.call(c, lapply(fits, function(fit) unname(components(fit$interaction)))))
-  if (length(terms) == length(components(largest$interaction)) && largest$rbord == rbord) {
+  is_whole <- length(terms) == length(components(largest$interaction))
+  if (is_whole && all(borders_of(largest) == borders)) {
     return(largest$Q)
   }
-  Q <- scan_quadrature(
-    scan_problem(largest$spec, combine_terms(terms), rbord),
-    largest$Q$param$convergence$level
-  )
-  Q$param <- largest$Q$param
+  spec <- replace(largest$spec, "qbord", borders[2])
+  convergence <- largest$Q$param$convergence
+  Q <- level_quadrature(scan_problem(spec, combine_terms(terms), borders[1]), convergence$level)
+  Q$param$convergence <- convergence
   Q
 }
 
@@ -137,10 +150,11 @@ check_comparable <- function(fit, first) {
   }
 }
 
-# The deviance from `a` to `b`, adjusted if asked, and the score statistic.
-compare_nested <- function(a, b, is_adjusted, is_score, fine) {
+# The deviance from `a` to `b`, adjusted if asked, and the score statistic. `variance` has the
+# arguments of score_moments().
+compare_nested <- function(a, b, is_adjusted, is_score, variance) {
   if (length(a$theta) > length(b$theta)) {
-    return(-compare_nested(b, a, is_adjusted, is_score, fine))
+    return(-compare_nested(b, a, is_adjusted, is_score, variance))
   }
   deviance <- 2 * (b$maxlogpl - a$maxlogpl)
   nesting <- nest_fit(a, b)
@@ -148,7 +162,7 @@ compare_nested <- function(a, b, is_adjusted, is_score, fine) {
     return(c(deviance, NA))
   }
   null <- with_theta(b, nesting$theta)
-  parts <- score_moments(null, fine)
+  parts <- score_moments(null, variance$fine, variance$hardcore)
   inverse <- invert(parts$hessian)
   score <- pseudoscore(null)
   departure <- drop(crossprod(nesting$extra, inverse %*% score))

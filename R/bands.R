@@ -12,7 +12,7 @@
 #' @param column The column of its table to use, such as `"istdres"`. The default is the main one.
 #' @param nrank The rank of the limits. At each `r`, the chance of leaving the band is
 #'   `2 * nrank / (nsim + 1)`.
-#' @param control Control for [rmh()]. A fit with no edge correction is simulated within its window.
+#' @param control Control for [rmh()].
 #' @return An `fv` table with `obs`, the simulations' mean `mmean` and standard deviation `sd`, and
 #'   the limits `lo` and `hi`. Its attribute `simulated` has a column for each simulation.
 #' @examples
@@ -79,13 +79,9 @@ rank_limits <- function(curves, nrank) {
 }
 
 # A matrix with `f` of the model, fitted again to each of `nsim` simulations, in its columns.
-refit_simulations <- function(fit, nsim, f, control = NULL) {
-  control <- check_named_list(unclass_control(control), "control")
-  if (fit$correction == "none") {
-    control$expand <- control$expand %||% 1
-  }
+refit_simulations <- function(fit, nsim, f, control = NULL, refit = update) {
   patterns <- rmh(fit, control = control, nsim = nsim, drop = FALSE, saveinfo = FALSE)
-  results <- map_parallel(patterns, refitter(fit, f), "Refitting")
+  results <- map_parallel(patterns, refitter(fit, f, refit), "Refitting")
   failed <- vapply(results, inherits, NA, "error")
   if (all(failed)) {
     stop(results[[1]])
@@ -102,8 +98,8 @@ refit_simulations <- function(fit, nsim, f, control = NULL) {
   do.call(cbind, unname(results[!failed]))
 }
 
-refitter <- function(fit, f) {
-  force(f)
+refitter <- function(fit, f, refit) {
+  force(list(f, refit))
   fit$glm <- NULL
-  function(pattern) tryCatch(suppressWarnings(f(update(fit, pattern))), hybridppm_error = identity)
+  function(pattern) tryCatch(suppressWarnings(f(refit(fit, pattern))), hybridppm_error = identity)
 }

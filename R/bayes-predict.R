@@ -38,7 +38,7 @@ predict.bppm <- function(
   what <- check_choice(what, "what", c("mean", "sd", "lower", "upper"))
   check_fraction(level, "level")
   rows <- spaced_draws(object, ndraws)
-  activity <- activity_of_draws(object, rows)
+  activity <- activity_of_draws(upgrade_posterior(object), rows)
   in_batches <- function(sites, f) {
     batches <- split(seq_along(sites$x), seq_along(sites$x) %/% ceiling(4e6 / length(rows)))
     lapply(unname(batches), function(k) f(activity(take_sites(sites, k))))
@@ -103,6 +103,7 @@ interaction_of_draw <- function(model, values) {
 #' @export
 simulate.bppm <- function(object, nsim = 1, seed = NULL, ..., drop = FALSE) {
   local_seed(seed)
+  object <- upgrade_posterior(object)
   control <- read_control(list(expand = 1), check_named_list(list(...), "...", control_fields))
   values <- sampler_values(object)
   simulate_draw <- function(row) {

@@ -2,8 +2,8 @@
 #'
 #' `summary()` gives each variable's mean, standard deviation and central interval, with the
 #' rank-normalised R-hat and the effective sample sizes of the package posterior, and the acceptance
-#' rate of each kind of proposal. It warns if an R-hat is above 1.05, if an effective sample size is
-#' below 100, or if the inner chains were too short to forget the data.
+#' rate of each kind of proposal. Like [bppm()] itself, it warns if an R-hat is above 1.05, if an
+#' effective sample size is below 100, or if the inner chains were too short to forget the data.
 #'
 #' `posterior::as_draws_df()` and its relatives give the draws. Variables have the names that
 #' `priors` uses. With [voronoi()] there is also `tiles`, their number.
@@ -21,30 +21,40 @@
 summary.bppm <- function(object, level = 0.95, ...) {
   check_unused(list(...))
   summary <- summarise_posterior(object, check_fraction(level, "level"))
+  warn_about_posterior(summary)
+  summary
+}
+
+warn_about_posterior <- function(summary) {
+  faults <- posterior_faults(summary)
+  for (kind in names(faults)) {
+    warn(kind, faults[[kind]][1], hint = faults[[kind]][2])
+  }
+}
+
+# For each reason to distrust the draws, what is wrong and the way out.
+posterior_faults <- function(summary) {
   table <- summary$table
   is_fixed <- rownames(table) == "tiles" & table$sd == 0
   is_good <- table$rhat <= 1.05 & pmin(table$ess_bulk, table$ess_tail, na.rm = TRUE) >= 100
   poor <- rownames(table)[!(is_good | is_fixed) %in% TRUE]
-  if (length(poor)) {
-    warn(
-      "mixing",
-      c(
-        "The chains have mixed poorly for %s: R-hat is above",
-        "1.05, or the effective sample size below 100."
-      ),
-      backticked(poor),
-      hint = "Continue them with update(fit, more = ), or start again with a longer warm-up."
-    )
-  }
   # From the share of the data left at the checkpoint to that left when the chain is first used.
-  if (summary$survival^(if (summary$method == "importance") 4 else 2) > 0.05) {
-    warn(
-      "inner_chain",
+  is_forgetful <- summary$survival^(if (summary$method == "importance") 4 else 2) <= 0.05
+  faults <- list(
+    mixing = c(
+      paste0(
+        "The chains have mixed poorly for ",
+        backticked(poor),
+        ": R-hat is above 1.05, or the effective sample size below 100."
+      ),
+      "Continue them with update(fit, more = 2000), or start again with a longer warm-up."
+    ),
+    inner_chain = c(
       "The inner chains were too short to forget the data, so the posterior is too wide.",
-      hint = "Raise `inner`."
+      "Raise `inner`."
     )
-  }
-  summary
+  )
+  faults[c(length(poor) > 0, !is_forgetful)]
 }
 
 # One row for each draw, chain after chain, in the sampler's own coordinates.
@@ -198,6 +208,9 @@ print.summary.bppm <- function(x, ..., digits = 3) {
   if (length(x$acceptance)) {
     cat("\nAcceptance rates:\n")
     print(round(x$acceptance, 2))
+  }
+  for (fault in posterior_faults(x)) {
+    cat("", strwrap(fault), sep = "\n")
   }
   invisible(x)
 }

@@ -28,6 +28,7 @@ bayes_grid <- function(spec, dimyx) {
     )
   }
   grid <- trend_on_quadrature(spec$trend, sites, rep(TRUE, length(sites$x)), frame)
+  check_simulable_trend(grid$trend)
   c(grid, list(sites = sites, pixels = pixels, row_of_pixel = X$n + match(source, inside)))
 }
 

@@ -55,6 +55,7 @@
 #'   They subdivide the pixels of an image covariate. At the data, the trend is exact.
 #' @param verbose Whether to show a progress bar.
 #' @return A posterior (class `bppm`): see [summary.bppm()], [plot.bppm()] and [predict.bppm()].
+#'   There is a warning if its chains have mixed poorly.
 #' @references Bognar, M. A. (2005). Bayesian inference for spatially inhomogeneous pairwise
 #'   interacting point processes. *Computational Statistics & Data Analysis* 49, 1-18.
 #'
@@ -168,6 +169,7 @@ run_posterior <- function(fit, grid, iter, verbose) {
   }
   fit$chains <- Map(extend, fit$chains, runs)
   fit$settings$iter <- iter
+  warn_about_posterior(summarise_posterior(fit, 0.95))
   fit
 }
 

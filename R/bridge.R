@@ -91,7 +91,7 @@ as_fit <- function(x, arg) {
     x <- x$fit
   }
   if (inherits(x, "hppm")) {
-    return(x)
+    return(upgrade_fit(x))
   }
   if (!inherits(x, "ppm")) {
     abort_argument(x, arg, "a fit from ppm(), ours or spatstat's")

@@ -44,15 +44,18 @@ bind_cells <- function(parts) {
 }
 
 # Cells follow the pixels of the finest image, on which it is constant, unless those are too many.
-base_cells <- function(trend, frame, side) {
+base_grid <- function(trend, frame, side) {
   lengths <- sidelengths(frame)
   counts <- ceiling(pmin(side^2, side * sqrt(lengths / rev(lengths))))
   grid <- aligned_grid(trend, frame, lengths / counts)
-  if (
-    is.null(grid) || length(grid$xcol) * length(grid$yrow) > max(most_aligned_cells, 4 * side^2)
-  ) {
+  if (is.null(grid) || pixel_count(grid) > max(most_aligned_cells, 4 * side^2)) {
     grid <- as.mask(frame, dimyx = rev(counts))
   }
+  grid
+}
+
+base_cells <- function(trend, frame, side) {
+  grid <- base_grid(trend, frame, side)
   cells <- pixel_centres(grid)
   c(
     cells,
@@ -102,9 +105,10 @@ new_probe <- function(spec) {
 
 jumping_values <- function(spec, calls, sites) {
   trend <- spec$trend
-  variables <- suppressWarnings(eval(
+  variables <- suppressWarnings(eval_at(
     calls,
     evaluate_variables(trend$variables, sites, trend$covfunargs),
+    sites,
     environment(trend$terms)
   ))
   as_numbers <- function(v) {

@@ -36,13 +36,16 @@ has_coordinates <- function(expr) any(c("x", "y") %in% all.vars(expr))
 shifted_variables <- function(trend) {
   calls <- as.list(attr(trend$terms, "variables"))[-1]
   products <- isTRUE(trend$shifts_products)
-  which(vapply(calls, function(call) has_coordinates(call) && is_polynomial(call, products), NA))
+  is_shifted <- function(call, settled) {
+    has_coordinates(call) && is_polynomial(call, products) && has_coordinates(settled)
+  }
+  which(as.logical(Map(is_shifted, calls, as.list(attr(trend$terms, "predvars"))[-1])))
 }
 
 # Replaces the frame's polynomial variables by their values at `sites` less `origin`.
 shift_frame <- function(trend, frame, sites, origin) {
   shifted <- shifted_variables(trend)
-  calls <- attr(trend$terms, "variables")[c(1, 1 + shifted)]
+  calls <- attr(trend$terms, "predvars")[c(1, 1 + shifted)]
   covariates <- trend$variables[intersect(names(trend$variables), all.vars(calls))]
   values <- evaluate_variables(covariates, sites, trend$covfunargs)
   values[c("x", "y")] <- list(sites$x - origin[1], sites$y - origin[2])

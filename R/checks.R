@@ -135,16 +135,18 @@ check_spacing <- function(eps) {
 
 most_grid_points <- 1e8
 
-# `counts` are the numbers of `things` along each side.
+# `counts` are the numbers of `things` along each side. `arg` asked for them; if it is NULL, they
+# are the default for the pattern.
 check_grid_size <- function(counts, arg, things) {
   if (prod(counts) > most_grid_points) {
     abort(
       "too_large",
-      "`%s` asks for %s %s, above the limit of %s.",
-      arg,
+      "%s %s %s, above the limit of %s.",
+      if (is.null(arg)) "The default grid for this pattern has" else paste0("`", arg, "` asks for"),
       format(prod(counts), digits = 3),
       things,
-      format(most_grid_points)
+      format(most_grid_points),
+      hint = if (is.null(arg)) "Use `method = \"converged\"`, or set a smaller grid with `nd`."
     )
   }
 }

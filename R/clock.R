@@ -97,6 +97,9 @@ clock_times <- function(t, clock) {
 
 last_time <- function(clock) clock$period[2] - clock$step
 
+# Times that differ by no more than this differ by rounding alone.
+time_slack <- function(clock) 16 * .Machine$double.eps * max(abs(clock$period))
+
 check_in_period <- function(t, clock, arg) {
   slack <- 1e-9 * diff(clock$period)
   outside <- which(t < clock$period[1] - slack | t > last_time(clock) + slack)
@@ -123,6 +126,11 @@ snap_times <- function(t, clock) {
   } else {
     t
   }
+}
+
+# The total duration of the times within `q` of one time.
+lag_duration <- function(q, clock) {
+  if (clock$step > 0) (2 * floor(q / clock$step + 1e-9) + 1) * clock$step else 2 * q
 }
 
 # Sites with the time `t` where they have none. Without a clock, sites with no time.

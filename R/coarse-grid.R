@@ -1,43 +1,180 @@
-# The check behind the note that a fit prints when its grid is too coarse.
+# How far a fit's quadrature has moved its estimates, and what to tell the user about that.
 
-# Above this many points the grid's random errors cancel, and only its bias is worth estimating.
-most_rescanned_points <- 5000
+# In standard errors.
+tolerable_bias <- 0.5
+# The factor by which dummy points may multiply the variance of a logistic fit.
+tolerable_inflation <- 2
 
-# Whether the default quadrature has moved an interaction coefficient by a margin that matters.
-is_too_coarse <- function(fit) {
-  is_plain <- all(fit$method == "mpl", is.null(fit$trend$gam), !has_time(data_pattern(fit)))
-  if (!all(is_plain, any(fit$is_interaction), fit$attained, !anyNA(fit$theta))) {
-    return(FALSE)
+warn_about_quadrature <- function(fit, se = NULL) {
+  note <- quadrature_note(fit, se)
+  if (length(note)) {
+    warn("quadrature", paste(note, collapse = "\n"))
   }
-  design <- quadrature_design(fit)
-  give_up <- function(e) NULL
-  better <- tryCatch(suppressWarnings(better_estimate(fit, design)), hybridppm_error = give_up)
-  se <- sqrt(diag(invert(weighted_square(design$matrix, design$weight * design$lambda))))
-  error <- abs(utils::tail(better, sum(fit$is_interaction)) - interaction_coef(fit))
-  any(error > pmax(0.1, se[fit$is_interaction] / 2), na.rm = TRUE)
 }
 
-better_estimate <- function(fit, design) {
-  if (
-    nobs(fit) <= most_rescanned_points &&
-      length(fit$trend$tabulated) == 0 &&
-      fit$correction %in% c("border", "none")
-  ) {
-    return(solve_level(scan_problem(fit$spec, fit$interaction, fit$rbord), 0)$theta)
+# Lines of text, or NULL if the quadrature does no harm. `se` are the standard errors, if known.
+quadrature_note <- function(fit, se = NULL) {
+  if (!has_fixed_quadrature(fit)) {
+    return(NULL)
   }
-  # Most of the bias comes from the weight on the data points, so move it to the dummy points.
-  weight <- design$weight *
-    ifelse(
-      design$is_data,
-      negligible_share,
-      sum(design$weight) / sum(design$weight[!design$is_data])
+  fit <- upgrade_fit(fit)
+  se <- rough_errors(fit, se)
+  inflation <- dummy_inflation(fit)
+  # The dummy points' own noise is part of a logistic fit's error, while it is the smaller part.
+  noise <- pmax(tolerable_bias, 3 * sqrt(1 - 1 / inflation))
+  least <- tolerable_bias / sqrt(inflation)
+  limit <- se * ifelse(inflation < tolerable_inflation, noise, least)
+  give_up <- function(e) NULL
+  better <- tryCatch(suppressWarnings(better_estimate(fit, limit)), hybridppm_error = give_up)
+  is_biased <- (abs(better - coef(fit)) > limit) %in% TRUE
+  if (!any(is_biased)) {
+    return(NULL)
+  }
+  worst <- max((abs(better - coef(fit)) / se)[is_biased])
+  c(
+    if (is_logistic(fit)) {
+      "The fit rests on its dummy points: there are too few where the intensity is high."
+    } else {
+      paste(
+        "The grid is too coarse, and has biased the fit by up to",
+        format(worst, digits = 2),
+        "standard errors."
+      )
+    },
+    paste(quadrature_remedy(fit, worst), "the estimates are about:"),
+    format_corrections(fit, better, is_biased)
+  )
+}
+
+has_fixed_quadrature <- function(fit) {
+  is_smooth_poisson <- !is.null(fit$trend$gam) && !any(fit$is_interaction)
+  fit$method %in% c("mpl", "logi") &&
+    length(fit$theta) > 0 &&
+    !any(has_closed_form(fit$spec), is_smooth_poisson, anyNA(fit$theta)) &&
+    (fit$attained || any(dummy_inflation(fit) >= tolerable_inflation))
+}
+
+# Where the sandwich fails, the inverse Hessian gives the scale.
+rough_errors <- function(fit, se) {
+  errors <- function(...) {
+    give_up <- function(e) fit$theta * NA
+    suppressWarnings(tryCatch(sqrt(diag(vcov(fit, ...))), hybridppm_error = give_up))
+  }
+  se <- se %||% errors()
+  if (anyNA(se)) ifelse(is.na(se), errors(hessian = TRUE), se) else se
+}
+
+# For each coefficient of a logistic fit, about how many times its variance is that with endlessly
+# many dummy points. It is 1.25 for a Poisson process with the default four for each data point.
+dummy_inflation <- function(fit) {
+  if (!is_logistic(fit) || anyNA(fit$theta) || length(fit$theta) == 0) {
+    return(1)
+  }
+  glm <- fit$glm
+  design <- as.matrix(glm$data[!names(glm$data) %in% c(".rate", ".weight", ".offset")])
+  design <- cbind(if (ncol(design) < length(fit$theta)) rep(1, nrow(glm$data)), design)
+  variances <- function(weight, otherwise) {
+    tryCatch(
+      abs(diag(report_covariance(fit, invert(weighted_square(design, weight))))),
+      hybridppm_error_singular = function(e) otherwise
     )
+  }
+  p <- glm$fitted.values
+  trials <- glm$prior.weights
+  ratio <- variances(trials * p * (1 - p), Inf) / variances(trials * glm$y, NA)
+  pmax(1, replace_na(ratio, 1))
+}
+
+can_converge <- function(fit) is.null(fit$trend$gam) && is_known_everywhere(fit)
+
+# The coefficients without the quadrature's error, well enough to compare the change with `limit`.
+better_estimate <- function(fit, limit) {
+  if (!can_converge(fit)) {
+    return(if (!is_logistic(fit)) reweighted_estimate(fit))
+  }
+  spec <- replace(fit$spec, "method", "converged")
+  spec$trend$terms <- fit$trend$terms
+  problem <- scan_problem(spec, fit$interaction, fit$rbord)
+  reported <- function(state) {
+    if (state$attained && length(state$theta) == length(fit$theta)) {
+      order <- order(c(which(!fit$is_interaction), which(fit$is_interaction)))
+      drop(conversion(fit) %*% state$theta[order])
+    }
+  }
+  # The scan lines' first level is accurate but for the trend, and more so for many points.
+  is_scanned <- !has_time(spec$X) && fit$correction %in% c("border", "none")
+  is_sure <- is_scanned && is_constant_trend(fit$trend) && nobs(fit) > 5000
+  state <- solve_level(problem, 0)
+  better <- reported(state)
+  for (level in seq_len(4 * !is_sure)) {
+    if (is.null(better) || (is_scanned && all(abs(better - coef(fit)) < limit / 2, na.rm = TRUE))) {
+      break
+    }
+    before <- better
+    state <- solve_level(problem, level, state$theta)
+    better <- reported(state)
+    enough <- pmax(limit / 2, abs(better - coef(fit)) / 20)
+    if (all(abs(better - before) < enough, na.rm = TRUE)) break
+  }
+  better
+}
+
+# Most of the bias comes from the weight on the data points, so this gives that back to the dummy
+# points. A smooth trend keeps its shape, and gets no estimate.
+reweighted_estimate <- function(fit) {
+  fit$Q$w <- weights_on_dummies(fit$Q)
+  design <- quadrature_design(fit)
+  trend <- design$matrix[, !fit$is_interaction, drop = FALSE]
+  is_smooth <- !is.null(fit$trend$gam)
   rows <- list(
-    trend = design$matrix[, !fit$is_interaction, drop = FALSE],
-    offset = design$offset,
-    weight = weight,
+    trend = if (is_smooth) matrix(1, nrow(trend)) else trend,
+    offset = design$offset + if (is_smooth) drop(trend %*% fit$theta[!fit$is_interaction]) else 0,
+    weight = design$weight,
     count = as.double(design$is_data),
     logistic = FALSE
   )
-  solve_rows(rows, design$matrix[, fit$is_interaction, drop = FALSE])$coefficients
+  theta <- solve_rows(rows, design$matrix[, fit$is_interaction, drop = FALSE])$coefficients
+  own <- seq_len(ncol(rows$trend))
+  fit$theta[fit$is_interaction] <- theta[seq_along(theta) > length(own)]
+  fit$theta[!fit$is_interaction] <- if (is_smooth) NA else theta[own]
+  coef(fit)
+}
+
+# In space-time the boxes are alike. In the plane, each data point's weight goes to its nearest
+# dummy point.
+weights_on_dummies <- function(Q) {
+  is_data <- seq_along(Q$w) <= Q$data$n
+  weight <- if (has_time(Q$data)) {
+    rep(sum(Q$w) / Q$dummy$n, Q$dummy$n)
+  } else {
+    Q$w[!is_data] + sum_rows(Q$w[is_data], nncross(Q$data, Q$dummy, what = "which"), Q$dummy$n)
+  }
+  c(negligible_share * Q$w[is_data], weight)
+}
+
+quadrature_remedy <- function(fit, worst) {
+  if (can_converge(fit)) {
+    "With method = \"converged\""
+  } else if (is_known_everywhere(fit)) {
+    # The bias is in proportion to the area of a tile.
+    tiles <- fit$Q$dummy$n * area(Frame(Window(fit))) / area(Window(fit))
+    paste0("With nd = ", 10 * ceiling(sqrt(tiles * 4 * worst) / 10), " or more,")
+  } else {
+    "With covariates that are images, and method = \"converged\","
+  }
+}
+
+# The interaction's coefficients first, with their usual parameters.
+format_corrections <- function(fit, better, is_biased, most = 6) {
+  natural <- unlist(unname(natural_parameters(fit$interaction, better[fit$is_interaction])))
+  usual <- character(length(better))
+  if (length(natural) == sum(fit$is_interaction)) {
+    usual[fit$is_interaction] <- sprintf(" (%s = %.4g)", names(natural), natural)
+  }
+  lines <- sprintf("%.4g%s, not %.4g", better, usual, coef(fit))
+  shown <- intersect(order(!fit$is_interaction), which(is_biased))
+  c(
+    utils::head(paste0("  ", format(names(fit$theta)[shown]), "  ", lines[shown]), most),
+    if (length(shown) > most) paste("  and", length(shown) - most, "more")
+  )
 }

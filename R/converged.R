@@ -14,7 +14,8 @@ converge_quadrature <- function(spec, interaction) {
   state <- solve_level(problem, 0)
   changes <- Inf
   error <- Inf
-  while (error > tol && state$attained && state$level < 12) {
+  is_precise <- FALSE
+  while ((error > tol || !is_precise) && state$attained && state$level < 12) {
     finer <- tryCatch(
       solve_level(problem, state$level + 1, state$theta),
       hybridppm_error_too_large = function(e) NULL
@@ -26,6 +27,8 @@ converge_quadrature <- function(spec, interaction) {
     # Errors fall by more than half at each level, so what is left is below the last change. Two
     # levels can agree by luck, so the change before counts too.
     error <- max(changes[1], changes[2] / 4)
+    # In a large pattern the default `tol` can be several standard errors.
+    is_precise <- !is.null(spec$tol) || standardised_change(state, finer) <= 0.5
     state <- finer
   }
   state$Q$param$convergence <- list(
@@ -69,6 +72,7 @@ scan_problem <- function(spec, interaction, rbord) {
     interaction = interaction,
     rbord = rbord,
     window = as_exact_window(Window(spec$X)),
+    interior = interior,
     scale = interaction_scale(interaction, Frame(window)),
     # Errors average out over many circles, so a large pattern needs fewer lines across each.
     lines = min(30, max(2.3, 200 / sqrt(spec$X$n))) / if (is_stepwise(interaction)) 1 else 3,
@@ -81,8 +85,7 @@ scan_problem <- function(spec, interaction, rbord) {
       most_sites = most_converged_sites
     )
   )
-  probes <- pixel_centres(as.mask(Frame(window), dimyx = 48))
-  probes <- join_sites(spec$X, take_sites(probes, is_inside(probes, window)))
+  probes <- probe_sites(spec$X)
   probes <- c(
     probes,
     list(
@@ -100,6 +103,9 @@ scan_problem <- function(spec, interaction, rbord) {
   c(problem, list(probes = first$design$matrix[shown, , drop = FALSE]))
 }
 
+# The data, and then sites all over the window.
+probe_sites <- function(X) join_sites(X, spread_sites(2500, Window(X), X$clock))
+
 is_stepwise <- function(interaction) all(describe_interaction(interaction)$stepwise)
 
 as_exact_window <- function(window) if (is.mask(window)) as.polygonal(window) else window
@@ -112,6 +118,41 @@ interaction_scale <- function(interaction, frame) {
   soft <- radii[!radii %in% facts$hard_core]
   cores <- facts$hard_core[facts$hard_core > 0]
   min(soft, pmax(cores, if (length(soft)) min(soft) / 4 else 0), max(sidelengths(frame)))
+}
+
+level_quadrature <- function(problem, level) {
+  if (has_time(problem$spec$X)) {
+    cylinder_quadrature(problem, level)
+  } else if (problem$spec$correction %in% c("border", "none")) {
+    scan_quadrature(problem, level)
+  } else {
+    even_quadrature(problem, level)
+  }
+}
+
+# The first level must finish, or there is no estimate at all.
+work_limit <- function(problem, level) max(problem$most_work, if (level == 0) 1e10)
+
+# The dummy points have all the weight.
+dummy_scheme <- function(X, sites, weight, window = Window(X)) {
+  dummy <- as_pattern(sites, window, X$clock)
+  new_quad(X, dummy, c(rep(negligible_share * sum(weight) / X$n, X$n), weight), list())
+}
+
+# About `count` dummy points, spread evenly.
+even_scheme <- function(X, count) {
+  window <- Window(X)
+  sites <- spread_sites(round(count * area(Frame(window)) / area(window)), window)
+  dummy_scheme(X, sites, rep(area(window) / length(sites$x), length(sites$x)))
+}
+
+# Under the other edge corrections T has jumps and slopes that the scan lines do not know.
+even_quadrature <- function(problem, level) {
+  count <- max(2e4, 2 * problem$spec$X$n) * refinement^(2 * level)
+  if (level > 0 && count > min(most_converged_sites, problem$most_work)) {
+    abort("too_large", "The converged quadrature would be too large.")
+  }
+  even_scheme(problem$spec$X, count)
 }
 
 scan_quadrature <- function(problem, level, side = round(28 * refinement^level)) {
@@ -132,19 +173,16 @@ scan_quadrature <- function(problem, level, side = round(28 * refinement^level))
         spacing = problem$scale / (problem$lines * fineness),
         nodes = 3 + level,
         digits = 2 + round(level * log2(refinement)),
-        # The first level must finish, or there is no estimate at all.
-        most_work = if (level == 0) max(problem$most_work, 1e10) else problem$most_work
+        most_work = work_limit(problem, level)
       )
     ),
     "Refining the quadrature"
   )
-  X <- problem$spec$X
-  weight <- c(rep(negligible_share * area(problem$window) / X$n, X$n), scheme$weight)
-  new_quad(X, as_pattern(scheme$sites, problem$window), weight, list())
+  dummy_scheme(problem$spec$X, scheme$sites, scheme$weight, problem$window)
 }
 
 solve_level <- function(problem, level, guess = NULL) {
-  Q <- scan_quadrature(problem, level)
+  Q <- level_quadrature(problem, level)
   sites <- quadrature_sites(Q)
   frame <- suppressWarnings(trend_frame(problem$spec$trend, sites))
   design <- trend_design(problem$spec$trend, sites, frame)
@@ -152,13 +190,17 @@ solve_level <- function(problem, level, guess = NULL) {
     domain_rows(problem$spec, sites, problem$rbord) & !is.na(rowSums(design$matrix) + design$offset)
   )
   terms <- columns_at(problem$interaction, problem$spec, sites, used)
-  solution <- solve_rows(regression_rows(design, sites, used, terms$offset), terms$matrix, guess)
+  rows <- regression_rows(design, sites, used, terms$offset)
+  solution <- solve_rows(rows, terms$matrix, guess)
+  is_data <- rows$count > 0
+  at_data <- cbind(rows$trend[is_data, , drop = FALSE], terms$matrix[is_data, , drop = FALSE])
   list(
     Q = Q,
     frame = frame,
     level = level,
     theta = replace_na(solution$coefficients, 0),
-    attained = solution$attained
+    attained = solution$attained,
+    curvature = crossprod(at_data)
   )
 }
 
@@ -167,4 +209,10 @@ estimate_change <- function(problem, before, after) {
   change <- after$theta - before$theta
   is_trend <- seq_along(change) <= ncol(problem$probes)
   max(abs(change[!is_trend]), abs(problem$probes %*% change[is_trend]))
+}
+
+# The largest change in a coefficient, in rough standard errors.
+standardised_change <- function(before, after) {
+  variance <- tryCatch(diag(invert(after$curvature)), hybridppm_error_singular = function(e) Inf)
+  max(0, abs(after$theta - before$theta) / sqrt(abs(variance)), na.rm = TRUE)
 }

@@ -15,8 +15,13 @@ take_trend <- function(trend, rows) {
   trend
 }
 
-site_design <- function(fit, sites, identity = integer(length(sites$x)), X = data_pattern(fit)) {
-  trend <- trend_design(fit$trend, sites)
+site_design <- function(
+  fit,
+  sites,
+  identity = integer(length(sites$x)),
+  X = data_pattern(fit),
+  trend = trend_design(fit$trend, sites)
+) {
   terms <- interaction_columns(fit$interaction, X, sites, identity, fit$correction)
   matrix <- matrix(0, length(identity), length(fit$theta), dimnames = list(NULL, names(fit$theta)))
   matrix[, !fit$is_interaction] <- trend$matrix
@@ -35,17 +40,25 @@ quadrature_design <- function(fit, rows = fit$used) {
   c(design, list(weight = weight, is_data = sites$identity[rows] > 0))
 }
 
-# With zeros at sites outside the domain of the fit.
+# With zeros at sites outside the domain of the fit. If the trend is known only at the quadrature
+# points, each site has that of the data point which its `identity` names.
 domain_design <- function(fit, sites, identity = integer(length(sites$x))) {
-  check_simulable_trend(fit$trend)
-  window <- Window(data_pattern(fit))
-  inside <- which(is_inside(sites, window))
+  X <- data_pattern(fit)
+  is_known <- is_known_everywhere(fit)
+  inside <- which(is_inside(sites, Window(X)) & is_midperiod(sites[["t"]], X, 0))
+  spec <- if (is_known) fit$spec else replace(fit$spec, "subset", list(NULL))
   inside <- inside[domain_rows(
-    fit$spec,
-    c(take_sites(sites, inside), list(window = window)),
+    spec,
+    c(take_sites(sites, inside), list(window = Window(X))),
     fit$rbord
   )]
-  design <- site_design(fit, take_sites(sites, inside), identity[inside])
+  kept <- take_sites(sites, inside)
+  trend <- if (is_known) {
+    trend_design(fit$trend, kept)
+  } else {
+    trend_design(take_trend(fit$trend, identity[inside]), take_sites(X, identity[inside]))
+  }
+  design <- site_design(fit, kept, identity[inside], trend = trend)
   known <- !is.na(design$lambda)
   matrix <- matrix(0, length(identity), length(fit$theta))
   matrix[inside[known], ] <- design$matrix[known, ]

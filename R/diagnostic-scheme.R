@@ -43,16 +43,22 @@ fit_from_arguments <- function(args, spatstat_function) {
 }
 
 # A converged fit merges sites that are alike for its own radii, but may be far apart for others.
-with_diagnostic_quadrature <- function(fit) {
-  if (is_converged(fit$Q)) {
-    problem <- scan_problem(fit$spec, fit$interaction, fit$rbord)
-    side <- min(
-      1000,
-      max(80, ceiling(3 * sqrt(nobs(fit))), ceiling(2 * sqrt(area(problem$window)) / problem$scale))
-    )
-    fit$Q <- scan_quadrature(problem, min(2, fit$Q$param$convergence$level), side)
-    fit$used <- domain_rows(fit$spec, quadrature_sites(fit$Q), fit$rbord)
+# In space-time the period is cut into `slabs`.
+with_diagnostic_quadrature <- function(fit, slabs = NULL) {
+  if (!is_converged(fit$Q) || !fit$correction %in% c("border", "none")) {
+    return(fit)
   }
+  problem <- scan_problem(fit$spec, fit$interaction, fit$rbord)
+  level <- min(2, fit$Q$param$convergence$level)
+  fit$Q <- if (is.null(slabs)) {
+    side <- max(80, 3 * sqrt(nobs(fit)), 2 * sqrt(area(problem$window)) / problem$scale)
+    scan_quadrature(problem, level, min(1000, ceiling(side)))
+  } else {
+    cylinder_quadrature(problem, level, 64, slabs)
+  }
+  sites <- quadrature_sites(fit$Q)
+  fit$used <- domain_rows(fit$spec, sites, fit$rbord) &
+    !has_gap(suppressWarnings(trend_frame(fit$trend, sites)))
   fit
 }
 

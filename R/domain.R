@@ -35,6 +35,10 @@ is_interior <- function(sites, window, distance) {
     request <- list(window = core_window(window), sites = as_sites(sites), distance = distance)
     return(!run_core(core_near_edge, request)$near)
   }
+  if (is.rectangle(window)) {
+    is_within <- function(at, range) at - range[1] >= distance & range[2] - at >= distance
+    return(is_within(sites$x, window$xrange) & is_within(sites$y, window$yrange))
+  }
   bdist.points(as_pattern(sites, window)) >= distance
 }
 
@@ -59,8 +63,30 @@ new_subset <- function(expr, data, env, has_time = FALSE) {
   }
 }
 
+# The subset with `settled`, the form of its expression that means the same at any sites.
+settle_subset <- function(subset, sites, covfunargs) {
+  if (is.null(subset) || is_pointwise(subset$expr, subset$variables)) {
+    return(subset)
+  }
+  subset$settled <- NULL
+  subset$settled <- settle_calls(
+    list(subset$expr),
+    list(eval_subset(subset, sites, covfunargs)),
+    list(variables = subset$variables, covfunargs = covfunargs),
+    sites,
+    evaluate_variables(subset$variables, sites, covfunargs),
+    subset$env
+  )[[1]]
+  subset
+}
+
+eval_subset <- function(subset, sites, covfunargs) {
+  values <- evaluate_variables(subset$variables, sites, covfunargs)
+  eval_at(subset$settled %||% subset$expr, values, sites, subset$env)
+}
+
 subset_rows <- function(subset, sites, covfunargs) {
-  rows <- eval(subset$expr, evaluate_variables(subset$variables, sites, covfunargs), subset$env)
+  rows <- eval_subset(subset, sites, covfunargs)
   if (!is.logical(rows) || !length(rows) %in% c(1, length(sites$x))) {
     abort_argument(
       rows,

@@ -12,6 +12,8 @@ core_closest_pair <- function(request) .Call(wrap__core_closest_pair, request)
 
 core_contains <- function(request) .Call(wrap__core_contains, request)
 
+core_cylinder_sample <- function(request) .Call(wrap__core_cylinder_sample, request)
+
 core_describe <- function(request) .Call(wrap__core_describe, request)
 
 core_distance_changes <- function(request) .Call(wrap__core_distance_changes, request)

@@ -49,9 +49,16 @@ fit_regression <- function(spec, interaction, Q = NULL) {
   check_correction_applies(spec$correction, interaction, Window(spec$X))
   rbord <- border_width(spec, reach(interaction))
   spec$qbord <- time_border(spec, describe_interaction(interaction))
-  converged <- if (is.null(Q) && spec$method == "converged") converge_quadrature(spec, interaction)
+  is_refined <- if (is.null(Q)) spec$method == "converged" else is_converged(Q)
+  if (is_refined) {
+    spec <- settle_spec(spec)
+  }
+  converged <- if (is.null(Q) && is_refined) converge_quadrature(spec, interaction)
   Q <- Q %||% converged$Q %||% make_quadrature(spec)
   sites <- quadrature_sites(Q)
+  if (!is_refined) {
+    spec$subset <- settle_subset(spec$subset, sites, spec$trend$covfunargs)
+  }
   domain <- fitting_rows(spec, sites, rbord)
   estimate <- if (spec$use.gam) {
     fit_gam(spec, interaction, sites, domain)
@@ -76,6 +83,23 @@ fit_regression <- function(spec, interaction, Q = NULL) {
       )
     )
   )
+}
+
+# Gives terms such as mean(x) and poly(x, 2) the meaning that they have on the default grid, so
+# that a converged fit estimates the same coefficients as the usual one.
+settle_spec <- function(spec) {
+  trend <- spec$trend
+  check_simulable_trend(trend)
+  calls <- c(as.list(attr(terms(trend$formula), "variables"))[-1], spec$subset$expr)
+  if (all(unlist(lapply(calls, called_functions)) %in% pointwise_functions)) {
+    spec$subset <- settle_subset(spec$subset, probe_sites(spec$X), trend$covfunargs)
+    return(spec)
+  }
+  sites <- quadrature_sites(make_quadrature(replace(spec, "method", "mpl")))
+  spec$subset <- settle_subset(spec$subset, sites, trend$covfunargs)
+  trend$terms <- NULL
+  spec$trend$terms <- attr(suppressWarnings(trend_frame(trend, sites)), "terms")
+  spec
 }
 
 method_of_scheme <- function(Q) {
@@ -169,6 +193,17 @@ shared_quadrature <- function(fit) if (!is_converged(fit$Q)) fit$Q
 
 warn_about_fit <- function(fit) {
   warn_about_convergence(fit$Q$param$convergence, fit$attained)
+  inflation <- max(dummy_inflation(fit))
+  if (fit$method == "logi" && inflation >= tolerable_inflation) {
+    warn(
+      "quadrature",
+      c(
+        "The fit rests on its dummy points: where the intensity is high they are fewer than the",
+        "data points, so other dummy points would give another estimate."
+      ),
+      hint = "Use `method = \"converged\"`, or a larger `nd`."
+    )
+  }
   aliased <- names(fit$theta)[is.na(fit$theta)]
   if (length(aliased)) {
     warn(

@@ -40,6 +40,7 @@ fit_gam <- function(spec, interaction, sites, domain) {
   trend$gam <- gam
   trend$interaction_labels <- labels
   trend$terms <- terms(trend$formula)
+  trend$gam$pterms <- settle_gam(trend, sites)
   eta <- gam$linear.predictors
   list(
     theta = coef(gam),
@@ -50,6 +51,31 @@ fit_gam <- function(spec, interaction, sites, domain) {
     trend = trend,
     used = used
   )
+}
+
+# The parametric terms, frozen. mgcv evaluates the arguments of a smooth term by itself, so those
+# must be steady as they are.
+settle_gam <- function(trend, sites) {
+  terms <- trend$gam$pterms
+  values <- evaluate_variables(trend$variables, sites, trend$covfunargs)
+  env <- environment(trend$formula)
+  settle <- function(call, must_stay = FALSE) {
+    if (!any(all.vars(call) %in% names(values))) {
+      return(call)
+    }
+    settled <- settle_calls(list(call), list(eval(call, values, env)), trend, sites, values, env)
+    if (length(pinned_terms(settled)) || (must_stay && !identical(settled[[1]], call))) {
+      abort_unsteady(deparse1(call))
+    }
+    settled[[1]]
+  }
+  arguments <- unlist(lapply(trend$gam$smooth, function(term) c(term$term, setdiff(term$by, "NA"))))
+  lapply(lapply(unique(arguments), str2lang), settle, must_stay = TRUE)
+  attr(terms, "predvars") <- as.call(c(
+    quote(list),
+    lapply(as.list(attr(terms, "variables"))[-1], settle)
+  ))
+  terms
 }
 
 gam_data <- function(trend, sites) {

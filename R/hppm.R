@@ -10,6 +10,7 @@
 #' @param takeuchi Whether the degrees of freedom are the trace of \eqn{JH^{-1}}, where \eqn{J} is
 #'   the variance of the score and \eqn{H} the Hessian, rather than the number of coefficients. The
 #'   two agree for a Poisson process.
+#' @param hardcore As in [vcov.hppm()], for \eqn{J}.
 #' @param scale Not used.
 #' @return `coef()` gives the canonical coefficients, and `nobs()` the number of data points.
 #'   `logLik()` gives the log pseudolikelihood (or its logistic form), which for a Poisson process
@@ -43,6 +44,7 @@ interaction_coef <- function(fit) fit$theta[fit$is_interaction]
 data_pattern <- function(fit) fit$spec$X
 
 with_coef <- function(fit, new_coef) {
+  fit <- upgrade_fit(fit)
   if (is.null(new_coef)) {
     return(fit)
   }
@@ -103,8 +105,8 @@ deviance.hppm <- function(object, ...) {
 
 #' @rdname hppm-methods
 #' @export
-AIC.hppm <- function(object, ..., k = 2, takeuchi = TRUE) {
-  criterion <- function(fit) extractAIC(fit, k = k, takeuchi = takeuchi)
+AIC.hppm <- function(object, ..., k = 2, takeuchi = TRUE, hardcore = TRUE) {
+  criterion <- function(fit) extractAIC(fit, k = k, takeuchi = takeuchi, hardcore = hardcore)
   if (...length() == 0) {
     return(criterion(object)[2])
   }
@@ -118,10 +120,11 @@ AIC.hppm <- function(object, ..., k = 2, takeuchi = TRUE) {
 
 #' @rdname hppm-methods
 #' @export
-extractAIC.hppm <- function(fit, scale = 0, k = 2, ..., takeuchi = TRUE) {
+extractAIC.hppm <- function(fit, scale = 0, k = 2, ..., takeuchi = TRUE, hardcore = TRUE) {
   df <- penalty <- length(fit$theta)
   if (check_flag(takeuchi, "takeuchi") && !is_poisson(fit$interaction)) {
-    parts <- score_moments(with_theta(fit, fit$theta))
+    fit <- with_theta(upgrade_fit(fit), fit$theta)
+    parts <- score_moments(fit, hardcore = check_flag(hardcore, "hardcore"))
     penalty <- sum(parts$variance * invert(parts$hessian))
   }
   c(df, check_nonnegative(k, "k") * penalty - 2 * fit$maxlogpl)

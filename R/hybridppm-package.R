@@ -43,9 +43,6 @@
 #' @keywords internal
 "_PACKAGE"
 
-# Saved objects record this, so that a later release can tell how to read them.
-format_version <- 1L
-
 # The generic integral() is in spatstat.geom up to its version 3.2, and then in spatstat.univar.
 # NAMESPACE cannot follow that, and spatstat may be upgraded after this package is installed.
 .onLoad <- function(libname, pkgname) {

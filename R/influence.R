@@ -92,6 +92,7 @@ score_effects <- function(fit, dummies = FALSE) {
       quoted(fit$method)
     )
   }
+  fit <- upgrade_fit(fit)
   sites <- quadrature_sites(fit$Q)
   design <- quadrature_design(fit, chosen_rows(fit, FALSE))
   own <- score_terms(fit, design$matrix, design$lambda)
@@ -100,7 +101,7 @@ score_effects <- function(fit, dummies = FALSE) {
   if (!is_poisson(fit$interaction)) {
     change <- change + neighbour_effects(fit, sites, dummies)
   }
-  inverse <- invert(score_moments(fit, fine = TRUE)$hessian)
+  inverse <- invert(score_moments(fit, fine = TRUE, hardcore = FALSE)$hessian)
   list(sites = sites, design = design, own = own, change = change, inverse = inverse)
 }
 

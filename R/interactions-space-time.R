@@ -5,9 +5,11 @@
 #' a [Hybrid()], and [ppm()] fits them to an [stpattern()].
 #'
 #' The trend may use `x`, `y`, `t`, images, functions whose third argument is `t`, and [stimage()].
-#' `method = "mpl"` uses counting weights on about \eqn{4n} boxes, and at least 8,000. `"logi"` uses
-#' Poisson dummy events of intensity \eqn{4n/|W|}, where \eqn{|W|} is area times duration; it has
-#' less bias. The correction is `"border"`, in space (`rbord`) and in time (`qbord`), or `"none"`.
+#' The default is `method = "converged"`, which samples every cylinder about an event however small
+#' it is. Giving `nd` asks for `"mpl"`, with counting weights on a grid of boxes, which is badly
+#' biased unless those are smaller than the cylinders. `"logi"` uses Poisson dummy events of
+#' intensity \eqn{4n/|W|}, where \eqn{|W|} is area times duration. The correction is `"border"`, in
+#' space (`rbord`) and in time (`qbord`), or `"none"`.
 #'
 #' @param r The radius in space.
 #' @param q The radius in time, in the pattern's unit of time.
@@ -24,7 +26,7 @@
 #'   w = square(1), period = c(0, 1)
 #' )
 #' events <- rmh(model)
-#' ppm(events ~ t, GeyerST(0.05, 0.1, 2), method = "logi", correction = "none")
+#' ppm(events ~ t, GeyerST(0.05, 0.1, 2), correction = "none")
 #' @export
 GeyerST <- function(r, q, sat) new_cylinder("GeyerST", r, q, sat = check_saturation(sat))
 

@@ -16,8 +16,11 @@ improve_once <- function(fit, settings) {
     abort("argument", "`nsim` must be well above the number of coefficients.")
   }
   theta <- model$fit$theta
-  sample <- sample_statistics(model, theta, chains, 1, settings)
+  sample <- sample_statistics(model, theta, chains, 1, settings, brackets = TRUE)
   step <- tilt(sample$deviations, 0 * theta)
+  if (!sample$is_settled) {
+    warn_about_mixing()
+  }
   finish_likelihood(fit, theta + step$newton, step$information, step$covariance / chains, "ho")
 }
 
@@ -36,9 +39,15 @@ maximise_likelihood <- function(fit, settings) {
     noise <- sqrt(max(diag(error) / diag(move$covariance)))
     if (move$outcome != "far") {
       if (noise <= tol || move$outcome == "boundary") {
-        break
+        # The chains start from the data, and may have stayed near them only for want of time.
+        needed <- pilot_length(chain_request(model, theta, settings), settings, brackets = TRUE)
+        sample$is_settled <- sample$is_settled && needed$settled
+        if (!needed$settled || needed$steps <= 4 * sample$steps) {
+          break
+        }
+        settings$control$nrep <- needed$steps
       }
-      draws <- min(ceiling(1.3 * draws * (noise / tol)^2), 20 * draws)
+      draws <- max(draws, min(ceiling(1.3 * draws * (noise / tol)^2), 20 * draws))
     }
   }
   warn_about_likelihood(move$outcome, noise, tol, sample$is_settled)
@@ -56,7 +65,9 @@ warn_about_likelihood <- function(outcome, noise, tol, is_settled) {
       ),
       hint = "Add a hard core, or use an interaction that can attract, such as Geyer()."
     )
-  } else if (outcome == "far" || noise > tol || !is_settled) {
+  } else if (!is_settled) {
+    warn_about_mixing()
+  } else if (outcome == "far" || noise > tol) {
     warn(
       "not_converged",
       "Monte Carlo maximum likelihood did not converge: its error is at least %s standard errors.",
@@ -64,6 +75,17 @@ warn_about_likelihood <- function(outcome, noise, tol, is_settled) {
       hint = "The model may mix slowly. Raise `nrmh`."
     )
   }
+}
+
+warn_about_mixing <- function() {
+  warn(
+    "not_converged",
+    c(
+      "The Monte Carlo likelihood did not converge: chains of the fitted model do not reach",
+      "equilibrium, so the estimate and its standard errors may be wrong."
+    ),
+    hint = "Raise `nrmh`, or use an interaction that attracts less."
+  )
 }
 
 finish_likelihood <- function(fit, theta, information, error, method) {
@@ -138,8 +160,7 @@ likelihood_model <- function(fit) {
   )
 }
 
-# S(simulated) - S(data), with a row for each of `draws` states of each chain.
-sample_statistics <- function(model, theta, chains, draws, settings) {
+chain_request <- function(model, theta, settings) {
   fit <- model$fit
   trend <- exp(linear_predictor(model$design, theta[!fit$is_interaction]))
   request <- c(
@@ -149,18 +170,28 @@ sample_statistics <- function(model, theta, chains, draws, settings) {
       terms = core_terms(fit$interaction),
       theta = unname(theta[fit$is_interaction]),
       envelope = list(core_raster(model$grid, trend)),
-      seed = draw_seed(),
-      nsim = chains
+      seed = draw_seed()
     )
   )
   if (!is.null(settings$start$n)) {
     request[c("x_start", "n_start")] <- list(NULL, settings$start$n)
   }
-  length <- if (is.null(settings$control$nrep)) {
-    run_core(core_run_length, request, settings$label)
-  } else {
-    list(steps = settings$control$nrep, settled = TRUE)
+  request
+}
+
+# With `brackets`, chains from a sparse and a dense start must meet.
+pilot_length <- function(request, settings, brackets) {
+  if (!is.null(settings$control$nrep)) {
+    return(list(steps = settings$control$nrep, settled = TRUE))
   }
+  run_core(core_run_length, c(request, brackets = brackets), settings$label)
+}
+
+# S(simulated) - S(data), with a row for each of `draws` states of each chain.
+sample_statistics <- function(model, theta, chains, draws, settings, brackets = FALSE) {
+  fit <- model$fit
+  request <- c(chain_request(model, theta, settings), nsim = chains)
+  length <- pilot_length(request, settings, brackets)
   gap <- ceiling(length$steps / 20)
   request[c("nburn", "nsave", "nrep")] <- list(length$steps, gap, length$steps + gap * (draws - 1))
   runs <- run_core(core_metropolis, request, settings$label)
@@ -177,6 +208,7 @@ sample_statistics <- function(model, theta, chains, draws, settings) {
   list(
     deviations = deviations,
     chain = rep(seq_len(chains), each = draws),
+    steps = length$steps,
     is_settled = length$settled
   )
 }

@@ -19,7 +19,7 @@ logistic_moments <- function(fit) {
 dummy_variance <- function(fit, design, p) {
   how <- fit$Q$param$how
   is_stratified <- how %in% c("stratrand", "grid", "transgrid")
-  if (is_stratified && length(fit$trend$tabulated) == 0) {
+  if (is_stratified && is_known_everywhere(fit)) {
     return(stratified_variance(fit, design$matrix * p, !design$is_data))
   }
   poisson <- weighted_square(design$matrix, p^2 * (1 - p))

@@ -97,9 +97,11 @@ covariate_reader <- function(covariate, fit, env) {
     expr <- as.expression(covariate)[[1]]
     variables <- find_variables(expr, c(as.list(fit$spec$data), fit$trend$variables), env)
     functions <- capture_functions(expr, env)
-    function(sites) {
-      eval(expr, evaluate_variables(variables, sites, fit$trend$covfunargs), functions)
+    values_at <- function(sites) evaluate_variables(variables, sites, fit$trend$covfunargs)
+    if (!is_pointwise(expr, variables)) {
+      expr <- freeze_call(expr, values_at(quadrature_sites(fit$Q)), functions)
     }
+    function(sites) eval(expr, values_at(sites), functions)
   } else if (is_spatial(covariate)) {
     function(sites) covariate_at(covariate, "covariate", sites)
   } else {

@@ -22,9 +22,14 @@ setting_names <- c(
   "tol"
 )
 
-# `arguments` keeps them as they were given, for update().
-read_settings <- function(args) {
-  args <- mget(setting_names, args)
+# `arguments` keeps them as they were given, for update(). `method` takes the place of that argument
+# if the user gave none.
+read_settings <- function(args, method = NULL) {
+  args <- given <- mget(setting_names, args)
+  if (!is.null(method)) {
+    args$method <- method
+    given$method <- NULL
+  }
   if (isTRUE(args$method %in% "VBlogi") || isTRUE(args$improve.type %in% "enet")) {
     abort_unsupported("`method = \"VBlogi\"` or `improve.type = \"enet\"`", "spatstat.model::ppm")
   }
@@ -55,7 +60,7 @@ read_settings <- function(args) {
     ),
     tol = optional(args$tol, check_positive, "tol"),
     monte_carlo = read_monte_carlo(args),
-    arguments = args
+    arguments = given
   )
   check_combination(settings)
   settings
@@ -107,19 +112,18 @@ check_combination <- function(settings) {
 }
 
 check_converged_settings <- function(settings) {
-  if (!settings$correction %in% c("border", "none")) {
-    abort(
-      "unsupported",
-      "`method = \"converged\"` takes the correction \"border\" or \"none\", not %s.",
-      quoted(settings$correction)
-    )
-  }
   if (!is.null(c(settings$nd, settings$eps))) {
     abort(
       "unsupported",
       "`method = \"converged\"` makes its own quadrature, so it takes `tol`, not `nd` or `eps`."
     )
   }
+}
+
+# In space-time there are no numbers of spatstat's to keep, and a grid misses small cylinders.
+default_method <- function(pattern, trend, args) {
+  wants_grid <- length(c(pattern$Q, args$nd, args$eps, trend$tabulated)) > 0
+  if (has_time(pattern$X) && !wants_grid) "converged" else "mpl"
 }
 
 # A logistic scheme implies its method, and that method needs one.

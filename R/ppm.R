@@ -10,24 +10,37 @@
 #' out, with a warning. The fit keeps its covariates, and a copy of each object in the workspace
 #' that their functions use, so later changes to those do not affect it.
 #'
+#' A term that summarises the sample, such as `I(x - mean(x))` or `cut(x, 3)`, keeps the summaries
+#' of the fit's quadrature points wherever it is used later. If that cannot be done, as for
+#' `rank(x)` or a summary inside a covariate's function, the model can be fitted but not simulated
+#' or predicted at new places.
+#'
 #' Two points are close if their distance is at most the radius.
 #'
 #' @section Estimators:
 #' \describe{
-#'   \item{`"mpl"`}{Maximum pseudolikelihood on a fixed quadrature. That can bias the
-#'     interaction badly, and then `print()` and `summary()` say so.}
-#'   \item{`"converged"`}{The true maximum of the pseudolikelihood. The quadrature follows the
-#'     interaction's circles and the trend's jumps, and is refined until the interaction's
-#'     coefficients and the log trend are within `tol` of their limits. The fit prints the error
-#'     that remains. After `getOption("hybridppm.max_work", 1e9)` evaluations in one pass, or 1e7
-#'     quadrature points, it stops with a warning.}
-#'   \item{`"logi"`}{Logistic regression on random dummy points, which has far less bias.}
+#'   \item{`"mpl"`}{Maximum pseudolikelihood on a fixed quadrature, the default in the plane. That
+#'     can invent an interaction or hide one, and more so in a large pattern.}
+#'   \item{`"converged"`}{The true maximum of the pseudolikelihood, the default in space-time unless
+#'     `nd` is given. The quadrature follows the interaction's circles or cylinders and the trend's
+#'     jumps, and is refined until the interaction's coefficients and the log trend are within `tol`
+#'     of their limits. The fit prints the error that remains. After
+#'     `getOption("hybridppm.max_work", 1e9)` evaluations in one pass, or 1e7 quadrature points, it
+#'     stops with a warning.}
+#'   \item{`"logi"`}{Logistic regression on random dummy points, which has far less bias. It warns
+#'     if they are so few that they double a coefficient's variance.}
 #'   \item{`"ho"`}{One Newton step from `"mpl"` towards maximum likelihood (Huang and Ogata, 1999).}
 #'   \item{`"mle"`}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
 #'     data's. [summary()] gives its Monte Carlo error.}
 #' }
 #' The last two use the likelihood of the points in the domain of the fit, given those outside it.
-#' With `correction = "none"` that is the process confined to its window, as from `rmh(expand = 1)`.
+#' With `correction = "none"` that is the process confined to its window, and it is simulated so.
+#'
+#' Whenever the quadrature of `"mpl"` or `"logi"` has moved a coefficient by more than half its
+#' standard error, `print()` and `summary()` say so, with the corrected estimate. `confint()`,
+#' `anova()`, `tidy()`, [score_test()] and the intervals of `predict()` give the same as a warning
+#' of class `hybridppm_warning_quadrature`. Noise from a logistic fit's dummy points does not count
+#' while its standard errors allow for it.
 #'
 #' @param Q A formula with a point pattern on its left; or an unmarked point pattern; or a
 #'   quadrature scheme from [spatstat.geom::quadscheme()].
@@ -64,8 +77,8 @@
 #' @param start,control Lists with `n.start`, and with `nrep`, `p` or `q`, as in [rmh()]. By default
 #'   the chains start from the data.
 #' @param verb Whether to show progress when simulation takes long.
-#' @param tol For `"converged"`, the largest error (0.01). For `"mle"`, the largest Monte Carlo
-#'   error, in standard errors (0.05).
+#' @param tol For `"converged"`, the largest error. The default is 0.01, or less if the standard
+#'   errors are that small. For `"mle"`, the largest Monte Carlo error, in standard errors (0.05).
 #' @param forcefit If `TRUE`, a uniform Poisson process is fitted by regression like any other
 #'   model, and not by its closed form.
 #' @param nd The number of dummy points along each side of the window's frame: one or two numbers.
@@ -132,16 +145,17 @@ read_spec <- function(args, call, caller) {
   model <- read_model(args, call, data)
   covfunargs <- check_named_list(args$covfunargs, "covfunargs")
   pattern <- read_pattern(with_window(model$pattern, args$window, model$name), model$name)
+  trend <- new_trend(model$trend, data, covfunargs, has_time(pattern$X))
   spec <- c(
     pattern,
     list(
       name = model$name,
       data = data,
       interaction = as_interaction(model$interaction),
-      trend = new_trend(model$trend, data, covfunargs, has_time(pattern$X)),
+      trend = trend,
       subset = new_subset(evalq(substitute(subset), args), data, caller, has_time(pattern$X))
     ),
-    read_settings(args)
+    read_settings(args, if (is.null(call$method)) default_method(pattern, trend, args))
   )
   spec$method <- method_for_scheme(spec)
   check_crs(

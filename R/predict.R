@@ -24,6 +24,7 @@
 #' @param ignore.hardcore If `TRUE`, the conditional intensity is not set to 0 inside a hard core.
 #' @param ... Must be empty.
 #' @param new.coef Coefficients to use in place of the fitted ones.
+#' @param hardcore As in [vcov.hppm()], for standard errors and intervals.
 #' @return An image; or a vector if `locations` are points or `type` is `"count"`. An interval has
 #'   two of them, as a list or a matrix. With `se`, a list of that and the standard error.
 #' @references Baddeley, A. and Nair, G. (2012). Fast approximation of the intensity of Gibbs point
@@ -49,14 +50,18 @@ predict.hppm <- function(
   ...,
   dimyx = NULL,
   eps = NULL,
-  new.coef = NULL
+  new.coef = NULL,
+  hardcore = TRUE
 ) {
   check_unused(list(...), "spatstat.model::predict.ppm")
   type <- check_choice(type, "type", eval(formals()$type), c(lambda = "cif"))
   interval <- check_choice(interval, "interval", eval(formals()$interval))
   fit <- with_coef(object, new.coef)
   errors <- if (check_flag(se, "se") || interval != "none") {
-    prediction_covariance(fit, type, interval)
+    prediction_covariance(fit, type, interval, hardcore)
+  }
+  if (interval != "none" && is.null(new.coef)) {
+    warn_about_quadrature(fit)
   }
   fit$trend <- with_covariates(fit$trend, check_data(covariates, "covariates"))
   check_crs(c(fit$trend$variables, list(locations = locations, window = window)), Window(fit))
@@ -82,6 +87,8 @@ predict.hppm <- function(
   if (!is.null(locations)) {
     abort("argument", "`type = \"count\"` takes a `window`, not `locations`.")
   }
+  check_simulable_trend(fit$trend)
+  check_fit_covers(fit, if (is.null(window)) Window(fit) else check_window(window, "window"))
   counts <- predict_counts(lapply(if (is.tess(window)) tiles(window) else list(window), target), at)
   with_errors(counts, errors, se, interval, level, identity)
 }
@@ -116,7 +123,7 @@ predict_counts <- function(targets, at) {
   list(value = setNames(totals[, 1], names(targets)), gradient = totals[, -1, drop = FALSE])
 }
 
-prediction_covariance <- function(fit, type, interval) {
+prediction_covariance <- function(fit, type, interval, hardcore) {
   if (type %in% c("intensity", "count") && !is_poisson(fit$interaction)) {
     abort(
       "unsupported",
@@ -127,7 +134,8 @@ prediction_covariance <- function(fit, type, interval) {
     abort("unsupported", "`interval = \"prediction\"` applies only to `type = \"count\"`.")
   }
   kept <- type == "cif" | !fit$is_interaction
-  sandwich(score_moments(fit))[kept, kept, drop = FALSE]
+  parts <- score_moments(fit, hardcore = check_flag(hardcore, "hardcore"))
+  sandwich(parts)[kept, kept, drop = FALSE]
 }
 
 # Adds standard errors by the delta method. `shape` turns values into the form to return.

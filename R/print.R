@@ -59,7 +59,7 @@ print_trend <- function(fit) {
   if (!all(fit$is_interaction)) print(coef(fit)[!fit$is_interaction], digits = 5)
 }
 
-print_notes <- function(fit) {
+print_notes <- function(fit, se = NULL) {
   notes <- c(
     if (anyNA(fit$theta)) {
       paste0(
@@ -83,9 +83,7 @@ print_notes <- function(fit) {
         ")."
       )
     },
-    if (is_too_coarse(fit)) {
-      "The grid is too coarse for this interaction: use method = \"converged\"."
-    },
+    quadrature_note(fit, se),
     if (isTRUE(fit$emended)) "The model was emended to make it valid.",
     if (!fit$attained) {
       paste(

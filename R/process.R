@@ -150,20 +150,6 @@ process_of_fit <- function(fit, arguments, project) {
   )
 }
 
-check_simulable_trend <- function(trend) {
-  if (length(trend$tabulated)) {
-    abort(
-      "covariate",
-      c(
-        "The model cannot be simulated or evaluated at new places, because %s came",
-        "from a data frame and is known only at the quadrature points."
-      ),
-      backticked(trend$tabulated),
-      hint = "Fit it with the covariate as an image or a function."
-    )
-  }
-}
-
 simulable_fit <- function(fit, project) {
   theta <- interaction_coef(fit)
   if (!anyNA(fit$theta) && is_integrable(fit$interaction, theta)) {

@@ -90,7 +90,8 @@ profile_by_fits <- function(spec, grid, Q, aic, label) {
       return(list(value = -Inf))
     }
     fit <- fit_regression(candidate_spec(spec, grid, i), grid$interactions[[i]], Q)
-    list(value = if (aic) -AIC(fit) else fit$maxlogpl, coefficients = coef(fit))
+    value <- if (is.null(aic)) fit$maxlogpl else -AIC(fit, hardcore = aic$hardcore)
+    list(value = value, coefficients = coef(fit))
   }
   map_shares(length(grid$trend), function(k) {
     suppressWarnings(map_with_progress(k, evaluate, label))

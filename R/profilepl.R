@@ -15,6 +15,7 @@
 #'   default is the largest reach among them.
 #' @param verbose Whether to show progress when the work is long.
 #' @param fast Accepted as in spatstat. The profile is never approximated.
+#' @param hardcore As in [vcov.hppm()], for the AIC.
 #' @return An object of class `hprofilepl`, with `param` (the data frame `s`), `prof` (the maximised
 #'   log pseudolikelihood of each row), `iopt` (the best row), `fit` (its fit), `allcoef` (each
 #'   row's coefficients) and `rbord`.
@@ -28,7 +29,16 @@
 #' edge <- function(x, y, t) bdist.points(ppp(x, y, window = Window(gordon), check = FALSE)) <= t
 #' profilepl(data.frame(t = seq(1.5, 5, by = 0.5)), Poisson, gordon ~ edge + polynom(x, y, 3))
 #' @export
-profilepl <- function(s, f, ..., aic = FALSE, rbord = NULL, verbose = TRUE, fast = TRUE) {
+profilepl <- function(
+  s,
+  f,
+  ...,
+  aic = FALSE,
+  rbord = NULL,
+  verbose = TRUE,
+  fast = TRUE,
+  hardcore = TRUE
+) {
   if (!is.data.frame(s) || !all(dim(s) > 0)) {
     abort_argument(s, "s", "a data frame with a row for each candidate")
   }
@@ -53,7 +63,7 @@ profilepl <- function(s, f, ..., aic = FALSE, rbord = NULL, verbose = TRUE, fast
     spec,
     grid,
     Q,
-    check_flag(aic, "aic"),
+    if (check_flag(aic, "aic")) list(hardcore = check_flag(hardcore, "hardcore")),
     if (check_flag(verbose, "verbose")) "Profiling"
   )
   prof <- vapply(results, `[[`, 0, "value")
@@ -74,6 +84,7 @@ profilepl <- function(s, f, ..., aic = FALSE, rbord = NULL, verbose = TRUE, fast
   )
 }
 
+# `aic` has the arguments for AIC(), or is NULL.
 profile_candidates <- function(spec, grid, Q, aic, label) {
   if (spec$method == "mle" || spec$improve) {
     abort(
@@ -90,7 +101,7 @@ profile_candidates <- function(spec, grid, Q, aic, label) {
       window = Window(spec$X)
     )
   }
-  if (any(aic, spec$use.gam, is.null(Q), is_weighted(spec$correction))) {
+  if (any(!is.null(aic), spec$use.gam, is.null(Q), is_weighted(spec$correction))) {
     return(profile_by_fits(spec, grid, Q, aic, label))
   }
   profile_grid(spec, grid, Q, label)

@@ -13,8 +13,8 @@ make_quadrature <- function(spec) {
   } else {
     sidelengths(Frame(window)) / spec$eps
   }
-  check_grid_size(wanted, if (is.null(spec$eps)) "nd" else "eps", "dummy points")
   options <- Filter(Negate(is.null), spec[c("nd", "eps", "dummytype")])
+  check_grid_size(wanted, Find(function(arg) arg != "dummytype", names(options)), "dummy points")
   if (spec$method == "logi") {
     if (!is.null(spec$eps)) {
       options$nd <- ceiling(wanted)

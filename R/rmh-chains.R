@@ -3,6 +3,7 @@
 run_chains <- function(process, start, control, nsim, label) {
   check_time_control(process, start, control)
   windows <- c(simulation_windows(process, start, control), list(clock = process$clock))
+  check_trend_covers(process, windows$clip, windows$simulation)
   is_plain <- control$p < 1 && !control$track && is.null(control$nsave) && is.null(control$x.cond)
   if (is_poisson(process$interaction) && is_plain) {
     return(draw_exactly(process, windows$clip, nsim, label, exact = FALSE))
@@ -17,18 +18,11 @@ run_chains <- function(process, start, control, nsim, label) {
   )
   runs <- run_replicates(core_metropolis, request, label, model$trend)
   warn_about_runs(runs, is.null(control$nrep))
-  control[c("nrep", "expand", "periodic")] <- list(
-    runs[[1]]$steps,
-    windows$simulation,
-    windows$periodic
-  )
-  lapply(
-    runs,
-    run_as_pattern,
-    windows,
-    list(control = control),
-    coefficient_names(process$interaction)
-  )
+  control[c("expand", "periodic")] <- windows[c("simulation", "periodic")]
+  labels <- coefficient_names(process$interaction)
+  lapply(runs, function(run) {
+    run_as_pattern(run, windows, list(control = replace(control, "nrep", run$steps)), labels)
+  })
 }
 
 starting_state <- function(process, start, control, windows) {
@@ -95,6 +89,17 @@ warn_about_runs <- function(runs, is_automatic) {
       which_chains(count("impossible")),
       steps,
       hint = "Start with fewer points, or raise `nrep`."
+    )
+  } else if (length(runs[[1]]$unmet)) {
+    warn(
+      "drift",
+      c(
+        "Pilot chains from a sparse and a dense start did not meet: they ended with %s and %s.",
+        "The model attracts too strongly to reach equilibrium, so the result depends on the start."
+      ),
+      format(runs[[1]]$unmet[1], big.mark = ",", scientific = FALSE),
+      counted(runs[[1]]$unmet[2], "point"),
+      hint = "Set a far larger `nrep`, or use a weaker attraction."
     )
   } else if (count("drifting") > 0) {
     warn(

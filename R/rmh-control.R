@@ -122,16 +122,20 @@ simulation_windows <- function(process, start, control) {
     abort("argument", "`expand` cannot be used with %s.", obstacle)
   }
   window <- larger %||% start$window %||% clip
-  periodic <- control$periodic %||% (!is.null(larger) && is.rectangle(window))
+  is_torus <- identical(process$fit$correction, "periodic")
+  periodic <- control$periodic %||% ((is_torus || !is.null(larger)) && is.rectangle(window))
   if (periodic && !is.rectangle(window)) {
     abort("argument", "`periodic = TRUE` needs a rectangular simulation window.")
   }
   list(simulation = window, clip = clip, periodic = periodic, is_expanded = !is.null(larger))
 }
 
-# A stationary model is taken to exist beyond its window, as in spatstat.
+# A stationary model is taken to exist beyond its window, as in spatstat, unless it was fitted as
+# a process that stops at the edges or joins them.
 default_expansion <- function(process) {
-  if (is.null(process$trend) && is.null(process$clock)) {
+  fit <- process$fit
+  is_confined <- !is.null(fit) && fit$rbord == 0 && !is_weighted(fit$correction)
+  if (is.null(process$trend) && is.null(process$clock) && !is_confined) {
     c(distance = 2 * fitted_reach(process$interaction, process$theta, 1e-3))
   }
 }

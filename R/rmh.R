@@ -39,22 +39,24 @@
 #' | `"areaintst"` | `eta`, `r`, `q` | [AreaInterST()] |
 #'
 #' A trend function is evaluated exactly. The trend of a fit is taken from an image of at least 256
-#' by 256 pixels, aligned with its covariate images; it is 0 where a covariate is `NA`.
+#' by 256 pixels, aligned with its covariate images; it is 0 where a covariate is `NA`, with
+#' a warning. A covariate that misses a part of `w` beyond the fit's window is an error.
 #'
 #' @section Control:
 #' These can be entries of `control` (a list or a spatstat `rmhcontrol`), or arguments.
 #' \describe{
 #'   \item{`nrep`}{The number of steps. If unset, a pilot chain runs until it has replaced its
-#'     points and stopped drifting, and each replicate then runs four times as long.}
+#'     points and stopped drifting, and each replicate then runs four times as long. A model that
+#'     can attract also has pilots from a sparse and a dense start, which run until all meet.}
 #'   \item{`p`}{The probability of proposing a shift; 0.1 if unset. `p = 1` fixes the number of
 #'     points.}
 #'   \item{`q`}{The probability of proposing a death, if not a shift; 0.5 if unset.}
 #'   \item{`expand`}{A larger window in which to simulate before cutting to `w`; or a factor of
 #'     area; or `c(length = )` or `c(distance = )`. By default a model with no trend gets a margin
-#'     of twice its reach, unless `p = 1` or `x.start` is given. `expand = 1` gives the process
-#'     confined to `w`.}
+#'     of twice its reach, unless `p = 1` or `x.start` is given. A fit with no edge correction, or
+#'     the periodic one, gets none. `expand = 1` gives the process confined to `w`.}
 #'   \item{`periodic`}{Whether opposite edges of the simulation window meet. By default they do if
-#'     it is an expanded rectangle.}
+#'     it is an expanded rectangle, or if the fit has the periodic correction.}
 #'   \item{`x.cond`}{Points that stay fixed. If they are a point pattern, no other point may be in
 #'     its window; if a data frame, others may be anywhere.}
 #'   \item{`nsave`, `nburn`}{Save the state after `nburn` steps and then every `nsave`, along with
@@ -63,8 +65,9 @@
 #'   \item{`nverb`}{If positive, progress is shown even when `verbose` is false.}
 #' }
 #'
-#' There is a warning if a chain is still drifting at its end. Its absence is no proof of
-#' equilibrium: a strongly clustered model can stay for long in a state that is not typical.
+#' There is a warning if a chain is still drifting at its end, or if the pilots have not met after
+#' 4e7 steps. Setting `nrep` skips the pilots: a strongly clustered model can then stay, unnoticed,
+#' in a state that is not typical.
 #'
 #' @param model,object The model. `simulate()` takes a fit or a profile.
 #' @param start A list (or spatstat `rmhstart`) with `n.start`, a number of random points, or

@@ -34,6 +34,7 @@ rperfect <- function(model, nsim = 1, drop = TRUE) {
   if (is.null(process$window)) {
     abort("argument", "The model has no window: give `w`.")
   }
+  check_trend_covers(process, process$window)
   pattern_list(draw_exactly(process, process$window, check_nsim(nsim), "Simulating"), drop)
 }
 

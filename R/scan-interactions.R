@@ -3,11 +3,15 @@
 #' Evaluates the standardised pseudo-score for adding a [Strauss()], [Geyer()], [AreaInter()] or
 #' [Triplets()] term to a fit, over a range of radii, and ranks the four at their best radii.
 #'
+#' The score `z` is the pseudo-residual over its standard deviation. For a term that counts pairs
+#' (or triples) its variance is taken as two (or three) times the mean of the Poincaré variance and
+#' of its estimate from the data points. That keeps `z` near the standard normal where pairs are
+#' rare. At radii where fitting has taken up most of that variance, `z` is scaled up by as much as
+#' the simulations show.
+#'
 #' The p-values allow for the search. The model is simulated and fitted again, and each candidate is
-#' compared with the largest score that each simulation gives anywhere, for any term. For that
-#' comparison, scores are divided by the mean of the Poincaré variance and its estimate from the
-#' data points, which tames them where pairs are rare, and then centred and scaled by the
-#' simulations.
+#' compared with the largest score that each simulation gives anywhere, for any term. All those fits
+#' use a quadrature without the default grid's bias.
 #'
 #' @inheritParams simulation_band
 #' @param r The radii. The default is 30 of them, up to `rmax`. Area terms use half of each, so that
@@ -39,13 +43,11 @@ scan_interactions <- function(
   grid <- scan_grid(fit, r, rmax, vapply(terms, check_choice, "", "terms", eval(formals()$terms)))
   build <- function(term, r) construct(term, c(list(r), if (term == "Geyer") list(sat)))
   pool <- core_terms(do.call(Hybrid, unname(Map(build, grid$term, grid$r))))
-  scores <- function(fit) pseudoscores(fit, pool)
-  all_scores <- cbind(scores(fit), refit_simulations(fit, nsim, scores, control))
-  rows <- seq_len(nrow(grid))
-  z <- all_scores[rows, , drop = FALSE]
-  tamed <- all_scores[-rows, , drop = FALSE]
-  # The data are one more sample in the mean and spread, which keeps the test exact.
-  tamed <- (tamed - rowMeans(tamed)) / pmax(apply(tamed, 1, sd), 0.5)
+  scores <- function(fit) pseudoscores(fit, pool) / sqrt(ifelse(grid$term == "Triplets", 3, 2))
+  even <- refit_evenly(fit, data_pattern(fit))
+  model <- if (fit$method == "mpl" && even$attained && valid(even)) even else fit
+  z <- cbind(scores(even), refit_simulations(model, nsim, scores, control, refit_evenly))
+  z <- z / score_scales(z)
   curves <- data.frame(
     grid,
     z = z[, 1],
@@ -53,7 +55,7 @@ scan_interactions <- function(
     row.names = NULL
   )
   scan <- structure(
-    list(candidates = rank_candidates(curves, tamed), curves = curves, nsim = ncol(z) - 1),
+    list(candidates = rank_candidates(curves, z), curves = curves, nsim = ncol(z) - 1),
     class = "interaction_scan"
   )
   if (check_flag(plot.it, "plot.it")) {
@@ -73,7 +75,24 @@ scan_grid <- function(fit, r, rmax, terms) {
   data.frame(term, r = r / ifelse(term == "AreaInter", 2, 1))
 }
 
-# The standardised pseudo-score of each term in `pool`, and then the tamed one.
+# The model of `fit` for the pattern `X`, on dummy points that have all the weight.
+refit_evenly <- function(fit, X) {
+  check_simulable_trend(fit$trend)
+  spec <- replace(fit$spec, c("X", "method"), list(X, "mpl"))
+  Q <- even_scheme(X, max(1500, 4 * X$n))
+  even <- suppressWarnings(fit_regression(spec, prepare_interaction(spec$interaction, X), Q))
+  check_estimated(even, "The scan")
+  even
+}
+
+# For each row, a scale from 0.4 to 1. The data count as one more simulation, which keeps the test
+# exact; and the largest score does not count, so that a strong signal cannot hide itself.
+score_scales <- function(z) {
+  spread <- sqrt((rowSums(z^2) - row_maxima(z^2)) / (ncol(z) - 1))
+  pmin(1, pmax(0.4, spread / 0.65))
+}
+
+# For each term in `pool`.
 pseudoscores <- function(fit, pool) {
   moments <- residual_moments(
     core_pseudoscores,
@@ -82,11 +101,8 @@ pseudoscores <- function(fit, pool) {
     terms = pool,
     rows = length(pool)
   )
-  residual <- moments$sum - moments$com
-  c(
-    ratio_or_na(residual, sqrt(moments$var)),
-    replace_na(ratio_or_na(residual, sqrt((moments$var + moments$sum2) / 2)), 0)
-  )
+  sd <- sqrt((moments$var + moments$sum2) / 2)
+  as.vector(replace_na(ratio_or_na(moments$sum - moments$com, sd), 0))
 }
 
 # The first column of `scores` is the data's.

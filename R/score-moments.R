@@ -1,14 +1,15 @@
 # The sensitivity (`hessian`) and the `variance` of the fit's estimating function.
-score_moments <- function(fit, fine = FALSE, hardcore = FALSE) {
+score_moments <- function(fit, fine = FALSE, hardcore = TRUE) {
   check_estimated(fit, "The variance")
   if (!is.null(fit$information)) {
     return(list(hessian = fit$information, variance = fit$information))
   }
   parts <- if (is_logistic(fit)) logistic_moments(fit) else pseudoscore_moments(fit, fine)
   if (!is_poisson(fit$interaction)) {
+    core <- if (hardcore) excluded_core(fit)
     parts$variance <- parts$variance +
-      pair_variance(fit) +
-      if (hardcore) hard_core_variance(fit) else 0
+      pair_variance(fit, core$least_factor %||% 0) +
+      if (is.null(core)) 0 else hard_core_variance(fit, core)
   }
   parts
 }
@@ -39,23 +40,27 @@ score_terms <- function(fit, matrix, lambda) {
 }
 
 # The terms A2 + A3 of Coeurjolly and Rubak, over the ordered pairs (i, j) of interacting data
-# points.
-pair_variance <- function(fit) {
+# points. A2 leaves out the pairs whose factor is below `least_factor`.
+pair_variance <- function(fit, least_factor) {
   X <- data_pattern(fit)
   rows <- data_rows(fit)
   design <- quadrature_design(fit, rows)
   changes <- interaction_changes(fit$interaction, X, take_sites(X, rows), rows, fit$correction)
   i <- changes$site
   j <- match(changes$point, rows)
-  reverse <- match(j * X$n + i, i * X$n + j, incomparables = NA)
+  reverse <- match(pair_key(j, i, X$n), pair_key(i, j, X$n), incomparables = NA)
   without <- changed_design(fit, design, changes)
   terms <- score_terms(fit, without$matrix, without$lambda)
   gain <- score_terms(fit, design$matrix, design$lambda)[i, , drop = FALSE] - terms
   both <- which(!is.na(reverse))
-  excess <- (without$lambda / design$lambda[i] - 1)[both]
+  factor <- (design$lambda[i] / without$lambda)[both]
+  excess <- (1 / factor - 1) * (factor >= least_factor)
   crossprod(terms[both, , drop = FALSE] * excess, terms[reverse[both], , drop = FALSE]) +
     crossprod(gain[both, , drop = FALSE], gain[reverse[both], , drop = FALSE])
 }
+
+# A double, because a product of two integers overflows above 46,340.
+pair_key <- function(i, j, n) as.double(i) * n + j
 
 # The rows of `design` at the sites of `changes`, after each change.
 changed_design <- function(fit, design, changes) {
@@ -63,30 +68,4 @@ changed_design <- function(fit, design, changes) {
   matrix[, fit$is_interaction] <- matrix[, fit$is_interaction] + changes$matrix
   changed <- list(matrix = matrix, offset = design$trend_offset[changes$site] + changes$offset)
   c(changed, list(lambda = exp(linear_predictor(changed, fit$theta))))
-}
-
-# The part of A2 from pairs that cannot both occur: for each data point, the integral over its hard
-# core as if it were not there.
-hard_core_variance <- function(fit, nodes = 48) {
-  if ("HardcoreST" %in% creators(fit$interaction)) {
-    abort("unsupported", "`hardcore = TRUE` does not apply to a space-time hard core.")
-  }
-  hc <- max(describe_interaction(fit$interaction)$hard_core)
-  if (hc == 0) {
-    return(0)
-  }
-  rows <- data_rows(fit)
-  owner <- rep(seq_along(rows), each = nodes)
-  radius <- hc * sqrt((seq_len(nodes) - 0.5) / nodes)
-  angle <- seq_along(owner) * pi * (3 - sqrt(5))
-  sites <- take_sites(data_pattern(fit), rows[owner])
-  sites <- list(x = sites$x + radius * cos(angle), y = sites$y + radius * sin(angle))
-  around <- domain_design(fit, sites, rows[owner])
-  integrals <- rowsum(score_terms(fit, around$matrix, around$lambda) * around$lambda, owner) *
-    pi *
-    hc^2 /
-    nodes
-  design <- quadrature_design(fit, rows)
-  product <- crossprod(score_terms(fit, design$matrix, design$lambda), integrals)
-  (product + t(product)) / 2
 }

@@ -19,6 +19,7 @@
 #'   `"hotspot"`.
 #' @param sigma The bandwidth. The default is a twentieth of the window's diameter.
 #' @param alternative `"two.sided"`, or the sign of the term.
+#' @param hardcore As in [vcov.hppm()], for the test of a covariate.
 #' @param x The result of `score_test()`.
 #' @param ... Graphical arguments.
 #' @return An `htest`. For a threshold or a hot spot its `estimate` is the level or the place, and
@@ -36,7 +37,8 @@ score_test <- function(
   sigma = NULL,
   nsim = 99,
   alternative = c("two.sided", "greater", "less"),
-  control = NULL
+  control = NULL,
+  hardcore = TRUE
 ) {
   fit <- planar_fit(fit, "fit", "The test")
   type <- check_choice(
@@ -53,7 +55,7 @@ score_test <- function(
   extreme <- switch(alternative, two.sided = abs, greater = identity, less = `-`)
   result <- switch(
     type,
-    covariate = covariate_score(fit, at, extreme, alternative),
+    covariate = covariate_score(fit, at, extreme, alternative, check_flag(hardcore, "hardcore")),
     threshold = searched_score(fit, threshold_search(fit, at), extreme, nsim, control),
     hotspot = searched_score(fit, hotspot_search(fit, sigma), extreme, nsim, control)
   )
@@ -65,7 +67,7 @@ score_test <- function(
   structure(c(result, about), class = c("score_test", "htest"))
 }
 
-covariate_score <- function(fit, at, extreme, alternative) {
+covariate_score <- function(fit, at, extreme, alternative, hardcore) {
   if (!is.null(fit$information)) {
     fit <- update(fit, method = "mpl", improve.type = "none")
   }
@@ -75,8 +77,10 @@ covariate_score <- function(fit, at, extreme, alternative) {
     abort("aliased", "`covariate` is constant, or is already in the model.")
   }
   fits <- comparable_fits(list(fit, larger), warn = FALSE)
+  warn_about_quadrature(fit)
+  variance <- list(fine = FALSE, hardcore = hardcore)
   z <- sign(larger$theta[[".tested"]]) *
-    sqrt(compare_nested(fits[[1]], fits[[2]], FALSE, TRUE, FALSE)[2])
+    sqrt(compare_nested(fits[[1]], fits[[2]], FALSE, TRUE, variance)[2])
   list(statistic = c(z = z), p.value = pnorm(-extreme(z)) * (1 + (alternative == "two.sided")))
 }
 

@@ -24,6 +24,8 @@ pixel_centres <- function(grid) {
   list(x = rep(grid$xcol, each = length(grid$yrow)), y = rep(grid$yrow, length(grid$xcol)))
 }
 
+pixel_count <- function(grid) as.double(length(grid$xcol)) * length(grid$yrow)
+
 mask_sites <- function(mask) take_sites(pixel_centres(mask), which(mask$m))
 
 nearest_pixel <- function(grid, sites) {
@@ -54,4 +56,25 @@ as_pattern <- function(sites, window, clock = NULL) {
   } else {
     new_stpattern(with_times(sites, clock), window, clock)
   }
+}
+
+# On the torus that a rectangle makes.
+wrap_sites <- function(sites, window) {
+  wrap <- function(at, range) range[1] + (at - range[1]) %% diff(range)
+  list(x = wrap(sites$x, window$xrange), y = wrap(sites$y, window$yrange))
+}
+
+# The three coordinates of `n` points that fill the unit cube evenly, without random numbers. The
+# steps are powers of the root of x^4 = x + 1.
+even_sequence <- function(n) lapply(1.2207440846057596^-(1:3), function(a) (a * seq_len(n)) %% 1)
+
+# Up to `n` evenly spread sites in a window and, if there is a clock, in its period.
+spread_sites <- function(n, window, clock = NULL) {
+  along <- function(share, range) range[1] + share * diff(range)
+  even <- even_sequence(n)
+  sites <- list(x = along(even[[1]], window$xrange), y = along(even[[2]], window$yrange))
+  if (!is.null(clock)) {
+    sites$t <- snap_times(along(even[[3]], clock$period), clock)
+  }
+  take_sites(sites, is_inside(sites, window))
 }

@@ -40,7 +40,7 @@ check_planar <- function(fit, what) {
 check_time_settings <- function(spec, clipwin) {
   unsupported <- if (has_time(spec$X)) {
     c(
-      method = !spec$method %in% c("mpl", "logi") || spec$improve,
+      method = !spec$method %in% c("mpl", "logi", "converged") || spec$improve,
       correction = !spec$correction %in% c("border", "none"),
       eps = !is.null(spec$eps),
       dummytype = !is.null(spec$dummytype),
@@ -93,8 +93,13 @@ time_border <- function(spec, facts) {
   }
 }
 
+# Whether each time is at least `qbord` from both ends of the period. Planar sites always are.
 is_midperiod <- function(t, X, qbord) {
-  t - X$clock$period[1] >= qbord & last_time(X$clock) - t >= qbord
+  if (!has_time(X)) {
+    return(TRUE)
+  }
+  least <- qbord - time_slack(X$clock)
+  t - X$clock$period[1] >= least & last_time(X$clock) - t >= least
 }
 
 takes_time <- function(f) is.function(f) && identical(names(formals(f))[3], "t")

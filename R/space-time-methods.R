@@ -12,6 +12,7 @@
 #' @param se Whether to give standard errors too.
 #' @param ... For `plot()`, graphical arguments. Otherwise it must be empty.
 #' @param new.coef Coefficients to use in place of the fitted ones.
+#' @param hardcore As in [vcov.hppm()], for standard errors.
 #' @param bins The number of parts of the period.
 #' @param sigma The bandwidth of the map. The default is a twentieth of the window's diameter.
 #' @return `predict()` gives an image, a list of them for several times, or a vector for
@@ -34,13 +35,14 @@ predict.hppm_st <- function(
   ngrid = NULL,
   se = FALSE,
   ...,
-  new.coef = NULL
+  new.coef = NULL,
+  hardcore = TRUE
 ) {
   check_unused(list(...))
   type <- check_choice(type, "type", c("trend", "cif"), c(lambda = "cif"))
   fit <- with_coef(object, new.coef)
   X <- data_pattern(fit)
-  errors <- if (check_flag(se, "se")) prediction_covariance(fit, type, "none")
+  errors <- if (check_flag(se, "se")) prediction_covariance(fit, type, "none", hardcore)
   at <- function(target, t) {
     prediction <- predict_sites(
       fit,
@@ -92,7 +94,7 @@ plot.hppm_st <- function(x, ..., times = NULL) {
 residuals.hppm_st <- function(object, type = "raw", ..., bins = 24, sigma = NULL, new.coef = NULL) {
   check_unused(list(...))
   type <- check_residual_type(type)
-  fit <- with_coef(object, new.coef)
+  fit <- with_diagnostic_quadrature(with_coef(object, new.coef), check_count(bins, "bins", 1, 1e5))
   X <- data_pattern(fit)
   sites <- take_sites(quadrature_sites(fit$Q), fit$used)
   design <- quadrature_design(fit)
@@ -100,7 +102,7 @@ residuals.hppm_st <- function(object, type = "raw", ..., bins = 24, sigma = NULL
   mass <- design$weight * design$lambda
   residual <- h * (design$is_data - mass)
   # A bin must not cut a box, whose volume is all at the dummy point's time.
-  boxes <- fit$Q$param$nd[3] %||% check_count(bins, "bins", 1, 1e5)
+  boxes <- fit$Q$param$nd[3] %||% bins
   edges <- snap_times(
     X$clock$period[1] +
       diff(X$clock$period) * unique(round(seq(0, boxes, length.out = bins + 1))) / boxes,

@@ -4,12 +4,73 @@ space_time_quadrature <- function(spec) {
   X <- spec$X
   fill <- area(X$window) / area(Frame(X$window))
   nd <- rep_len(spec$nd %||% ceiling((max(8000, 4 * X$n) / fill)^(1 / 3) - 1e-9), 3)
-  check_grid_size(nd, "nd", "dummy points")
+  check_grid_size(nd, if (!is.null(spec$nd)) "nd", "dummy points")
   if (spec$method == "logi") {
     poisson_dummies(X, if (is.null(spec$nd)) 4 * X$n else prod(nd) * fill)
   } else {
     box_dummies(X, nd)
   }
+}
+
+# One level of `method = "converged"`. Sites merge within boxes, which need be small only along the
+# directions in which the trend varies; or there are `side` by `side` by `slabs` of them.
+cylinder_quadrature <- function(problem, level, side = NULL, slabs = NULL) {
+  X <- problem$spec$X
+  frame <- Frame(problem$window)
+  growth <- refinement^(3 * level)
+  sparseness <- area(frame) / area(problem$window)
+  axes <- varying_axes(problem$spec)
+  boxes <- 600 * min(sparseness, 100) * if (any(axes)) growth else 1
+  side <- side %||% if (!axes[["space"]]) 5 else boxes^(1 / (2 + axes[["time"]]))
+  grid <- base_grid(problem$spec$trend, frame, side)
+  is_static <- axes[["space"]] && !axes[["time"]]
+  slabs <- slabs %||% if (is_static) 1 else ceiling(boxes / pixel_count(grid))
+  if (X$clock$step > 0) {
+    slabs <- min(slabs, round(diff(X$clock$period) / X$clock$step))
+  }
+  counts <- c(length(grid$xcol), length(grid$yrow), slabs)
+  margin <- problem$spec$qbord - time_slack(X$clock)
+  request <- list(
+    frame = core_raster(grid, NULL)$extent,
+    period = c(X$clock$period, X$clock$step),
+    boxes = as.double(counts),
+    inner_times = c(X$clock$period[1] + margin, last_time(X$clock) - margin),
+    per_box = ceiling(max(5000, X$n) * growth * sparseness / prod(counts)),
+    per_cylinder = round(max(1, 5000 / X$n) * growth),
+    resolution = 0.1 / refinement^level,
+    level = level,
+    most_work = work_limit(problem, level)
+  )
+  scheme <- run_core(core_cylinder_sample, c(problem$request, request), "Refining the quadrature")
+  Q <- dummy_scheme(X, scheme$sites, exact_totals(problem, scheme), problem$window)
+  Q$param$nd <- counts
+  structure(Q, class = c("stquad", "quad"))
+}
+
+# Whether the trend or the subset may vary in space, and in time.
+varying_axes <- function(spec) {
+  variables <- c(spec$trend$variables, spec$subset$variables)
+  names <- setdiff(c(all.vars(spec$trend$formula), all.vars(spec$subset$expr)), names(variables))
+  c(
+    space = any(c("x", "y") %in% names, vapply(variables, is_spatial, NA)),
+    time = any("t" %in% names, vapply(variables, takes_time, NA))
+  )
+}
+
+# The scheme's weights, scaled to the known volumes of the border and of the rest.
+exact_totals <- function(problem, scheme) {
+  X <- problem$spec$X
+  clock <- X$clock
+  qbord <- problem$spec$qbord
+  sites <- c(with_times(scheme$sites, clock), list(window = problem$window))
+  is_inner <- domain_rows(list(X = X, qbord = qbord), sites, problem$rbord)
+  if (clock$step > 0) {
+    qbord <- ceiling((qbord - time_slack(clock)) / clock$step) * clock$step
+  }
+  inner <- area(problem$interior %||% problem$window) * max(0, diff(clock$period) - 2 * qbord)
+  volumes <- c(max(0, volume_of(X) - inner), inner)
+  totals <- c(sum(scheme$weight[!is_inner]), sum(scheme$weight[is_inner]))
+  scheme$weight * (volumes / totals)[1 + is_inner]
 }
 
 # `expected` of them in the window, on average.

@@ -59,7 +59,7 @@ print.summary.hppm <- function(x, ...) {
   }
   cat("\n")
   print(x$coefficients, digits = 5)
-  print_notes(fit)
+  print_notes(fit, x$coefficients$S.E.)
   invisible(x)
 }
 
@@ -86,6 +86,7 @@ generics::glance
 tidy.hppm <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
   estimate <- unname(coef(x))
   se <- unname(standard_errors(x, ...))
+  warn_about_quadrature(x, se)
   table <- data.frame(
     term = as.character(names(coef(x))),
     estimate = estimate,

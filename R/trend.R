@@ -57,6 +57,30 @@ with_covariates <- function(trend, data) {
   trend
 }
 
+check_simulable_trend <- function(trend) {
+  pinned <- pinned_terms(attr(trend$terms, "predvars"))
+  if (length(pinned)) {
+    abort_unsteady(pinned)
+  }
+  if (length(trend$tabulated)) {
+    abort(
+      "covariate",
+      c(
+        "The model cannot be simulated or evaluated at new places, because %s came",
+        "from a data frame and is known only at the quadrature points."
+      ),
+      backticked(trend$tabulated),
+      hint = "Fit it with the covariate as an image or a function."
+    )
+  }
+}
+
+# Whether a fit's trend and subset can be evaluated away from its quadrature points.
+is_known_everywhere <- function(fit) {
+  calls <- c(as.list(attr(fit$trend$terms, "predvars")), fit$spec$subset$settled)
+  length(c(fit$trend$tabulated, pinned_terms(calls))) == 0
+}
+
 check_tabulated <- function(trend, n) {
   if (any(lengths(trend$variables[trend$tabulated]) != n)) {
     abort(
@@ -72,29 +96,36 @@ check_tabulated <- function(trend, n) {
   }
 }
 
+# The first evaluation settles what each term means: see settle_calls().
 trend_frame <- function(trend, sites) {
   n <- length(sites$x)
   check_tabulated(trend, n)
   terms <- trend$terms %||% terms(trend$formula)
+  calls <- attr(terms, "predvars") %||% attr(terms, "variables")
   values <- evaluate_variables(trend$variables, sites, trend$covfunargs)
-  tryCatch(model_frame(terms, values, n), error = function(e) {
-    abort(
-      "trend",
-      "The trend %s cannot be evaluated: %s",
-      deparse1(trend$formula),
-      conditionMessage(e)
-    )
-  })
+  explain <- function(e) {
+    if (inherits(e, "hybridppm_error_unsteady_term")) {
+      stop(e)
+    }
+    text <- conditionMessage(e)
+    abort("trend", "The trend %s cannot be evaluated: %s", deparse1(trend$formula), text)
+  }
+  env <- environment(terms)
+  frame <- tryCatch(model_frame(terms, eval_at(calls, values, sites, env), n), error = explain)
+  if (is.null(attr(terms, "predvars"))) {
+    attr(frame, "terms") <- settle_terms(terms, frame, trend, sites, values)
+  }
+  frame
+}
+
+settle_terms <- function(terms, frame, trend, sites, values) {
+  calls <- as.list(attr(terms, "predvars") %||% attr(terms, "variables"))[-1]
+  settled <- settle_calls(calls, frame, trend, sites, values, environment(terms))
+  structure(terms, predvars = as.call(c(quote(list), settled)))
 }
 
 # Like model.frame(), but a term that is constant is repeated, and no row is dropped.
-model_frame <- function(terms, values, n) {
-  calls <- attr(terms, "predvars") %||% attr(terms, "variables")
-  columns <- eval(calls, values, environment(terms))
-  if (is.null(attr(terms, "predvars"))) {
-    calls[-1] <- Map(makepredictcall, columns, as.list(calls)[-1])
-    attr(terms, "predvars") <- calls
-  }
+model_frame <- function(terms, columns, n) {
   label <- function(expr) deparse1(expr, backtick = is.call(expr))
   names(columns) <- vapply(as.list(attr(terms, "variables"))[-1], label, "")
   fill <- function(column, name) {
@@ -116,8 +147,8 @@ model_frame <- function(terms, values, n) {
   )
 }
 
-# Fixes what depends on the data, so that the trend means the same at any sites: bases such as
-# poly(), and factor levels. As in glm(), levels that the `used` rows lack are dropped.
+# Keeps the frame's terms and factor levels, so that the trend means the same at any sites. As in
+# glm(), levels that the `used` rows lack are dropped.
 settle_trend <- function(trend, frame, used) {
   trend$terms <- attr(frame, "terms")
   factors <- Filter(function(column) is.factor(column) || is.character(column), frame)

@@ -73,6 +73,9 @@ revise_spec <- function(fit, changes, pattern_expression) {
   if (any(c("nd", "eps") %in% names(changes)) || identical(changes[["method"]], "converged")) {
     arguments[c("nd", "eps", "Q")] <- list(NULL, NULL, old$X)
   }
+  if (any(c("nd", "eps") %in% names(changes)) && old$method == "converged") {
+    arguments[c("method", "tol")] <- NULL
+  }
   if ("method" %in% names(changes)) {
     arguments[c("tol", "dummytype")] <- NULL
   }

@@ -6,10 +6,12 @@
 #' `method = "ho"` and `"mle"` it is the inverse of the simulated information; [summary()] gives
 #' their Monte Carlo error too.
 #'
-#' The estimator sums over pairs of data points, so it misses the dependence that a hard core
-#' causes: no pair is seen inside it. The default follows spatstat in this, and understates the
-#' variance of the intercept when hard cores fill much of the window. `hardcore = TRUE` adds the
-#' missing term. With `use.gam = TRUE` the penalty is ignored, with a warning.
+#' A hard core makes points dependent too, though no pair is seen inside it. That term is
+#' integrated about each data point. spatstat omits it, so its intervals are too narrow, for the
+#' trend's slopes as well as the intercept; `hardcore = FALSE` gives its numbers. With
+#' `use.gam = TRUE` the penalty is ignored, with a warning.
+#'
+#' `confint()` warns if the quadrature has biased the fit: see [ppm()].
 #'
 #' @param object A fit from [ppm()].
 #' @param ... For `confint()`, arguments for `vcov()`. Otherwise it must be empty.
@@ -18,7 +20,7 @@
 #' @param hessian If `TRUE`, the inverse Hessian is returned. It is no valid variance for a model
 #'   with interaction.
 #' @param new.coef Coefficients at which to evaluate the variance, in place of the fitted ones.
-#' @param hardcore Whether to add the term for pairs inside a hard core.
+#' @param hardcore Whether the variance has the term for pairs inside a hard core.
 #' @param parm,level The coefficients and the confidence level, as in [confint()].
 #' @return A matrix.
 #' @references Coeurjolly, J.-F. and Rubak, E. (2013). Fast covariance estimation for innovations
@@ -37,7 +39,7 @@ vcov.hppm <- function(
   what = "vcov",
   fine = FALSE,
   hessian = FALSE,
-  hardcore = FALSE,
+  hardcore = TRUE,
   new.coef = NULL
 ) {
   check_unused(list(...), "spatstat.model::vcov.ppm")
@@ -49,7 +51,7 @@ vcov.hppm <- function(
   parts <- score_moments(
     object,
     check_flag(fine, "fine") || check_flag(hessian, "hessian"),
-    check_flag(hardcore, "hardcore")
+    check_flag(hardcore, "hardcore") && !hessian
   )
   if (hessian) {
     parts$variance <- parts$hessian
@@ -65,7 +67,9 @@ vcov.hppm <- function(
 #' @rdname vcov.hppm
 #' @export
 confint.hppm <- function(object, parm, level = 0.95, ...) {
-  limits <- normal_limits(coef(object), sqrt(diag(vcov(object, ...))), level)
+  se <- sqrt(diag(vcov(object, ...)))
+  warn_about_quadrature(object, se)
+  limits <- normal_limits(coef(object), se, level)
   if (missing(parm)) limits else limits[parm, , drop = FALSE]
 }
 

@@ -33,9 +33,11 @@ a \code{\link[=Hybrid]{Hybrid()}}, and \code{\link[=ppm]{ppm()}} fits them to an
 }
 \details{
 The trend may use \code{x}, \code{y}, \code{t}, images, functions whose third argument is \code{t}, and \code{\link[=stimage]{stimage()}}.
-\code{method = "mpl"} uses counting weights on about \eqn{4n} boxes, and at least 8,000. \code{"logi"} uses
-Poisson dummy events of intensity \eqn{4n/|W|}, where \eqn{|W|} is area times duration; it has
-less bias. The correction is \code{"border"}, in space (\code{rbord}) and in time (\code{qbord}), or \code{"none"}.
+The default is \code{method = "converged"}, which samples every cylinder about an event however small
+it is. Giving \code{nd} asks for \code{"mpl"}, with counting weights on a grid of boxes, which is badly
+biased unless those are smaller than the cylinders. \code{"logi"} uses Poisson dummy events of
+intensity \eqn{4n/|W|}, where \eqn{|W|} is area times duration. The correction is \code{"border"}, in
+space (\code{rbord}) and in time (\code{qbord}), or \code{"none"}.
 }
 \examples{
 model <- list(
@@ -43,7 +45,7 @@ model <- list(
   w = square(1), period = c(0, 1)
 )
 events <- rmh(model)
-ppm(events ~ t, GeyerST(0.05, 0.1, 2), method = "logi", correction = "none")
+ppm(events ~ t, GeyerST(0.05, 0.1, 2), correction = "none")
 }
 \references{
 Raeisi, M., Bonneu, F. and Gabriel, E. (2021). A spatio-temporal multi-scale model

@@ -52,7 +52,7 @@ events <- rmh(list(cif = "straussst", w = square(1), period = c(0, 1),
   par = list(beta = 500, gamma = 0.2, r = 0.06, q = 0.06)
 ))
 plot(envelope(events, nsim = 19))
-plot(envelope(ppm(events ~ 1, StraussST(0.06, 0.06), method = "logi"), nsim = 19))
+plot(envelope(ppm(events ~ 1, StraussST(0.06, 0.06)), nsim = 19))
 }
 \references{
 Gabriel, E. and Diggle, P. J. (2009). Second-order analysis of inhomogeneous

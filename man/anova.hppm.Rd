@@ -4,7 +4,15 @@
 \alias{anova.hppm}
 \title{Compare nested fits}
 \usage{
-\method{anova}{hppm}(object, ..., test = NULL, adjust = TRUE, warn = TRUE, fine = FALSE)
+\method{anova}{hppm}(
+  object,
+  ...,
+  test = NULL,
+  adjust = TRUE,
+  warn = TRUE,
+  fine = FALSE,
+  hardcore = TRUE
+)
 }
 \arguments{
 \item{object, ...}{Fits from \code{\link[=ppm]{ppm()}} to one pattern, each nested in the next or the next in it.
@@ -16,7 +24,7 @@ With one fit, the terms of its trend are added in turn.}
 
 \item{warn}{Whether to warn of refitting.}
 
-\item{fine}{As in \code{\link[=vcov.hppm]{vcov.hppm()}}.}
+\item{fine, hardcore}{As in \code{\link[=vcov.hppm]{vcov.hppm()}}.}
 }
 \value{
 An \code{anova} table.
@@ -24,7 +32,8 @@ An \code{anova} table.
 \description{
 For Poisson processes this is the analysis of deviance. With interaction, twice the gain in log
 pseudolikelihood is not chi-squared, so it is rescaled to the adjusted composite likelihood
-ratio. Models are fitted again, with a warning, if they lack a common quadrature and border.
+ratio. Models are fitted again, with a warning, if they lack a common quadrature and border. There
+is a warning too if the quadrature has biased the largest model: see \code{\link[=ppm]{ppm()}}.
 }
 \details{
 With one degree of freedom the result differs from that of spatstat.model 3.2-1, whose adjusted

@@ -67,6 +67,7 @@ They subdivide the pixels of an image covariate. At the data, the trend is exact
 }
 \value{
 A posterior (class \code{bppm}): see \code{\link[=summary.bppm]{summary.bppm()}}, \code{\link[=plot.bppm]{plot.bppm()}} and \code{\link[=predict.bppm]{predict.bppm()}}.
+There is a warning if its chains have mixed poorly.
 }
 \description{
 Samples the posterior of any hybrid's coefficients, of its irregular parameters, and of a

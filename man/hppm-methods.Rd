@@ -21,9 +21,9 @@
 
 \method{deviance}{hppm}(object, ...)
 
-\method{AIC}{hppm}(object, ..., k = 2, takeuchi = TRUE)
+\method{AIC}{hppm}(object, ..., k = 2, takeuchi = TRUE, hardcore = TRUE)
 
-\method{extractAIC}{hppm}(fit, scale = 0, k = 2, ..., takeuchi = TRUE)
+\method{extractAIC}{hppm}(fit, scale = 0, k = 2, ..., takeuchi = TRUE, hardcore = TRUE)
 
 \method{nobs}{hppm}(object, ...)
 
@@ -52,6 +52,8 @@ density relative to the Poisson process of intensity 1.}
 \item{takeuchi}{Whether the degrees of freedom are the trace of \eqn{JH^{-1}}, where \eqn{J} is
 the variance of the score and \eqn{H} the Hessian, rather than the number of coefficients. The
 two agree for a Poisson process.}
+
+\item{hardcore}{As in \code{\link[=vcov.hppm]{vcov.hppm()}}, for \eqn{J}.}
 
 \item{scale}{Not used.}
 

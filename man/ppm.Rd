@@ -105,8 +105,8 @@ the chains start from the data.}
 
 \item{verb}{Whether to show progress when simulation takes long.}
 
-\item{tol}{For \code{"converged"}, the largest error (0.01). For \code{"mle"}, the largest Monte Carlo
-error, in standard errors (0.05).}
+\item{tol}{For \code{"converged"}, the largest error. The default is 0.01, or less if the standard
+errors are that small. For \code{"mle"}, the largest Monte Carlo error, in standard errors (0.05).}
 }
 \value{
 A fit, of class \code{hppm}: see \link{hppm-methods}, \code{\link[=predict.hppm]{predict.hppm()}} and \code{\link[=rmh]{rmh()}}. It is plain
@@ -124,25 +124,38 @@ inside it), a tessellation (a factor) or a constant. Quadrature points where one
 out, with a warning. The fit keeps its covariates, and a copy of each object in the workspace
 that their functions use, so later changes to those do not affect it.
 
+A term that summarises the sample, such as \code{I(x - mean(x))} or \code{cut(x, 3)}, keeps the summaries
+of the fit's quadrature points wherever it is used later. If that cannot be done, as for
+\code{rank(x)} or a summary inside a covariate's function, the model can be fitted but not simulated
+or predicted at new places.
+
 Two points are close if their distance is at most the radius.
 }
 \section{Estimators}{
 
 \describe{
-\item{\code{"mpl"}}{Maximum pseudolikelihood on a fixed quadrature. That can bias the
-interaction badly, and then \code{print()} and \code{summary()} say so.}
-\item{\code{"converged"}}{The true maximum of the pseudolikelihood. The quadrature follows the
-interaction's circles and the trend's jumps, and is refined until the interaction's
-coefficients and the log trend are within \code{tol} of their limits. The fit prints the error
-that remains. After \code{getOption("hybridppm.max_work", 1e9)} evaluations in one pass, or 1e7
-quadrature points, it stops with a warning.}
-\item{\code{"logi"}}{Logistic regression on random dummy points, which has far less bias.}
+\item{\code{"mpl"}}{Maximum pseudolikelihood on a fixed quadrature, the default in the plane. That
+can invent an interaction or hide one, and more so in a large pattern.}
+\item{\code{"converged"}}{The true maximum of the pseudolikelihood, the default in space-time unless
+\code{nd} is given. The quadrature follows the interaction's circles or cylinders and the trend's
+jumps, and is refined until the interaction's coefficients and the log trend are within \code{tol}
+of their limits. The fit prints the error that remains. After
+\code{getOption("hybridppm.max_work", 1e9)} evaluations in one pass, or 1e7 quadrature points, it
+stops with a warning.}
+\item{\code{"logi"}}{Logistic regression on random dummy points, which has far less bias. It warns
+if they are so few that they double a coefficient's variance.}
 \item{\code{"ho"}}{One Newton step from \code{"mpl"} towards maximum likelihood (Huang and Ogata, 1999).}
 \item{\code{"mle"}}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
 data's. \code{\link[=summary]{summary()}} gives its Monte Carlo error.}
 }
 The last two use the likelihood of the points in the domain of the fit, given those outside it.
-With \code{correction = "none"} that is the process confined to its window, as from \code{rmh(expand = 1)}.
+With \code{correction = "none"} that is the process confined to its window, and it is simulated so.
+
+Whenever the quadrature of \code{"mpl"} or \code{"logi"} has moved a coefficient by more than half its
+standard error, \code{print()} and \code{summary()} say so, with the corrected estimate. \code{confint()},
+\code{anova()}, \code{tidy()}, \code{\link[=score_test]{score_test()}} and the intervals of \code{predict()} give the same as a warning
+of class \code{hybridppm_warning_quadrature}. Noise from a logistic fit's dummy points does not count
+while its standard errors allow for it.
 }
 
 \examples{

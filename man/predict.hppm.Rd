@@ -20,7 +20,8 @@
   ...,
   dimyx = NULL,
   eps = NULL,
-  new.coef = NULL
+  new.coef = NULL,
+  hardcore = TRUE
 )
 }
 \arguments{
@@ -62,6 +63,8 @@ points, that point is left out.}
 \item{eps}{The size of a pixel, instead of \code{ngrid}.}
 
 \item{new.coef}{Coefficients to use in place of the fitted ones.}
+
+\item{hardcore}{As in \code{\link[=vcov.hppm]{vcov.hppm()}}, for standard errors and intervals.}
 }
 \value{
 An image; or a vector if \code{locations} are points or \code{type} is \code{"count"}. An interval has

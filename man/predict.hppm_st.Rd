@@ -15,7 +15,8 @@
   ngrid = NULL,
   se = FALSE,
   ...,
-  new.coef = NULL
+  new.coef = NULL,
+  hardcore = TRUE
 )
 
 \method{plot}{hppm_st}(x, ..., times = NULL)
@@ -41,6 +42,8 @@
 \item{...}{For \code{plot()}, graphical arguments. Otherwise it must be empty.}
 
 \item{new.coef}{Coefficients to use in place of the fitted ones.}
+
+\item{hardcore}{As in \code{\link[=vcov.hppm]{vcov.hppm()}}, for standard errors.}
 
 \item{bins}{The number of parts of the period.}
 

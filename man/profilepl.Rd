@@ -4,7 +4,16 @@
 \alias{profilepl}
 \title{Profile pseudolikelihood}
 \usage{
-profilepl(s, f, ..., aic = FALSE, rbord = NULL, verbose = TRUE, fast = TRUE)
+profilepl(
+  s,
+  f,
+  ...,
+  aic = FALSE,
+  rbord = NULL,
+  verbose = TRUE,
+  fast = TRUE,
+  hardcore = TRUE
+)
 }
 \arguments{
 \item{s}{A data frame of candidate values. Columns named after arguments of \code{f} go to \code{f}, and
@@ -23,6 +32,8 @@ default is the largest reach among them.}
 \item{verbose}{Whether to show progress when the work is long.}
 
 \item{fast}{Accepted as in spatstat. The profile is never approximated.}
+
+\item{hardcore}{As in \code{\link[=vcov.hppm]{vcov.hppm()}}, for the AIC.}
 }
 \value{
 An object of class \code{hprofilepl}, with \code{param} (the data frame \code{s}), \code{prof} (the maximised

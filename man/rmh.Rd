@@ -116,7 +116,8 @@ period and window, and its trend may be a \verb{function(x, y, t)}.}
 
 
 A trend function is evaluated exactly. The trend of a fit is taken from an image of at least 256
-by 256 pixels, aligned with its covariate images; it is 0 where a covariate is \code{NA}.
+by 256 pixels, aligned with its covariate images; it is 0 where a covariate is \code{NA}, with
+a warning. A covariate that misses a part of \code{w} beyond the fit's window is an error.
 }
 
 \section{Control}{
@@ -124,16 +125,17 @@ by 256 pixels, aligned with its covariate images; it is 0 where a covariate is \
 These can be entries of \code{control} (a list or a spatstat \code{rmhcontrol}), or arguments.
 \describe{
 \item{\code{nrep}}{The number of steps. If unset, a pilot chain runs until it has replaced its
-points and stopped drifting, and each replicate then runs four times as long.}
+points and stopped drifting, and each replicate then runs four times as long. A model that
+can attract also has pilots from a sparse and a dense start, which run until all meet.}
 \item{\code{p}}{The probability of proposing a shift; 0.1 if unset. \code{p = 1} fixes the number of
 points.}
 \item{\code{q}}{The probability of proposing a death, if not a shift; 0.5 if unset.}
 \item{\code{expand}}{A larger window in which to simulate before cutting to \code{w}; or a factor of
 area; or \code{c(length = )} or \code{c(distance = )}. By default a model with no trend gets a margin
-of twice its reach, unless \code{p = 1} or \code{x.start} is given. \code{expand = 1} gives the process
-confined to \code{w}.}
+of twice its reach, unless \code{p = 1} or \code{x.start} is given. A fit with no edge correction, or
+the periodic one, gets none. \code{expand = 1} gives the process confined to \code{w}.}
 \item{\code{periodic}}{Whether opposite edges of the simulation window meet. By default they do if
-it is an expanded rectangle.}
+it is an expanded rectangle, or if the fit has the periodic correction.}
 \item{\code{x.cond}}{Points that stay fixed. If they are a point pattern, no other point may be in
 its window; if a data frame, others may be anywhere.}
 \item{\code{nsave}, \code{nburn}}{Save the state after \code{nburn} steps and then every \code{nsave}, along with
@@ -142,8 +144,9 @@ the first and last states.}
 \item{\code{nverb}}{If positive, progress is shown even when \code{verbose} is false.}
 }
 
-There is a warning if a chain is still drifting at its end. Its absence is no proof of
-equilibrium: a strongly clustered model can stay for long in a state that is not typical.
+There is a warning if a chain is still drifting at its end, or if the pilots have not met after
+4e7 steps. Setting \code{nrep} skips the pilots: a strongly clustered model can then stay, unnoticed,
+in a state that is not typical.
 }
 
 \examples{

@@ -32,7 +32,7 @@ all terms act over the same distances.}
 
 \item{terms}{The kinds of term to try.}
 
-\item{control}{Control for \code{\link[=rmh]{rmh()}}. A fit with no edge correction is simulated within its window.}
+\item{control}{Control for \code{\link[=rmh]{rmh()}}.}
 
 \item{plot.it}{Whether to plot the result.}
 
@@ -50,11 +50,15 @@ Evaluates the standardised pseudo-score for adding a \code{\link[=Strauss]{Strau
 \code{\link[=Triplets]{Triplets()}} term to a fit, over a range of radii, and ranks the four at their best radii.
 }
 \details{
+The score \code{z} is the pseudo-residual over its standard deviation. For a term that counts pairs
+(or triples) its variance is taken as two (or three) times the mean of the Poincaré variance and
+of its estimate from the data points. That keeps \code{z} near the standard normal where pairs are
+rare. At radii where fitting has taken up most of that variance, \code{z} is scaled up by as much as
+the simulations show.
+
 The p-values allow for the search. The model is simulated and fitted again, and each candidate is
-compared with the largest score that each simulation gives anywhere, for any term. For that
-comparison, scores are divided by the mean of the Poincaré variance and its estimate from the
-data points, which tames them where pairs are rare, and then centred and scaled by the
-simulations.
+compared with the largest score that each simulation gives anywhere, for any term. All those fits
+use a quadrature without the default grid's bias.
 }
 \examples{
 scan_interactions(ppm(swedishpines ~ 1), nsim = 19)

@@ -12,7 +12,8 @@ score_test(
   sigma = NULL,
   nsim = 99,
   alternative = c("two.sided", "greater", "less"),
-  control = NULL
+  control = NULL,
+  hardcore = TRUE
 )
 
 \method{plot}{score_test}(x, ...)
@@ -32,7 +33,9 @@ covariates.}
 
 \item{alternative}{\code{"two.sided"}, or the sign of the term.}
 
-\item{control}{Control for \code{\link[=rmh]{rmh()}}. A fit with no edge correction is simulated within its window.}
+\item{control}{Control for \code{\link[=rmh]{rmh()}}.}
+
+\item{hardcore}{As in \code{\link[=vcov.hppm]{vcov.hppm()}}, for the test of a covariate.}
 
 \item{x}{The result of \code{score_test()}.}
 

@@ -28,7 +28,7 @@ simulation_band(
 \item{nrank}{The rank of the limits. At each \code{r}, the chance of leaving the band is
 \code{2 * nrank / (nsim + 1)}.}
 
-\item{control}{Control for \code{\link[=rmh]{rmh()}}. A fit with no edge correction is simulated within its window.}
+\item{control}{Control for \code{\link[=rmh]{rmh()}}.}
 }
 \value{
 An \code{fv} table with \code{obs}, the simulations' mean \code{mmean} and standard deviation \code{sd}, and

@@ -26,8 +26,8 @@ flag \code{exact}. \code{coef()} gives the posterior means, and \code{vcov()} th
 \description{
 \code{summary()} gives each variable's mean, standard deviation and central interval, with the
 rank-normalised R-hat and the effective sample sizes of the package posterior, and the acceptance
-rate of each kind of proposal. It warns if an R-hat is above 1.05, if an effective sample size is
-below 100, or if the inner chains were too short to forget the data.
+rate of each kind of proposal. Like \code{\link[=bppm]{bppm()}} itself, it warns if an R-hat is above 1.05, if an
+effective sample size is below 100, or if the inner chains were too short to forget the data.
 }
 \details{
 \code{posterior::as_draws_df()} and its relatives give the draws. Variables have the names that

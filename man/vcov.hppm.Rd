@@ -11,7 +11,7 @@
   what = "vcov",
   fine = FALSE,
   hessian = FALSE,
-  hardcore = FALSE,
+  hardcore = TRUE,
   new.coef = NULL
 )
 
@@ -29,7 +29,7 @@
 \item{hessian}{If \code{TRUE}, the inverse Hessian is returned. It is no valid variance for a model
 with interaction.}
 
-\item{hardcore}{Whether to add the term for pairs inside a hard core.}
+\item{hardcore}{Whether the variance has the term for pairs inside a hard core.}
 
 \item{new.coef}{Coefficients at which to evaluate the variance, in place of the fitted ones.}
 
@@ -46,10 +46,12 @@ sandwich estimator of Coeurjolly and Rubak (2013), and for logistic fits that of
 their Monte Carlo error too.
 }
 \details{
-The estimator sums over pairs of data points, so it misses the dependence that a hard core
-causes: no pair is seen inside it. The default follows spatstat in this, and understates the
-variance of the intercept when hard cores fill much of the window. \code{hardcore = TRUE} adds the
-missing term. With \code{use.gam = TRUE} the penalty is ignored, with a warning.
+A hard core makes points dependent too, though no pair is seen inside it. That term is
+integrated about each data point. spatstat omits it, so its intervals are too narrow, for the
+trend's slopes as well as the intercept; \code{hardcore = FALSE} gives its numbers. With
+\code{use.gam = TRUE} the penalty is ignored, with a warning.
+
+\code{confint()} warns if the quadrature has biased the fit: see \code{\link[=ppm]{ppm()}}.
 }
 \examples{
 fit <- ppm(swedishpines ~ x, Strauss(9))

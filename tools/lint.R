@@ -8,6 +8,7 @@ helpers <- new.env(parent = asNamespace("hybridppm"))
 invisible(source_test_helpers("tests/testthat", helpers))
 invisible(list2env(as.list(helpers), globalenv()))
 suppressMessages(source("inst/bench/common.R"))
+source("inst/validation/common.R")
 
 files <- list.files(
   c("R", "tests", "inst", "tools", "vignettes"),

@@ -1,4 +1,7 @@
-quiet_bppm <- function(..., chains = 2) bppm(..., chains = chains, verbose = FALSE)
+# Many tests need only short chains.
+unmixed <- function(code) muffling(c("mixing", "inner_chain"), code)
+
+quiet_bppm <- function(..., chains = 2) unmixed(bppm(..., chains = chains, verbose = FALSE))
 
 draws_of <- function(fit, name) {
   posterior::extract_variable_matrix(posterior::as_draws_df(fit), name)

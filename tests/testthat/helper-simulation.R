@@ -30,3 +30,17 @@ with_threads <- function(threads, code, seed = 1) {
 expect_bad <- function(code, pattern) {
   testthat::expect_error(code, pattern, class = "hybridppm_error")
 }
+
+# Evaluates `code` without the warnings of these kinds.
+muffling <- function(kinds, code) {
+  muffle <- function(w) {
+    if (inherits(w, paste0("hybridppm_warning_", kinds))) invokeRestart("muffleWarning")
+  }
+  withCallingHandlers(code, warning = muffle)
+}
+
+on_any_grid <- function(code) muffling("quadrature", code)
+
+uniform_points <- function(n) ppp(stats::runif(n), stats::runif(n), check = FALSE)
+
+uniform_events <- function(n) stpattern(uniform_points(n), stats::runif(n), c(0, 1))

@@ -155,7 +155,7 @@ test_that("a seed fixes the draws, whatever the threads, and a run can be contin
     quiet_bppm(japanesepines ~ voronoi(), Strauss(0.04), priors, iter = iter, warmup = 30)
   }
   whole <- run(70, 1)
-  expect_identical(update(run(45, 2), more = 25)$chains, whole$chains)
+  expect_identical(unmixed(update(run(45, 2), more = 25))$chains, whole$chains)
   expect_false(identical(whole$chains[[1]]$values, whole$chains[[2]]$values))
   expect_equal(dim(posterior::as_draws_array(whole)), c(40, 2, 3))
 })
@@ -169,7 +169,7 @@ test_that("predictions, simulations, plots and updates work", {
   expect_equal(integral(predict(fit)), swedishpines$n, tolerance = 0.05)
   counts <- vapply(simulate(fit, 30), npoints, 0L)
   expect_lt(abs(mean(counts) - 71), 4 * sqrt(2 * 71 / 30))
-  expect_named(coef(update(fit, . ~ . + y, iter = 20)), c("(Intercept)", "x", "y"))
+  expect_named(coef(unmixed(update(fit, . ~ . + y, iter = 20))), c("(Intercept)", "x", "y"))
 
   tiled <- quiet_bppm(japanesepines ~ voronoi(), StraussHard(0.05), iter = 100)
   chain <- tiled$chains[[1]]
@@ -178,7 +178,7 @@ test_that("predictions, simulations, plots and updates work", {
   heights <- predict(tiled, data.frame(x = 0.3, y = 0.6), summary = FALSE)
   expect_equal(heights[1], exp(chain$log_heights[nearest]))
   expect_gt(min(nndist(simulate(tiled, drop = TRUE))), 0.0098)
-  expect_named(coef(update(tiled, Poisson(), iter = 20)), "tiles")
+  expect_named(coef(unmixed(update(tiled, Poisson(), iter = 20))), "tiles")
   withr::local_pdf(NULL)
   potential <- plot(tiled, c("trace", "marginal", "activity", "potential"))
   expect_equal(potential$mean[c(1, 200, 400)], c(Inf, -coef(tiled)[["Interaction"]], 0))

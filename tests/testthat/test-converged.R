@@ -133,10 +133,14 @@ test_that("the work limit gives a warning with the error reached", {
     "error of about"
   )
   expect_bad(ppm(cells ~ 1, Strauss(0.1), method = "converged", nd = 40), "`nd`")
-  expect_bad(
-    ppm(cells ~ 1, Strauss(0.1), method = "converged", correction = "periodic"),
-    "periodic"
-  )
+})
+
+test_that("every edge correction converges to the brute-force limit", {
+  Q <- brute_quadrature(swedishpines, 400)
+  for (correction in c("periodic", "translate", "isotropic")) {
+    fit <- function(X, ...) coef(ppm(X ~ I(x / 96), Strauss(7), correction = correction, ...))
+    expect_lt(max(abs(fit(swedishpines, method = "converged") - fit(Q))), 0.01)
+  }
 })
 
 test_that("the fast default quadrature is spatstat's", {

@@ -18,20 +18,24 @@ test_that("vcov, confint and AIC equal spatstat's", {
     fits <- eval(bquote(expect_same_fit(.(model))))
     for (fine in c(FALSE, TRUE)) {
       expect_equal(
-        vcov(fits$ours, fine = fine),
+        vcov(fits$ours, fine = fine, hardcore = FALSE),
         oracle(vcov(fits$theirs, fine = fine)),
         tolerance = 1e-5,
         label = deparse1(model)
       )
     }
-    expect_equal(confint(fits$ours), oracle(confint(fits$theirs)), tolerance = 1e-5)
-    expect_equal(extractAIC(fits$ours), oracle(extractAIC(fits$theirs)), tolerance = 1e-6)
+    limits <- on_any_grid(confint(fits$ours, hardcore = FALSE))
+    expect_equal(limits, oracle(confint(fits$theirs)), tolerance = 1e-5)
+    criterion <- extractAIC(fits$ours, hardcore = FALSE)
+    expect_equal(criterion, oracle(extractAIC(fits$theirs)), tolerance = 1e-6)
   }
   for (what in c("corr", "fisher")) {
-    expect_equal(vcov(fits$ours, what = what), vcov(fits$theirs, what = what), tolerance = 1e-5)
+    ours <- vcov(fits$ours, what = what, hardcore = FALSE)
+    expect_equal(ours, vcov(fits$theirs, what = what), tolerance = 1e-5)
   }
   expect_equal(vcov(fits$ours, hessian = TRUE), vcov(fits$theirs, hessian = TRUE), tolerance = 1e-5)
-  expect_equal(coef(summary(fits$ours))[-5], coef(summary(fits$theirs))[-5], tolerance = 1e-5)
+  table <- coef(summary(fits$ours, hardcore = FALSE))
+  expect_equal(table[-5], coef(summary(fits$theirs))[-5], tolerance = 1e-5)
 })
 
 test_that("logistic fits and their variances equal spatstat's on the same dummy points", {
@@ -39,11 +43,11 @@ test_that("logistic fits and their variances equal spatstat's on the same dummy 
   for (type in c("poisson", "binomial", "stratrand")) {
     Q <- quadscheme.logi(X, dummytype = type, nd = 60)
     for (term in alist(Poisson(), Strauss(7), Hybrid(Hardcore(), Geyer(7.5, 2)))) {
-      fits <- eval(bquote(expect_same_fit(ppm(Q ~ x, .(term), method = "logi"))))
+      fits <- on_any_grid(eval(bquote(expect_same_fit(ppm(Q ~ x, .(term), method = "logi")))))
       # spatstat draws a second stratified pattern at random for its small share of the variance.
       tolerance <- if (type == "stratrand") 0.01 else 1e-5
       expect_equal(
-        vcov(fits$ours),
+        vcov(fits$ours, hardcore = FALSE),
         oracle(vcov(fits$theirs)),
         tolerance = tolerance,
         label = paste(type, deparse1(term))
@@ -51,7 +55,7 @@ test_that("logistic fits and their variances equal spatstat's on the same dummy 
     }
   }
   expect_equal(
-    with_threads(1, coef(ppm(gordon ~ x, Geyer(1.5, 2), method = "logi"))),
+    with_threads(1, coef(on_any_grid(ppm(gordon ~ x, Geyer(1.5, 2), method = "logi")))),
     with_threads(1, coef(oracle(ppm(gordon ~ x, Geyer(1.5, 2), method = "logi")))),
     tolerance = 1e-6
   )
@@ -59,7 +63,8 @@ test_that("logistic fits and their variances equal spatstat's on the same dummy 
 
 coverage <- function(patterns, truth, fit, ...) {
   covers <- function(X) {
-    abs(rowMeans(limits <- confint(fit(X), ...)) - truth) <= (limits[, 2] - limits[, 1]) / 2
+    fit <- fit(X)
+    abs(coef(fit) - truth) <= qnorm(0.975) * sqrt(diag(vcov(fit, ...)))
   }
   rowMeans(rbind(vapply(patterns, covers, truth > 0)))
 }
@@ -82,15 +87,15 @@ test_that("95% intervals cover about 95% of the time", {
   }
 })
 
-test_that("the hard core term restores the coverage that the default loses", {
+test_that("the hard core term restores the coverage that spatstat's variance loses", {
   set.seed(3)
   patterns <- rperfect(
     list(cif = "hardcore", par = list(beta = 200, hc = 0.06), w = square(1)),
     300
   )
   fit <- function(X) ppm(X ~ 1, Hardcore(0.06), correction = "none", method = "logi", nd = 50)
-  expect_lt(coverage(patterns, log(200), fit), 0.9)
-  expect_lt(abs(coverage(patterns, log(200), fit, hardcore = TRUE) - 0.95), 0.04)
+  expect_lt(coverage(patterns, log(200), fit, hardcore = FALSE), 0.9)
+  expect_lt(abs(coverage(patterns, log(200), fit) - 0.95), 0.04)
 })
 
 # spatstat.model 3.2-1 is no oracle here: with one degree of freedom, its mean is about 3.
@@ -98,7 +103,7 @@ test_that("the adjusted deviance on one degree of freedom has mean 1 under the n
   set.seed(1)
   model <- list(cif = "strauss", par = list(beta = 300, gamma = 0.3, r = 0.06), w = square(1))
   adjusted <- vapply(rmh(model, nsim = 200), FUN.VALUE = 0, function(Y) {
-    anova(ppm(Y ~ x, Strauss(0.06)))$AdjDeviance[2]
+    on_any_grid(anova(ppm(Y ~ x, Strauss(0.06))))$AdjDeviance[2]
   })
   expect_lt(abs(mean(adjusted) - 1), 3 * sqrt(2 / 200))
 })
@@ -128,8 +133,8 @@ test_that("anova equals spatstat's", {
 
 test_that("anova sees a Strauss term inside a hybrid or a PairPiece", {
   small <- ppm(X ~ 1, Strauss(9.5))
-  in_hybrid <- anova(small, ppm(X ~ 1, Hybrid(Strauss(6.5), Strauss(9.5))), test = "Chi")
-  in_pieces <- anova(small, ppm(X ~ 1, PairPiece(c(6.5, 9.5))), test = "Chi")
+  in_hybrid <- on_any_grid(anova(small, ppm(X ~ 1, Hybrid(Strauss(6.5), Strauss(9.5)))))
+  in_pieces <- on_any_grid(anova(small, ppm(X ~ 1, PairPiece(c(6.5, 9.5)))))
   expect_equal(in_hybrid$AdjDeviance, in_pieces$AdjDeviance)
   expect_gt(in_hybrid$AdjDeviance[2], 0)
 })

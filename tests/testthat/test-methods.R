@@ -10,9 +10,10 @@ test_that("the accessors equal spatstat's", {
       ignore_attr = TRUE
     )
   }
-  for (f in list(nobs, formula, deviance, AIC, fitted)) {
+  for (f in list(nobs, formula, deviance, fitted)) {
     same(f)
   }
+  expect_equal(AIC(fits$ours, hardcore = FALSE), AIC(fits$theirs))
   same(fitted, type = "trend", dataonly = TRUE)
   same(fitted, drop = FALSE, new.coef = coef(fits$ours) / 2)
   same(function(fit) attr(terms(fit), "term.labels"))
@@ -171,7 +172,7 @@ test_that("fits cross to spatstat and back with their coefficients", {
 })
 
 test_that("tidy and glance tabulate the fit", {
-  fit <- ppm(X ~ x, Strauss(7))
+  fit <- ppm(X ~ x, Strauss(7), nd = 64)
   table <- tidy(fit, conf.int = TRUE, conf.level = 0.9)
   expect_equal(table$std.error, unname(sqrt(diag(vcov(fit)))))
   expect_equal(table$conf.low, unname(confint(fit, level = 0.9)[, 1]))

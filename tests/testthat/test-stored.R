@@ -9,7 +9,7 @@ test_that("objects saved in each format version work in a new process", {
 test_that("the arguments of exported functions and methods do not change by accident", {
   namespace <- asNamespace("hybridppm")
   methods <- getNamespaceInfo(namespace, "S3methods")[, 3]
-  names <- c(getNamespaceExports(namespace), unlist(Filter(is.character, methods)))
+  names <- c(getNamespaceExports(namespace), "integral.hmsr", unlist(Filter(is.character, methods)))
   names <- sort(intersect(names, ls(namespace)), method = "radix")
   usage <- function(name) {
     paste0(name, sub("^function ", "", trimws(deparse(args(namespace[[name]]), 500)[1])))

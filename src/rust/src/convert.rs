@@ -1,7 +1,7 @@
 //! Between R's lists and the core's types. R/core.R builds the lists.
 
 use extendr_api::prelude::*;
-use hybridppm_core::geometry::{Polygon, Raster, Rect, Site, Window};
+use hybridppm_core::geometry::{Period, Polygon, Raster, Rect, Site, Window};
 use hybridppm_core::interaction::{Hybrid, Parameters, Potential, build};
 use hybridppm_core::memory::{collected, ensure_room};
 use hybridppm_core::{Error, Result};
@@ -50,6 +50,14 @@ pub fn rect(request: &Request, name: &str) -> Result<Rect> {
         [left, right, bottom, top] => Ok(Rect::new([left, right], [bottom, top])),
         _ => Err(Error::Invalid("A rectangle needs four limits.".into())),
     }
+}
+
+/// From the first time, the last and the step. A planar request has none.
+pub fn period(request: &Request) -> Result<Period> {
+    Ok(match request.optional("period", Request::doubles)? {
+        Some(&[start, end, step]) => Period { start, length: end - start, step },
+        _ => Period::default(),
+    })
 }
 
 pub fn image(request: &Request, name: &str) -> Result<Raster<f64>> {

@@ -1,8 +1,9 @@
 use extendr_api::prelude::*;
-use hybridppm_core::fit::{Cell, Scan};
+use hybridppm_core::fit::{Boxes, Cell, CylinderSample, Quadrature, Scan};
 use hybridppm_core::geometry::{Rect, Site};
 use hybridppm_core::memory::{collected, ensure_room};
 use hybridppm_core::neighbours::closest_pair;
+use hybridppm_core::{Error, Result};
 use rayon::prelude::*;
 
 use crate::request::answer;
@@ -70,14 +71,42 @@ fn core_scan(request: List) -> List {
             digits: request.count("digits")? as u32,
             limits: [request.number("most_work")?, request.number("most_sites")?],
         };
-        let scheme = job::run(request, |job| scan.run(&cells, job.monitor))?;
-
-        Ok(list!(
-            sites = convert::coordinates(&scheme.sites)?,
-            weight = scheme.weights,
-            work = scheme.work as f64
-        ))
+        job::run(request, |job| scan.run(&cells, job.monitor)).and_then(scheme)
     })
+}
+
+#[extendr]
+fn core_cylinder_sample(request: List) -> List {
+    answer(request, |request| {
+        let (&[columns, rows, slabs], &[first, last]) =
+            (request.doubles("boxes")?, request.doubles("inner_times")?)
+        else {
+            return Err(Error::Invalid("The boxes need three counts and two times.".into()));
+        };
+        let interior = request.optional("interior", convert::polygon)?;
+        let sample = CylinderSample {
+            hybrid: &convert::hybrid(request)?,
+            pattern: &convert::sites(request, "pattern")?,
+            window: &convert::polygon(request, "window")?,
+            boxes: Boxes {
+                frame: convert::rect(request, "frame")?,
+                period: convert::period(request)?,
+                counts: [columns, rows, slabs].map(|count| count as usize),
+            },
+            interior: interior.as_ref(),
+            inner_times: [first, last],
+            per_box: request.count("per_box")?,
+            per_cylinder: request.count("per_cylinder")?,
+            resolution: request.number("resolution")?,
+            number: request.count("level")? as u64,
+            limits: [request.number("most_work")?, request.number("most_sites")?],
+        };
+        job::run(request, |job| sample.run(job.monitor)).and_then(scheme)
+    })
+}
+
+fn scheme(Quadrature { sites, weights, work }: Quadrature) -> Result<List> {
+    Ok(list!(sites = convert::coordinates(&sites)?, weight = weights, work = work as f64))
 }
 
 extendr_module! {
@@ -86,4 +115,5 @@ extendr_module! {
     fn core_contains;
     fn core_near_edge;
     fn core_scan;
+    fn core_cylinder_sample;
 }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use extendr_api::prelude::*;
 use hybridppm_core::geometry::Site;
+use hybridppm_core::memory::collected;
 use hybridppm_core::{Error, Monitor, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -45,7 +46,8 @@ impl Job<'_> {
     /// Has R's thread evaluate the request's `evaluate` function.
     pub fn trend(&self, sites: &[Site]) -> Result<Vec<f64>> {
         let (reply, answer) = channel();
-        self.questions.send((sites.to_vec(), reply)).map_err(|_| Error::Interrupted)?;
+        let sites = collected(sites.iter().copied(), "trend")?;
+        self.questions.send((sites, reply)).map_err(|_| Error::Interrupted)?;
         answer.recv().map_err(|_| Error::Interrupted)
     }
 }
@@ -59,14 +61,14 @@ pub fn run<T: Send>(request: &Request, work: impl FnOnce(&Job) -> Result<T> + Se
     let pool = take_pool(request.count("threads")?.max(1))?;
     let (monitor, (questions, inbox)) = (Monitor::default(), channel());
     let mut result = Err(Error::Interrupted);
-    pool.in_place_scope(|scope| {
+    let watched = pool.in_place_scope(|scope| {
         scope.spawn(|_| result = work(&Job { monitor: &monitor, questions }));
-        watcher.watch(inbox, &monitor);
+        watcher.watch(inbox, &monitor).inspect_err(|_| monitor.stop())
     });
     if let Ok(mut cached) = POOL.lock() {
         *cached = Some((std::process::id(), pool));
     }
-    monitor.check().and(result)
+    watched.and(result)
 }
 
 struct Watcher {
@@ -76,30 +78,32 @@ struct Watcher {
 }
 
 impl Watcher {
-    /// Returns when the job drops its sender, or has been told to stop.
-    fn watch(&self, inbox: Receiver<Question>, monitor: &Monitor) {
+    /// Returns when the job drops its sender, or with the reason why it must stop.
+    fn watch(&self, inbox: Receiver<Question>, monitor: &Monitor) -> Result<()> {
         let mut next_poll = Instant::now() + POLL_INTERVAL;
         loop {
             match inbox.recv_timeout(next_poll.saturating_duration_since(Instant::now())) {
-                Err(RecvTimeoutError::Disconnected) => return,
+                Err(RecvTimeoutError::Disconnected) => return Ok(()),
                 Err(RecvTimeoutError::Timeout) => {}
                 Ok((sites, reply)) => {
-                    if self.evaluate(&sites).is_none_or(|values| reply.send(values).is_err()) {
-                        return monitor.stop();
-                    }
+                    reply.send(self.evaluate(&sites)?).map_err(|_| Error::Interrupted)?;
                 }
             }
             if Instant::now() >= next_poll {
                 let verdict = self.poll.call(pairlist!(monitor.fraction()));
                 if verdict.ok().and_then(|verdict| verdict.as_bool()) != Some(true) {
-                    return monitor.stop();
+                    return Err(Error::Interrupted);
                 }
                 next_poll = Instant::now() + POLL_INTERVAL;
             }
         }
     }
 
-    fn evaluate(&self, sites: &[Site]) -> Option<Vec<f64>> {
-        self.trend.as_ref()?.call(pairlist!(coordinates(sites).ok()?)).ok()?.as_real_vector()
+    /// If R's function fails, R has kept its error and raises that in place of the interrupt.
+    fn evaluate(&self, sites: &[Site]) -> Result<Vec<f64>> {
+        let sites = coordinates(sites)?;
+        let answer = self.trend.as_ref().and_then(|trend| trend.call(pairlist!(sites)).ok());
+        let values = answer.as_ref().and_then(Robj::as_real_slice).ok_or(Error::Interrupted)?;
+        collected(values.iter().copied(), "trend")
     }
 }

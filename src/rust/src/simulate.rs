@@ -2,9 +2,7 @@ use std::ops::Range;
 
 use extendr_api::prelude::*;
 use hybridppm_core::geometry::Site;
-use hybridppm_core::simulate::{
-    self, Activity, Control, ExactTrend, History, Period, Process, Run, Start,
-};
+use hybridppm_core::simulate::{self, Activity, Control, ExactTrend, History, Process, Run, Start};
 use hybridppm_core::{Monitor, Result};
 
 use crate::convert::seed;
@@ -23,10 +21,7 @@ fn with_process<T: Send>(
     let envelope = envelope
         .map(|layers| layers.iter().map(convert::raster).collect::<Result<Vec<_>>>())
         .transpose()?;
-    let period = match request.optional("period", Request::doubles)? {
-        Some(&[start, end, step]) => Period { start, length: end - start, step },
-        _ => Period::default(),
-    };
+    let period = convert::period(request)?;
     let beta = request.optional("beta", Request::number)?;
     let has_trend = request.has("evaluate");
     job::run(request, |job| {
@@ -62,6 +57,7 @@ fn control(request: &Request) -> Result<Control> {
         shift: request.number("p")?,
         death: request.number("q")?,
         steps: request.optional("nrep", steps)?,
+        brackets: request.optional("brackets", Request::flag)?.unwrap_or(true),
         saving: request.optional("nburn", steps)?.zip(gaps),
         track: request.flag("track")?,
         summarise: request.has("summarise"),
@@ -95,6 +91,7 @@ fn run(run: Run) -> Result<List> {
         history = run.history.map(history).transpose()?.unwrap_or_default(),
         statistics = run.statistics,
         drifting = run.is_drifting,
+        unmet = run.unmet.into_iter().flatten().map(|count| count as f64).collect::<Vec<_>>(),
         impossible = run.is_impossible
     ))
 }
@@ -114,10 +111,10 @@ fn core_metropolis(request: List) -> List {
 fn core_run_length(request: List) -> List {
     answer(request, |request| {
         let (control, seed) = (control(request)?, seed(request)?);
-        let (steps, is_settled) = with_process(request, |process, monitor| {
+        let length = with_process(request, |process, monitor| {
             simulate::run_length(process, &control, seed, monitor)
         })?;
-        Ok(list!(steps = steps as f64, settled = is_settled))
+        Ok(list!(steps = length.steps as f64, settled = !length.is_drifting))
     })
 }
 

@@ -7,6 +7,8 @@ pub enum Error {
     Invalid(String),
     #[error("The {what} would be {size:.3e}, above the limit of {limit:.3e}.")]
     TooLarge { what: &'static str, size: f64, limit: f64 },
+    #[error("The number of close pairs is above the limit of {limit:.3e}.")]
+    TooManyPairs { limit: f64 },
     #[error("There is not enough memory for the {0}.")]
     OutOfMemory(&'static str),
     #[error("Exact simulation needs a purely inhibitory model, but {0}.")]
@@ -28,7 +30,7 @@ impl Error {
         match self {
             Self::Interrupted => "interrupted",
             Self::Invalid(_) => "invalid",
-            Self::TooLarge { .. } | Self::OutOfMemory(_) => "too_large",
+            Self::TooLarge { .. } | Self::TooManyPairs { .. } | Self::OutOfMemory(_) => "too_large",
             Self::NotInhibitory(_) => "not_inhibitory",
             Self::NoCoalescence { .. } => "no_coalescence",
             Self::TrendAboveBound => "trend_above_bound",

@@ -30,6 +30,7 @@ fn chains(process: &Process, shift: f64, death: f64) -> Vec<Vec<Site>> {
         shift,
         death,
         steps: Some(400),
+        brackets: true,
         saving: None,
         track: false,
         summarise: false,

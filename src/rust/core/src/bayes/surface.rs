@@ -1,7 +1,7 @@
 use super::Partition;
 use crate::Result;
-use crate::geometry::{Raster, Rect, Site, Window};
-use crate::simulate::{Activity, Period};
+use crate::geometry::{Period, Raster, Rect, Site, Window};
+use crate::simulate::Activity;
 
 /// Cells along each side of the envelope from which points are proposed.
 const SIDE: usize = 16;

@@ -2,6 +2,7 @@
 
 mod bands;
 mod basis;
+mod cylinders;
 mod design;
 mod edge;
 mod merge;
@@ -11,7 +12,9 @@ mod pieces;
 mod profile;
 mod regression;
 mod scan_lines;
+mod strata;
 
+pub use cylinders::{Boxes, CylinderSample};
 pub use design::{Columns, Sample, statistics};
 pub use edge::{WeightedPair, weighted_statistics};
 pub use newton::Link;

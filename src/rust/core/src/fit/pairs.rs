@@ -1,5 +1,9 @@
 //! Tables with a row for each close pair of a site and a point.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
 use super::{Columns, Sample};
 use crate::geometry::{Cylinder, Site};
 use crate::interaction::Hybrid;
@@ -9,30 +13,33 @@ use crate::{Error, Monitor, Result};
 
 /// The most pairs of a site and a point within reach of it.
 const MOST_PAIRS: f64 = 2e8;
-/// Sites from which the number of pairs is estimated.
-const WITNESSES: usize = 1000;
-
 impl Sample {
-    /// Refuses a search of `points` that would find too many pairs, judging by some of the sites.
-    fn ensure_few_pairs(&self, search: Search, points: &[Site]) -> Result<()> {
-        if self.sites.len() as f64 * points.len() as f64 <= MOST_PAIRS {
+    /// Refuses a search of `points` that would find more than `most` pairs. Counting them all
+    /// takes no memory, and stops at the limit.
+    fn ensure_few_pairs(
+        &self,
+        search: Search,
+        points: &[Site],
+        most: f64,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        if self.sites.len() as f64 * points.len() as f64 <= most {
             return Ok(());
         }
-        let (index, mut near) = (Index::new(search, points)?, Neighbourhood::default());
-        let (stride, mut pairs) = (self.sites.len().div_ceil(WITNESSES), 0.0);
-        for (seen, &site) in self.sites.iter().step_by(stride).enumerate() {
-            index.find(site, None, &mut near);
-            pairs += (stride * near.squared_distances().len()) as f64;
-            if pairs > MOST_PAIRS {
-                let size = pairs * self.sites.len().div_ceil(stride) as f64 / (seen + 1) as f64;
-                return Err(Error::TooLarge {
-                    what: "number of close pairs",
-                    size,
-                    limit: MOST_PAIRS,
-                });
+        let index = Index::new(Search { labels: false, positions: false, ..search }, points)?;
+        let pairs = AtomicU64::new(0);
+        let count = |near: &mut Neighbourhood, sites: &[Site]| {
+            let found = sites.iter().map(|&site| {
+                index.find(site, None, near);
+                near.squared_distances().len() as u64
+            });
+            let found = found.sum();
+            if (pairs.fetch_add(found, Relaxed) + found) as f64 > most {
+                return Err(Error::TooManyPairs { limit: most });
             }
-        }
-        Ok(())
+            monitor.check()
+        };
+        self.sites.par_chunks(64).try_for_each_init(Neighbourhood::default, count)
     }
 
     /// Has `fill` append any number of rows for each site, and gives them as columns.
@@ -43,7 +50,7 @@ impl Sample {
         monitor: &Monitor,
         fill: impl Fn(usize, &Index, &mut Neighbourhood, &mut Vec<f64>) -> Result<()> + Sync,
     ) -> Result<Columns> {
-        self.ensure_few_pairs(search, &self.pattern)?;
+        self.ensure_few_pairs(search, &self.pattern, MOST_PAIRS, monitor)?;
         let parts = self.fold_sites(
             Search { labels: true, ..search },
             monitor,
@@ -97,7 +104,7 @@ pub fn changes(
     monitor: &Monitor,
 ) -> Result<Columns> {
     let search = Search { labels: true, positions: true, ..sample.search(hybrid)? };
-    sample.ensure_few_pairs(search, additions)?;
+    sample.ensure_few_pairs(search, additions, MOST_PAIRS, monitor)?;
     let extra = Index::new(search, additions)?;
     let (dimension, is_additive) = (hybrid.dimension(), hybrid.is_pairwise());
     sample.collect_rows(search, dimension + 3, monitor, |site, index, near, rows| {
@@ -141,4 +148,24 @@ pub fn changes(
         }
         Ok(())
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_crowd_counts_towards_the_limit_wherever_it_is_in_the_list() {
+        // 9,900 lone sites, and 100 at one place that no regular subsample need meet.
+        let site = |i: usize| Site::new(if i % 100 == 7 { -5.0 } else { i as f64 }, 0.0);
+        let sites: Vec<_> = (0..10_000).map(site).collect();
+        let identity = vec![None; sites.len()];
+        let sample = Sample { pattern: sites.clone(), sites, identity, torus: None };
+        let check = |most| {
+            let search = sample.search_within(0.1);
+            sample.ensure_few_pairs(search, &sample.pattern, most, &Monitor::default())
+        };
+        assert_eq!(check(19_900.0), Ok(()));
+        assert_eq!(check(19_899.0), Err(Error::TooManyPairs { limit: 19_899.0 }));
+    }
 }

@@ -2,6 +2,7 @@
 
 mod clip;
 mod discs;
+mod period;
 mod polygon;
 mod raster;
 mod rect;
@@ -10,6 +11,7 @@ mod window;
 
 pub use clip::{circle_crossings, nearer_part, signed_area};
 pub use discs::{covered_share, uncovered_area};
+pub use period::Period;
 pub use polygon::Polygon;
 pub use raster::Raster;
 pub use rect::Rect;

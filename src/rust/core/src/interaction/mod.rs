@@ -24,7 +24,7 @@ mod triplets;
 pub use hybrid::Hybrid;
 pub(crate) use hybrid::{has_offset, offset_of};
 pub use parameters::Parameters;
-pub use potential::Potential;
+pub use potential::{Attraction, Potential};
 pub use steps::Steps;
 
 use crate::geometry::Cylinder;
@@ -71,6 +71,13 @@ pub trait Interaction: Send + Sync {
 
     /// Distances from a point of x at which T(u, x) jumps or bends, besides the hard core.
     fn jumps(&self) -> Vec<f64>;
+
+    /// T(u, x) is 0 unless a point of x is within this of u. It can be less than the reach.
+    fn footprint(&self) -> Cylinder {
+        let reach = self.reach();
+        let r = self.jumps().last().copied().unwrap_or(reach.r);
+        Cylinder { r, q: if reach.is_disc() { reach.q } else { reach.q * r / reach.r } }
+    }
 
     /// Bounds T(u, x) over all x between two nested patterns, for exact simulation: with the
     /// smaller pattern as `near` it writes the least value, with the larger one the greatest.

@@ -1,6 +1,6 @@
 use super::{Hybrid, Interaction, Steps};
 use crate::error::ensure;
-use crate::geometry::Site;
+use crate::geometry::{Cylinder, Site};
 use crate::neighbours::{Grid, Neighbourhood, Slot};
 use crate::{Error, Result};
 
@@ -17,6 +17,17 @@ const TRIALS_PER_PIECE: usize = 256;
 fn forbidden_as_infinite(value: f64) -> f64 {
     // Scaling overflows exactly the forbidden values, with no branch to mispredict.
     value * OVERFLOW / OVERFLOW
+}
+
+/// The scale on which a model draws points together.
+#[derive(Debug, Clone, Copy)]
+pub struct Attraction {
+    /// Two points this close may favour each other.
+    pub shape: Cylinder,
+    /// The reach of the terms that attract.
+    pub reach: Cylinder,
+    /// About how many neighbours a point needs to have all that it can gain.
+    pub clump: usize,
 }
 
 /// A hybrid with its coefficients: log λ(u, x) less the trend.
@@ -129,6 +140,25 @@ impl Potential {
             Some(d) => Err(Error::NotInhibitory(format!("points {d:.3e} apart attract"))),
             None => Ok(()),
         }
+    }
+
+    /// `None` if the model is inhibitory. With several scales, this is the largest.
+    pub fn attraction(&self) -> Option<Attraction> {
+        const UNSATURATED: usize = 8;
+        let of_pairs = self.attracting_distance.map(|d| {
+            let r = self.hybrid.jumps().into_iter().find(|&r| r >= d).unwrap_or(2.0 * d);
+            Attraction { shape: r.into(), reach: r.into(), clump: UNSATURATED }
+        });
+        let attracts = |(term, columns): &(&dyn Interaction, std::ops::Range<usize>)| {
+            !term.form().is_pairwise && self.theta[columns.clone()].iter().any(|&theta| theta > 0.0)
+        };
+        let of_term = |(term, _): (&dyn Interaction, _)| {
+            let most = term.saturation().map(|caps| caps.iter().copied().fold(1.0, f64::max));
+            let clump = most.map_or(UNSATURATED, |most| most.min(30.0).ceil() as usize);
+            Attraction { shape: term.footprint(), reach: term.reach(), clump }
+        };
+        let all = self.hybrid.terms().filter(attracts).map(of_term).chain(of_pairs);
+        all.max_by(|a, b| a.shape.r.total_cmp(&b.shape.r))
     }
 
     /// A distance at which the pairwise terms together favour a pair.

@@ -4,7 +4,7 @@ use super::Random;
 use super::chooser::Chooser;
 use crate::Result;
 use crate::error::ensure;
-use crate::geometry::{Raster, Rect, Site, Window};
+use crate::geometry::{Period, Raster, Rect, Site, Window};
 use crate::memory::{grow, reserve};
 
 /// Pixels along each side when a constant trend is confined to an irregular window.
@@ -15,15 +15,6 @@ pub type ExactTrend<'a> = &'a (dyn Fn(&[Site]) -> Result<Vec<f64>> + Sync);
 
 /// Adds log(trend / envelope) at each site to its weight, at little cost.
 type Thinning<'a> = &'a (dyn Fn(&[Site], &mut [f64]) + Sync);
-
-/// The times at which a process lives. A planar process has the default, which is only time 0.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Period {
-    pub start: f64,
-    pub length: f64,
-    /// If not 0, times are whole multiples of this after the start, as for dates.
-    pub step: f64,
-}
 
 /// The first-order term b(u) of a process, zero outside its window.
 ///
@@ -124,6 +115,18 @@ impl<'a> Activity<'a> {
         self.total
     }
 
+    /// The envelope's greatest value.
+    pub(super) fn peak(&self) -> f64 {
+        self.envelope.iter().flat_map(Raster::values).copied().fold(0.0, f64::max)
+    }
+
+    /// The site, with its time moved to a nearby one that the period has.
+    pub(super) fn at_possible_time(&self, site: Site) -> Site {
+        let Period { start, length, step } = self.period;
+        let elapsed = (site.t - start + step / 2.0).clamp(0.0, length - step / 2.0);
+        Site { t: self.period.time_after(elapsed), ..site }
+    }
+
     /// Whether [`Self::log_weights`] has a large cost per call.
     pub(super) fn is_costly(&self) -> bool {
         self.exact.is_some()
@@ -135,9 +138,7 @@ impl<'a> Activity<'a> {
         let index = self.chooser.as_ref().map_or(0, |chooser| chooser.draw(rng));
         match self.tiles.get(index) {
             Some(tile) if self.period.length > 0.0 => {
-                let (Period { start, step, .. }, after) =
-                    (self.period, tile.min.t + rng.random::<f64>() * tile.duration());
-                let t = start + if step > 0.0 { (after / step).floor() * step } else { after };
+                let t = self.period.time_after(tile.min.t + rng.random::<f64>() * tile.duration());
                 Site { t, ..tile.at(rng.random(), rng.random()) }
             }
             Some(tile) => tile.at(rng.random(), rng.random()),

@@ -21,9 +21,9 @@ const IMPOSSIBLE: f64 = f64::NEG_INFINITY;
 pub(crate) struct Chain<'a> {
     pub(super) state: State<'a>,
     pub history: Option<History>,
-    births: Births<'a>,
+    pub(super) births: Births<'a>,
     picks: Picks,
-    rng: Random,
+    pub(super) rng: Random,
     /// A random u32 below the first is a shift, and else below the second a death.
     thresholds: [u64; 2],
     /// log(total activity × P(death) / P(birth)), which both Hastings ratios share.
@@ -101,6 +101,7 @@ impl<'a> Chain<'a> {
                     )?;
                 }
             }
+            Start::Crowded(exactly) => self.crowd(process, *exactly, monitor)?,
             Start::Thinned => {
                 for _ in 0..poisson_count(effective_total(process), &mut self.rng)? {
                     self.offer(true, monitor)?;

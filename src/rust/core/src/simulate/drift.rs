@@ -52,6 +52,31 @@ impl Trace {
     pub fn is_drifting(&self) -> bool {
         is_drifting(&self.values, self.counts)
     }
+
+    /// Whether it is ever as high as the `other` trace at the same step.
+    pub fn reaches(&self, other: &Self) -> bool {
+        self.values.iter().zip(&other.values).any(|(own, other)| own >= other)
+    }
+
+    /// The mean and variance of the second half.
+    fn level(&self) -> [f64; 2] {
+        let late = &self.values[self.values.len() / 2..];
+        let mean = late.iter().sum::<f64>() / late.len() as f64;
+        [mean, late.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / late.len() as f64]
+    }
+
+    /// Whether the two end at levels that differ by no more than two readings commonly do.
+    pub fn is_near(&self, other: &Self) -> bool {
+        let ([a, a_variance], [b, b_variance]) = (self.level(), other.level());
+        (a - b).powi(2) <= 2.0 * (a_variance + b_variance)
+    }
+
+    /// Limits for a count in the equilibrium that this trace has reached.
+    pub fn limits(&self) -> [f64; 2] {
+        let [mean, variance] = self.level();
+        let margin = 10.0 * (variance.max(mean) + 4.0).sqrt();
+        [mean - margin, mean + margin]
+    }
 }
 
 /// The net change of a trace, in standard errors of a random walk with the same increments.

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::chain::{Chain, effective_total};
 use super::drift::Trace;
-use super::run_length::choose_steps;
+use super::run_length::{RunLength, choose_steps};
 use super::{History, Process, ensure_returnable, stream};
 use crate::error::{ensure, ensure_at_most};
 use crate::geometry::Site;
@@ -19,6 +19,8 @@ pub enum Start {
     /// This many independent points, with density proportional to the trend.
     Count(usize),
     Pattern(Vec<Site>),
+    /// For a model that attracts, a dense and clumped pattern; or a clumped one of this size.
+    Crowded(Option<usize>),
 }
 
 #[derive(Debug, Clone)]
@@ -33,6 +35,8 @@ pub struct Control {
     pub death: f64,
     /// `None` asks for enough to reach equilibrium.
     pub steps: Option<u64>,
+    /// Whether a model that attracts gets pilots from a sparse and a dense start.
+    pub brackets: bool,
     /// The step at which to save the first state, and the gaps to the next, recycled.
     pub saving: Option<(u64, Vec<u64>)>,
     pub track: bool,
@@ -55,6 +59,8 @@ pub struct Run {
     pub history: Option<History>,
     /// Whether the chain, or the pilot that chose its length, seems short of equilibrium.
     pub is_drifting: bool,
+    /// As in [`RunLength`].
+    pub unmet: Option<[usize; 2]>,
     /// Whether the last state has zero density, because the start had.
     pub is_impossible: bool,
 }
@@ -69,6 +75,7 @@ impl Control {
             shift: 0.1,
             death: 0.5,
             steps: None,
+            brackets: false,
             saving: None,
             track: false,
             summarise: false,
@@ -87,7 +94,7 @@ impl Control {
     /// A guess at the size of each state.
     fn points(&self, process: &Process) -> f64 {
         match &self.start {
-            Start::Thinned => effective_total(process),
+            Start::Thinned | Start::Crowded(_) => effective_total(process),
             Start::Count(count) => *count as f64,
             Start::Pattern(sites) => sites.len() as f64,
         }
@@ -114,17 +121,17 @@ impl Control {
     }
 }
 
-/// The steps that each replicate needs, and whether the pilot chain reached equilibrium.
+/// The steps that each replicate needs, and how the pilot chains fared.
 pub fn run_length(
     process: &Process,
     control: &Control,
     seed: u64,
     monitor: &Monitor,
-) -> Result<(u64, bool)> {
+) -> Result<RunLength> {
     control.validate()?;
     match control.steps {
-        Some(steps) => Ok((steps, true)),
-        None => choose_steps(process, control, stream(seed, 0), monitor),
+        Some(steps) => Ok(RunLength { steps, ..RunLength::default() }),
+        None => choose_steps(process, control, seed, monitor),
     }
 }
 
@@ -140,18 +147,23 @@ pub fn metropolis(
         ensure_returnable(control.points(process), replicates.len() as f64 * control.states(steps))
     };
     ensure_fits(0)?;
-    let (steps, is_settled) = run_length(process, control, seed, monitor)?;
-    ensure_fits(steps)?;
-    monitor.begin(steps.saturating_mul(replicates.len() as u64));
+    let length = run_length(process, control, seed, monitor)?;
+    ensure_fits(length.steps)?;
+    monitor.begin(length.steps.saturating_mul(replicates.len() as u64));
     let replicate = |index: usize| {
         let chain = Chain::new(process, control, stream(seed, index as u64 + 1), monitor)?;
-        let run = run_chain(chain, control, steps, monitor)?;
-        Ok(Run { is_drifting: run.is_drifting || !is_settled, ..run })
+        run_chain(chain, control, length, monitor)
     };
     replicates.into_par_iter().with_max_len(1).map(replicate).collect()
 }
 
-fn run_chain(mut chain: Chain, control: &Control, steps: u64, monitor: &Monitor) -> Result<Run> {
+fn run_chain(
+    mut chain: Chain,
+    control: &Control,
+    length: RunLength,
+    monitor: &Monitor,
+) -> Result<Run> {
+    let steps = length.steps;
     if control.track {
         let count = (control.fixed.len() + chain.state.free().len()) as f64;
         let first = [count].into_iter().chain(chain.state.sufficient_statistic()?);
@@ -169,9 +181,14 @@ fn run_chain(mut chain: Chain, control: &Control, steps: u64, monitor: &Monitor)
         }
     }
     trace.follow(&mut chain, steps, monitor)?;
+    if !control.track && control.saving.is_none() {
+        trace = length.catch_up(&mut chain, monitor)?.unwrap_or(trace);
+    }
+    let is_drifting = length.is_drifting || length.is_astray(&chain) || trace.is_drifting();
 
     let is_impossible =
         !matches!(control.start, Start::Thinned) && chain.state.is_impossible(monitor)?;
-    let (sites, is_drifting) = (chain.state.sites()?, trace.is_drifting());
-    Ok(Run { sites, steps, saved, statistics, history: chain.history, is_drifting, is_impossible })
+    let (sites, steps, unmet) = (chain.state.sites()?, chain.steps(), length.unmet);
+    let history = chain.history;
+    Ok(Run { sites, steps, saved, statistics, history, is_drifting, unmet, is_impossible })
 }

@@ -4,6 +4,7 @@ mod activity;
 mod births;
 mod chain;
 mod chooser;
+mod crowd;
 mod drift;
 mod history;
 mod metropolis;
@@ -15,12 +16,13 @@ mod sandwich;
 mod state;
 mod swap;
 
-pub use activity::{Activity, ExactTrend, Period};
+pub use activity::{Activity, ExactTrend};
 pub(crate) use chain::Chain;
 pub use history::{History, Move};
 pub use metropolis::{Control, Run, Start, metropolis, run_length};
 pub use perfect::perfect;
 pub(crate) use perfect::{draw_within, next_hint, usual_past};
+pub use run_length::RunLength;
 
 use rand::SeedableRng;
 use rand_pcg::{Pcg64, Pcg64Mcg};

@@ -1,0 +1,32 @@
+# Saved objects record the format in which they were made. Older ones are converted when they are
+# used, and the saved object is left as it is.
+#
+# 1  A trend's terms are not settled: see settle_calls().
+# 2  They are, and so is a fit's `subset`.
+format_version <- 2L
+
+upgrade_fit <- function(fit) {
+  if (fit$version >= 2) {
+    return(fit)
+  }
+  trend <- fit$trend
+  sites <- quadrature_sites(fit$Q)
+  if (is.null(trend$gam)) {
+    frame <- suppressWarnings(trend_frame(trend, sites))
+    values <- suppressWarnings(evaluate_variables(trend$variables, sites, trend$covfunargs))
+    fit$trend$terms <- settle_terms(trend$terms, frame, trend, sites, values)
+  } else {
+    fit$trend$gam$pterms <- settle_gam(trend, sites)
+  }
+  fit$spec$subset <- settle_subset(fit$spec$subset, sites, trend$covfunargs)
+  fit$version <- 2L
+  fit
+}
+
+upgrade_posterior <- function(fit) {
+  if (fit$version < 2) {
+    fit$model$trend <- suppressWarnings(bayes_grid(fit$model$spec, fit$settings$dimyx))$trend
+    fit$version <- 2L
+  }
+  fit
+}

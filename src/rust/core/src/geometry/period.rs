@@ -1,0 +1,17 @@
+/// The times at which a process lives. A planar process has the default, which is only time 0.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Period {
+    pub start: f64,
+    pub length: f64,
+    /// If not 0, times are whole multiples of this after the start, as for dates.
+    pub step: f64,
+}
+
+impl Period {
+    /// The last possible time that is at most `elapsed` after the start.
+    #[inline]
+    pub fn time_after(&self, elapsed: f64) -> f64 {
+        let Self { start, step, .. } = *self;
+        start + if step > 0.0 { (elapsed / step).floor() * step } else { elapsed }
+    }
+}
