@@ -46,7 +46,8 @@ Kst <- function(X, r = NULL, q = NULL, lambda = NULL) {
   weight <- edge_weights(from, to, X$window, "translate") /
     (1 - gap / diff(clock$period)) /
     (intensity[pairs[[1]]] * intensity[pairs[[2]]])
-  obs <- vapply(q, function(q) weight_up_to(pairs[[3]], weight * (gap <= q), r^2), r) / volume_of(X)
+  within <- function(q) weight * (gap <= q * (1 + 1e-10) + time_slack(clock))
+  obs <- vapply(q, function(q) weight_up_to(pairs[[3]], within(q), r^2), r) / volume_of(X)
   structure(
     list(
       r = r,

@@ -12,6 +12,7 @@
 #' @param summary If `FALSE`, the draws at `locations` are returned.
 #' @param ndraws The most draws to use, evenly spaced. The default is 1,000 for an image, and all of
 #'   them at `locations`.
+#' @param coords As in [predict.hppm()].
 #' @param nsim The number of patterns.
 #' @param seed If given, a seed for this call alone.
 #' @param drop If `TRUE`, one pattern is not put in a list.
@@ -32,7 +33,8 @@ predict.bppm <- function(
   level = 0.95,
   ngrid = 128,
   summary = TRUE,
-  ndraws = if (is.null(locations)) 1000
+  ndraws = if (is.null(locations)) 1000,
+  coords = NULL
 ) {
   check_unused(list(...))
   what <- check_choice(what, "what", c("mean", "sd", "lower", "upper"))
@@ -50,7 +52,7 @@ predict.bppm <- function(
     values <- in_batches(mask_sites(mask), reduce)
     return(fill_target(list(mask = mask), unlist(values)))
   }
-  sites <- check_sites(locations, "locations")
+  sites <- check_sites(locations, "locations", coords)
   check_crs(list(locations = locations), window)
   describe <- function(draws) if (summary) describe_draws(draws, level) else t(draws)
   check_flag(summary, "summary")

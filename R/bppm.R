@@ -44,7 +44,7 @@
 #' @param warmup The first iterations, which tune the proposals and are not kept.
 #' @param method `"exchange"` or `"importance"`.
 #' @param ... Not used.
-#' @param data,window As for [ppm()].
+#' @param data,window,coords As for [ppm()].
 #' @param start A named list of starting values. By default, chains start scattered about the
 #'   maximum of the pseudolikelihood.
 #' @param inner The steps of an inner chain. By default, warm-up finds a length at which 98% of the
@@ -83,7 +83,8 @@ bppm <- function(
   perfect = TRUE,
   likelihood = TRUE,
   dimyx = 128,
-  verbose = TRUE
+  verbose = TRUE,
+  coords = NULL
 ) {
   check_unused(list(...))
   if (!inherits(formula, "formula") || length(formula) != 3) {
@@ -106,7 +107,7 @@ bppm <- function(
     likelihood = check_flag(likelihood, "likelihood"),
     dimyx = dimyx
   )
-  spec <- ppm_spec(formula, interaction, data = data, window = window)
+  spec <- ppm_spec(formula, interaction, data = data, window = window, coords = coords)
   if (has_time(spec$X)) {
     abort("unsupported", "bppm() takes planar patterns only.", hint = "Use ppm() in space-time.")
   }

@@ -95,18 +95,6 @@ check_unused <- function(dots, spatstat_function = NULL) {
   abort("unsupported", "Unsupported argument: %s.", enumerate(labels), hint = hint)
 }
 
-check_window <- function(x, arg) {
-  wanted <- "a window (class \"owin\")"
-  if (is_geometry(x)) {
-    x <- geometry_window(x, arg)
-  }
-  window <- tryCatch(as.owin(x), error = function(e) abort_argument(x, arg, wanted))
-  if (is.empty(window) || !is_positive(area(window))) {
-    abort("argument", "The window of `%s` has no area.", arg)
-  }
-  structure(window, crs = crs_of(x))
-}
-
 check_pattern <- function(X, arg) {
   if (!is.ppp(X)) {
     abort_argument(X, arg, "a point pattern (class \"ppp\")")
@@ -119,7 +107,10 @@ check_pattern <- function(X, arg) {
       hint = "Use unmark() to drop them, or spatstat.model::ppm() for a multitype model."
     )
   }
-  check_sites(X, arg)
+  sites <- check_sites(X, arg)
+  X$x <- sites$x
+  X$y <- sites$y
+  X$window <- in_doubles(X$window)
   X
 }
 

@@ -1,22 +1,22 @@
 # A clock turns a user's times into numbers and back.
 #
-# period  the first and last time, as numbers; with a `step`, the last is one step past the end
-# step    0, or the spacing of times that are discrete, as dates are
-# origin  NULL for numeric times; otherwise the Date or POSIXct that is time 0
-# unit    what one unit of time is
+# period    the first and last time, as numbers; with a `step`, the last is one step past the end
+# step      0, or the spacing of times that are discrete, as dates are
+# origin    NULL for numeric times; otherwise the Date or POSIXct that is time 0
+# unit      what one unit of time is
+# calendar  NULL, unless date-times are counted by the origin's wall clock, on which every day has
+#           24 hours. Then those within this many seconds of a whole day count as that day.
 
 seconds_in <- c(secs = 1, mins = 60, hours = 3600, days = 86400, weeks = 604800)
 
-new_clock <- function(period, unit = NULL, step = NULL) {
-  period <- read_times(period, "period")
-  if (length(period) != 2 || !all(is.finite(period))) {
-    abort_argument(period, "period", "a first and a last time")
-  }
+new_clock <- function(period, unit = NULL, step = NULL, calendar = NULL) {
+  period <- check_period(period)
   clock <- if (is.numeric(period)) {
     list(origin = NULL, unit = as.character(unit %||% "units"))
   } else {
-    list(origin = period[1], unit = check_choice(unit %||% "days", "unit", names(seconds_in)))
+    list(origin = period[1], unit = check_unit(unit))
   }
+  clock$calendar <- calendar
   clock$step <- optional(step, check_nonnegative, "step") %||%
     if (inherits(period, "Date")) 86400 / seconds_in[[clock$unit]] else 0
   clock$period <- clock_numbers(period, clock, "period") + c(0, clock$step)
@@ -26,41 +26,14 @@ new_clock <- function(period, unit = NULL, step = NULL) {
   clock
 }
 
-# Numbers, dates or date-times. Text is accepted only in the ISO form, which cannot be misread.
-read_times <- function(times, arg) {
-  if (is.factor(times)) {
-    times <- as.character(times)
-  }
-  if (inherits(times, "POSIXlt")) {
-    times <- as.POSIXct(times)
-  }
-  if (is.character(times)) {
-    times <- parse_iso(trimws(times), arg)
-  }
-  if (!is.numeric(times) && !inherits(times, c("Date", "POSIXct")) && !all(is.na(times))) {
-    abort_argument(times, arg, "numbers, or of class Date or POSIXct")
-  }
-  times
-}
+check_unit <- function(unit) check_choice(unit %||% "days", "unit", names(seconds_in))
 
-parse_iso <- function(text, arg) {
-  text[!nzchar(text)] <- NA
-  dates <- as.Date(replace(text, !grepl("^\\d{4}-\\d{2}-\\d{2}$", text), NA), "%Y-%m-%d")
-  bad <- which(is.na(dates) & !is.na(text))
-  if (length(bad)) {
-    abort(
-      "time",
-      "`%s` has text that is ambiguous or is no date, such as %s, in row %s.",
-      arg,
-      quoted(text[bad[1]]),
-      enumerate(bad),
-      hint = c(
-        "Write dates as YYYY-MM-DD, or convert them with",
-        "as.Date(format = ) or as.POSIXct(tz = )."
-      )
-    )
+check_period <- function(period, quiet = FALSE) {
+  period <- read_times(period, "period", quiet)
+  if (length(period) != 2 || !all(is.finite(period))) {
+    abort_argument(period, "period", "a first and a last time")
   }
-  dates
+  period
 }
 
 clock_numbers <- function(times, clock, arg) {
@@ -80,9 +53,31 @@ clock_numbers <- function(times, clock, arg) {
       class(clock$origin %||% 0)[1]
     )
   }
-  (as.numeric(times) - as.numeric(clock$origin)) *
-    seconds_per_number(clock) /
-    seconds_in[[clock$unit]]
+  seconds <- if (is.null(clock$calendar)) {
+    (as.numeric(times) - as.numeric(clock$origin)) * seconds_per_number(clock)
+  } else {
+    elapsed <- wall_seconds(times, clock$origin) - wall_seconds(clock$origin, clock$origin)
+    whole <- 86400 * round(elapsed / 86400)
+    ifelse(abs(elapsed - whole) <= clock$calendar, whole, elapsed)
+  }
+  seconds / seconds_in[[clock$unit]]
+}
+
+zone_of <- function(times) attr(times, "tzone")[1] %||% ""
+
+# Seconds since 1970 by the wall clock in the zone of `like`.
+wall_seconds <- function(times, like) {
+  parts <- as.POSIXlt(.POSIXct(as.double(times), zone_of(like)))
+  86400 * as.double(as.Date(parts)) + 3600 * parts$hour + 60 * parts$min + parts$sec
+}
+
+# The inverse. A time that the clocks skip is taken as the hour after it.
+from_wall_seconds <- function(seconds, like) {
+  correct <- function(guess) guess + seconds - wall_seconds(guess, like)
+  first <- correct(seconds)
+  second <- correct(first)
+  is_skipped <- abs(wall_seconds(second, like) - seconds) > 1
+  .POSIXct(ifelse(is_skipped, pmax(first, second), second), zone_of(like))
 }
 
 seconds_per_number <- function(clock) if (inherits(clock$origin, "Date")) 86400 else 1
@@ -90,6 +85,9 @@ seconds_per_number <- function(clock) if (inherits(clock$origin, "Date")) 86400 
 clock_times <- function(t, clock) {
   if (is.null(clock$origin)) {
     t
+  } else if (!is.null(clock$calendar)) {
+    elapsed <- round(t * seconds_in[[clock$unit]], 6)
+    from_wall_seconds(wall_seconds(clock$origin, clock$origin) + elapsed, clock$origin)
   } else {
     clock$origin + round(t * seconds_in[[clock$unit]] / seconds_per_number(clock), 6)
   }
@@ -101,7 +99,7 @@ last_time <- function(clock) clock$period[2] - clock$step
 time_slack <- function(clock) 16 * .Machine$double.eps * max(abs(clock$period))
 
 check_in_period <- function(t, clock, arg) {
-  slack <- 1e-9 * diff(clock$period)
+  slack <- 1e-9 * diff(clock$period) + time_slack(clock)
   outside <- which(t < clock$period[1] - slack | t > last_time(clock) + slack)
   if (length(outside)) {
     abort(
@@ -122,7 +120,8 @@ format_period <- function(clock) {
 # Dummy and simulated times must be as discrete as the data's, or they would have fewer neighbours.
 snap_times <- function(t, clock) {
   if (clock$step > 0) {
-    clock$period[1] + floor((t - clock$period[1]) / clock$step + 1e-9) * clock$step
+    steps <- floor((t - clock$period[1] + time_slack(clock)) / clock$step + 1e-9)
+    clock$period[1] + steps * clock$step
   } else {
     t
   }

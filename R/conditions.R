@@ -1,4 +1,4 @@
-# Errors and warnings. Each has a class, says what is wrong, and may add a hint at the way out.
+# Errors, warnings and messages. Each has a class, and may add a hint at the way out.
 
 # The outermost call into this package, which is the one that the user typed.
 user_call <- function() {
@@ -33,6 +33,11 @@ abort <- function(kind, message, ..., hint = NULL) {
 
 warn <- function(kind, message, ..., hint = NULL) {
   warning(new_condition("warning", kind, fill_message(message, ...), hint))
+}
+
+# Says, in one line, how an input was read.
+inform <- function(kind, message, ...) {
+  message(new_condition("message", kind, paste0(fill_message(message, ...), "\n"), NULL))
 }
 
 abort_unsupported <- function(what, spatstat_function) {

@@ -2,31 +2,13 @@
 
 is_spatial <- function(x) inherits(x, c("im", "owin", "tess")) || is.function(x)
 
-check_data <- function(data, arg = "data") {
-  if (is.environment(data)) {
-    data <- as.list(data)
-  }
-  if (inherits(data, "SpatRaster")) {
-    data <- lapply(setNames(nm = names(data)), function(name) data[[name]])
-  }
-  if (is.data.frame(data) || is.null(data)) {
-    return(data)
-  }
-  if (is_spatial(data) || is.ppp(data)) {
-    abort_argument(data, arg, "a named list or a data frame")
-  }
-  data <- check_named_list(if (is.list(data)) unclass(data) else data, arg)
-  # terra's objects are pointers, which a saved fit could not use. sf points may be the pattern.
-  convert <- function(value, name) {
-    if (is_geometry(value)) sf::st_as_sf(value) else as_covariate(value, name)
-  }
-  Map(convert, data, names(data))
-}
-
 # The objects that `expr` names, other than the coordinates: from `data` first, then from `env`.
 find_variables <- function(expr, data, env, has_time = FALSE) {
   wanted <- setdiff(all.vars(expr), c("x", "y", if (has_time) "t", "."))
   find <- function(name) {
+    if (is.data.frame(data) && sum(names(data) == name) > 1) {
+      abort_repeated(name)
+    }
     if (name %in% names(data)) {
       return(as_covariate(data[[name]], name))
     }

@@ -52,8 +52,9 @@ new_subset <- function(expr, data, env, has_time = FALSE) {
   }
   if (identical(whole, list(NULL))) {
     NULL
-  } else if (is_spatial(whole[[1]])) {
-    list(expr = quote(region), variables = list(region = whole[[1]]), env = baseenv())
+  } else if (is_spatial(whole[[1]]) || is_region(whole[[1]])) {
+    region <- if (is_region(whole[[1]])) check_window(whole[[1]], "subset") else whole[[1]]
+    list(expr = quote(subset), variables = list(subset = region), env = baseenv())
   } else {
     list(
       expr = expr,

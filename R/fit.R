@@ -53,6 +53,12 @@ fit_regression <- function(spec, interaction, Q = NULL) {
   if (is_refined) {
     spec <- settle_spec(spec)
   }
+  # The default gives way to a grid for a term that is known only there.
+  is_default <- is_refined && is.null(spec$arguments$method)
+  if (is_default && !is_known_everywhere(list(spec = spec, trend = spec$trend))) {
+    spec$method <- "mpl"
+    is_refined <- FALSE
+  }
   converged <- if (is.null(Q) && is_refined) converge_quadrature(spec, interaction)
   Q <- Q %||% converged$Q %||% make_quadrature(spec)
   sites <- quadrature_sites(Q)

@@ -121,8 +121,8 @@ first_order_table <- function(fit, covariate_at, type = "raw", clip = NULL) {
       paste("numeric, with a value for each of", counted(length(sites$x), "quadrature point"))
     )
   }
-  rows <- is.finite(z) &
-    if (is.null(clip)) fit$used else inside.owin(sites$x, sites$y, check_window(clip, "clipwindow"))
+  clip <- optional(clip, check_window, "clipwindow", like = Window(fit))
+  rows <- is.finite(z) & if (is.null(clip)) fit$used else inside.owin(sites$x, sites$y, clip)
   if (!any(rows & sites$identity > 0)) {
     abort("covariate", "`covariate` is NA at every data point in the domain.")
   }

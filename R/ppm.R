@@ -54,10 +54,9 @@
 #' @param subset Restricts the pseudolikelihood to a window, a logical image, or where an expression
 #'   in `x`, `y` and the covariates is true. Points outside it still count as neighbours.
 #' @param clipwin A window to which the pattern is cut before fitting.
-#' @param window The window, if the points are `sf` or `terra` points or a table of coordinates: an
-#'   `owin`, or polygons. A table's columns are known by names such as `x`, `X_utm` or `easting`, or
-#'   else are its only two. Longitude and latitude must be projected first, and points, window and
-#'   rasters must have one coordinate system.
+#' @param window The window, if the points are `sf` or `terra` points or a table of coordinates. See
+#'   [input] for the forms that both may take.
+#' @param coords The names of the table's columns with x and y, if they are not plain.
 #' @param correction The edge correction. `"border"` leaves out the part of the window within
 #'   `rbord` of its edge. `"none"` suits a process that does not exist beyond the window.
 #'   `"periodic"` (rectangles), `"translate"` and `"isotropic"` apply to all interactions but
@@ -126,7 +125,8 @@ ppm <- function(
   start = NULL,
   control = NULL,
   verb = TRUE,
-  tol = NULL
+  tol = NULL,
+  coords = NULL
 ) {
   if (is_called_by_spatstat(sys.nframe())) {
     return(eval(as.call(c(quote(spatstat.model::ppm), as.list(sys.call())[-1])), parent.frame()))
@@ -141,10 +141,13 @@ formals(ppm_spec) <- formals(ppm)
 # Checks the arguments in `args`, the frame of ppm(). The result is all that is needed to fit again.
 read_spec <- function(args, call, caller) {
   check_unused(match.call(ppm, call, expand.dots = FALSE)$..., "spatstat.model::ppm")
-  data <- check_data(args$covariates)
+  parts <- list(if (!is.null(call$Q)) args$Q, args$trend, evalq(substitute(subset), args))
+  used <- unlist(lapply(Filter(is.language, parts), all.vars))
+  data <- check_data(args$covariates, used = used)
   model <- read_model(args, call, data)
   covfunargs <- check_named_list(args$covfunargs, "covfunargs")
-  pattern <- read_pattern(with_window(model$pattern, args$window, model$name), model$name)
+  pattern <- with_window(model$pattern, args$window, model$name, args$coords)
+  pattern <- read_pattern(pattern, model$name)
   trend <- new_trend(model$trend, data, covfunargs, has_time(pattern$X))
   spec <- c(
     pattern,
@@ -158,21 +161,23 @@ read_spec <- function(args, call, caller) {
     read_settings(args, if (is.null(call$method)) default_method(pattern, trend, args))
   )
   spec$method <- method_for_scheme(spec)
-  check_crs(
-    c(spec$trend$variables, spec$subset$variables, list(clipwin = args$clipwin)),
-    Window(spec$X)
-  )
+  check_crs(c(spec$trend$variables, spec$subset$variables), Window(spec$X))
   check_dimensions(spec$interaction, has_time(spec$X), paste0("`", spec$name, "`"))
   check_time_settings(spec, args$clipwin)
-  if (is.null(args$clipwin)) spec else clip_spec(spec, check_window(args$clipwin, "clipwin"))
+  if (is.null(args$clipwin)) {
+    return(spec)
+  }
+  clip_spec(spec, check_window(args$clipwin, "clipwin", args$coords, Window(spec$X)))
 }
 
 # As in spatstat, the quadrature is made for the whole window and then cut.
 clip_spec <- function(spec, window) {
+  crs <- crs_of(spec$X)
   spec[c("X", "Q")] <- read_pattern(
     (if (spec$method == "converged") spec$X else make_quadrature(spec))[window],
     spec$name
   )
+  attr(spec$X$window, "crs") <- crs
   spec
 }
 
@@ -205,8 +210,9 @@ read_model <- function(args, call, data) {
   )
 }
 
-with_window <- function(points, window, name) {
+with_window <- function(points, window, name, coords) {
   if (!is_bare(points)) {
+    check_no_coords(coords, name)
     if (!is.null(window)) {
       abort(
         "argument",
@@ -217,8 +223,8 @@ with_window <- function(points, window, name) {
     }
     return(points)
   }
+  table <- read_table(points, name, coords)
   if (is.null(window)) {
-    check_sites(points, name)
     abort(
       "argument",
       "`%s` has no window, so `window` must be given.",
@@ -226,13 +232,13 @@ with_window <- function(points, window, name) {
       hint = "It is the region that was searched, including the parts with no points."
     )
   }
-  as_planar(points, window, name)
+  as_planar(table, window, name, coords)
 }
 
 read_pattern <- function(pattern, name) {
   X <- if (is_quad(pattern)) pattern$data else pattern
   if (!has_time(X)) {
-    check_pattern(X, name)
+    X <- check_pattern(X, name)
   }
   if (X$n == 0) {
     abort("empty", "`%s` is empty, so no model can be fitted to it.", name)

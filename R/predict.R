@@ -24,6 +24,8 @@
 #' @param ignore.hardcore If `TRUE`, the conditional intensity is not set to 0 inside a hard core.
 #' @param ... Must be empty.
 #' @param new.coef Coefficients to use in place of the fitted ones.
+#' @param coords The names of the columns with x and y, in tables that are given as `locations`, `X`
+#'   or `window`: see [input].
 #' @param hardcore As in [vcov.hppm()], for standard errors and intervals.
 #' @return An image; or a vector if `locations` are points or `type` is `"count"`. An interval has
 #'   two of them, as a list or a matrix. With `se`, a list of that and the standard error.
@@ -51,7 +53,8 @@ predict.hppm <- function(
   dimyx = NULL,
   eps = NULL,
   new.coef = NULL,
-  hardcore = TRUE
+  hardcore = TRUE,
+  coords = NULL
 ) {
   check_unused(list(...), "spatstat.model::predict.ppm")
   type <- check_choice(type, "type", eval(formals()$type), c(lambda = "cif"))
@@ -63,17 +66,22 @@ predict.hppm <- function(
   if (interval != "none" && is.null(new.coef)) {
     warn_about_quadrature(fit)
   }
-  fit$trend <- with_covariates(fit$trend, check_data(covariates, "covariates"))
-  check_crs(c(fit$trend$variables, list(locations = locations, window = window)), Window(fit))
+  covariates <- check_data(covariates, "covariates", names(fit$trend$variables))
+  fit$trend <- with_covariates(fit$trend, covariates)
+  if (!is.null(window) && !is.tess(window)) {
+    window <- check_window(window, "window", coords)
+  }
+  given <- list(locations = locations, window = window, X = X)
+  check_crs(c(fit$trend$variables, given), Window(fit))
   fit$correction <- check_correction(correction %||% fit$correction)
   X <- if (is_bare(X)) {
-    as_planar(X, Window(fit), "X")
+    as_planar(read_table(X, "X", if (!is_geometry(X)) coords), Window(fit), "X")
   } else {
     check_pattern(X %||% data_pattern(fit), "X")
   }
   check_correction_applies(fit$correction, fit$interaction, Window(X))
   target <- function(window) {
-    prediction_target(window %||% Window(data_pattern(fit)), locations, ngrid %||% dimyx, eps)
+    prediction_target(window %||% Window(fit), locations, ngrid %||% dimyx, eps, coords)
   }
   at <- function(sites) {
     predict_sites(fit, sites, type, X, check_flag(ignore.hardcore, "ignore.hardcore"))
@@ -170,7 +178,7 @@ with_errors <- function(prediction, covariance, se, interval, level, shape) {
 }
 
 # The sites at which to predict, and the mask whose pixels they are, if any.
-prediction_target <- function(window, locations, dimyx, eps) {
+prediction_target <- function(window, locations, dimyx, eps, coords = NULL) {
   if (!is.null(locations) && !is.null(c(dimyx, eps))) {
     abort("argument", "Give `locations` or a grid size, not both.")
   }
@@ -178,7 +186,7 @@ prediction_target <- function(window, locations, dimyx, eps) {
     locations <- terra_image(locations, "locations")
   }
   if (!is.null(locations) && !inherits(locations, c("owin", "im"))) {
-    return(list(sites = check_sites(locations, "locations")))
+    return(list(sites = check_sites(locations, "locations", if (is_bare(locations)) coords)))
   }
   window <- check_window(locations %||% window, "window")
   check_pixels(window, dimyx, eps, "ngrid")

@@ -26,7 +26,12 @@ as_process <- function(model, arguments = list(), window = NULL, project = TRUE,
     abort_argument(model, "model", "a fit from ppm(), or a list with `cif`, `par` and `w`")
   }
   if (!is.null(window)) {
-    process$window <- check_window(window, "w")
+    own <- if (!is.null(process$fit)) Window(model)
+    check_crs(c(list(w = window), process$fit$trend$variables), own)
+    process$window <- window
+  }
+  if (is.null(process$fit)) {
+    check_crs(list(trend = process$trend), process$window)
   }
   process
 }

@@ -87,7 +87,8 @@ integral.hmsr <- function(f, domain = NULL, ...) {
     totals <- sapply(tiles(domain), function(tile) integral.hmsr(f, tile))
     return(if (is.matrix(totals)) t(totals) else totals)
   }
-  rows <- if (is.null(domain)) TRUE else inside.owin(f$loc, w = check_window(domain, "domain"))
+  domain <- optional(domain, check_window, "domain", like = Window(f$loc))
+  rows <- if (is.null(domain)) TRUE else inside.owin(f$loc, w = domain)
   colSums(as.matrix(f$val)[rows, , drop = FALSE], na.rm = TRUE)
 }
 

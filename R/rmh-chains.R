@@ -1,6 +1,10 @@
 # From a process and a checked start and control to the patterns that its chains give.
 
 run_chains <- function(process, start, control, nsim, label) {
+  if (!is.null(start$clock) && !is.null(process$clock)) {
+    times <- clock_times(start$sites$t, start$clock)
+    start$sites$t <- clock_numbers(times, process$clock, "x.start")
+  }
   check_time_control(process, start, control)
   windows <- c(simulation_windows(process, start, control), list(clock = process$clock))
   check_trend_covers(process, windows$clip, windows$simulation)

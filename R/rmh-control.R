@@ -24,7 +24,7 @@ unclass_control <- function(control) {
   }
 }
 
-read_control <- function(control, overrides) {
+read_control <- function(control, overrides, coords = NULL) {
   control <- check_named_list(unclass_control(control), "control", control_fields)
   control[names(overrides)] <- overrides
   field <- function(name, check, ...) {
@@ -44,7 +44,7 @@ read_control <- function(control, overrides) {
     nrep = field("nrep", check_count),
     expand = field("expand", read_expansion),
     periodic = field("periodic", check_flag),
-    x.cond = field("x.cond", read_conditioning),
+    x.cond = field("x.cond", given_points, coords),
     nverb = field("nverb", check_count) %||% 0,
     nsave = nsave,
     nburn = if (!is.null(nsave)) field("nburn", check_count) %||% nsave[1],
@@ -60,7 +60,7 @@ read_expansion <- function(expand, arg) {
     }
     expand <- expand$expand
   }
-  if (is.owin(expand)) {
+  if (is_region(expand) || is.data.frame(expand)) {
     return(check_window(expand, arg))
   }
   rule <- check_choice(names(expand) %||% "area", "names(expand)", c("area", "length", "distance"))
@@ -69,15 +69,21 @@ read_expansion <- function(expand, arg) {
   setNames(check_numbers(expand, arg, wanted, function(x) is.finite(x) & x >= least), rule)
 }
 
-# The fixed points and, if they are a pattern, the window in which no other point may be.
-read_conditioning <- function(points, arg) {
+# Points for a chain, with the window, clock and coordinate system that they came with.
+given_points <- function(points, arg, coords) {
   if (is.ppp(points)) {
-    check_pattern(points, arg)
+    points <- check_pattern(points, arg)
   }
-  list(sites = check_sites(points, arg), window = if (is.ppp(points)) Window(points))
+  window <- if (inherits(points, c("ppp", "stpattern"))) Window(points)
+  list(
+    sites = check_sites(points, arg, if (is_bare(points) && !is_geometry(points)) coords),
+    window = window,
+    clock = if (has_time(points)) points$clock,
+    frame = window %||% structure(list(), crs = crs_of(points))
+  )
 }
 
-read_start <- function(start) {
+read_start <- function(start, coords = NULL) {
   fields <- c("n.start", "x.start")
   if (inherits(start, "rmhstart")) {
     start <- unclass(start)[intersect(fields, names(start))]
@@ -92,13 +98,9 @@ read_start <- function(start) {
   if (!is.null(n) && !is.null(pattern)) {
     abort("argument", "Give `n.start` or `x.start`, not both.")
   }
-  if (is.ppp(pattern)) {
-    check_pattern(pattern, "x.start")
-  }
-  list(
-    n = if (!is.null(n)) ceiling(check_nonnegative(n, "n.start")),
-    sites = if (!is.null(pattern)) check_sites(pattern, "x.start"),
-    window = if (inherits(pattern, c("ppp", "stpattern"))) Window(pattern)
+  c(
+    list(n = if (!is.null(n)) ceiling(check_nonnegative(n, "n.start"))),
+    optional(pattern, given_points, "x.start", coords)
   )
 }
 
@@ -108,6 +110,8 @@ simulation_windows <- function(process, start, control) {
   if (is.null(clip)) {
     abort("argument", "The model has no window: give `w`, or a point pattern as `x.start`.")
   }
+  given <- list(x.start = start$frame, x.cond = control$x.cond$frame, expand = control$expand)
+  check_crs(given, if (is.null(process$fit)) clip else Window(process$fit))
   if (!is.null(start$window) && !is.subset.owin(clip, start$window)) {
     abort("argument", "The window of `x.start` must contain the model's window `w`.")
   }

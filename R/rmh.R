@@ -82,6 +82,8 @@
 #' @param saveinfo Whether to attach the `info` and `seed` attributes.
 #' @param verbose,progress Whether to show progress when the work is long.
 #' @param new.coef Coefficients to use in place of the fitted ones.
+#' @param coords The names of the columns with x and y, in tables that are given as `w`, `x.start` or
+#'   `x.cond`: see [input].
 #' @return A point pattern, or a list of them. The attribute `info` gives the settings used, and
 #'   `seed` the value of `.Random.seed` at the start. With `nsave`, `saved` is a list of states.
 #'   With `track`, `history` is a data frame with each step's `proposaltype`, whether it was
@@ -112,12 +114,14 @@ rmh <- function(
   drop = TRUE,
   saveinfo = TRUE,
   verbose = TRUE,
-  new.coef = NULL
+  new.coef = NULL,
+  coords = NULL
 ) {
   dots <- check_named_list(list(...), "...")
   is_control <- names(dots) %in% control_fields
-  control <- read_control(control, dots[is_control])
-  start <- read_start(start)
+  control <- read_control(control, dots[is_control], coords)
+  start <- read_start(start, coords)
+  w <- optional(w, check_window, "w", coords)
   process <- as_process(model, dots[!is_control], w, project, new.coef)
   label <- if (check_flag(verbose, "verbose") || control$nverb > 0) "Simulating"
   seed <- if (check_flag(saveinfo, "saveinfo")) random_state()

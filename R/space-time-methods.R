@@ -5,7 +5,8 @@
 #'
 #' @param object,x A fit to an [stpattern()]; for `plot()`, the fit or its residuals.
 #' @param times The times at which to predict. The default is the middle of the period.
-#' @param locations A data frame with `x`, `y` and `t`, or a space-time pattern, instead of `times`.
+#' @param locations A table of places, which may have their times too, or a space-time pattern.
+#' @param coords The names of its columns with x and y: see [input].
 #' @param type For `predict()`, `"trend"` or `"cif"`. For `residuals()`, `"raw"`, `"inverse"` or
 #'   `"pearson"`.
 #' @param ngrid The number of pixels in y and x.
@@ -36,7 +37,8 @@ predict.hppm_st <- function(
   se = FALSE,
   ...,
   new.coef = NULL,
-  hardcore = TRUE
+  hardcore = TRUE,
+  coords = NULL
 ) {
   check_unused(list(...))
   type <- check_choice(type, "type", c("trend", "cif"), c(lambda = "cif"))
@@ -53,12 +55,19 @@ predict.hppm_st <- function(
     )
     with_errors(prediction, errors, se, "none", 0.95, function(values) fill_target(target, values))
   }
+  check_crs(list(locations = locations), X$window)
   if (has_time(locations)) {
     locations <- as.data.frame(locations)
   }
-  check_crs(list(locations = locations), X$window)
-  target <- prediction_target(X$window, locations, ngrid, NULL)
-  times <- (if (is.data.frame(locations)) locations[["t"]]) %||% times
+  if (is_bare(locations) && is.null(ngrid)) {
+    table <- read_table(locations, "locations", coords, keeps_order = TRUE)
+    target <- table["sites"]
+    if (is.null(times) || "t" %in% names(table$others)) {
+      times <- table_times(table, NULL, "locations", needed = FALSE)
+    }
+  } else {
+    target <- prediction_target(X$window, locations, ngrid, NULL)
+  }
   t <- if (is.null(times)) {
     snap_times(mean(X$clock$period), X$clock)
   } else {

@@ -20,7 +20,9 @@ stimage <- function(images, from) {
     function(t) c(TRUE, diff(t) > 0),
     length(images)
   )
-  function(x, y, t) {
+  check_crs(setNames(images, rep("images", length(images))))
+  from <- from - 1e-12 * abs(from)
+  covariate <- function(x, y, t) {
     layer <- findInterval(t, from)
     values <- image_at(images[[1]], list(x = x, y = y))
     values[layer == 0] <- NA
@@ -29,4 +31,5 @@ stimage <- function(images, from) {
     }
     values
   }
+  structure(covariate, crs = crs_of(images[[1]]))
 }

@@ -3,19 +3,25 @@
 #' Events with a place in a window and a time in a period. Several may have the same time.
 #'
 #' Dates and date-times are counted in `unit`s from the start of the period. That number is `t` in a
-#' trend, and an interaction's `q` is in the same unit. Dates are discrete: the period includes its
-#' last day, and dummy and simulated events fall on whole days too.
+#' trend, and an interaction's `q` is in the same unit.
 #'
-#' @param X For `stpattern()`, a point pattern. For `as.stpattern()`, a data frame with `x`, `y` and
-#'   `t` (or `time`); a matrix or data frame of three columns; a `pp3`; or `sf` points with such a
-#'   column.
-#' @param time The time of each point: numeric, `Date` or `POSIXct`. Text must be YYYY-MM-DD. For
-#'   `as.stpattern()`, the name of the column that has the times.
-#' @param period The first and last time of observation. The default is the range of the times.
+#' Times that lie on a grid, such as dates, whole years or whole hours, are discrete: the period
+#' includes its last step, and dummy and simulated events fall on the grid too. Otherwise tied times
+#' would look like attraction. The step is found from ten or more events, and a message gives it.
+#' Steps of whole days are counted on the calendar, whatever summer time does.
+#'
+#' @param X For `stpattern()`, a point pattern. For `as.stpattern()`, a table, a `pp3`, or `sf` or
+#'   `terra` points: see [input] for how its columns are chosen.
+#' @param time The time of each point: numeric, `Date` or `POSIXct`, or ISO text such as
+#'   `"2020-01-15"` or `"2020-01-15T07:27:18Z"`. For `as.stpattern()`, the name of their column.
+#' @param period The first and last time of observation; for date-times, these may be the first and
+#'   last dates. The default is the range of the times.
 #' @param unit For dates and date-times: `"days"` (the default), `"secs"`, `"mins"`, `"hours"` or
 #'   `"weeks"`. For numbers, a label.
-#' @param step If numeric times are recorded in whole steps from the start of the period, that step.
+#' @param step The step in which times are recorded, from the start of the period; or 0 if they are
+#'   continuous. Times between steps are moved back to the last one.
 #' @param window The window, if `X` has none. The default is the rectangle around the points.
+#' @param coords The names of the columns with x and y.
 #' @param x,object A space-time pattern.
 #' @param i Indices of events, or a window.
 #' @param ... For `as.stpattern()`, arguments for `stpattern()`. For `plot()`, graphical arguments.
@@ -51,9 +57,9 @@ stpattern <- function(X, time, period = NULL, unit = NULL, step = NULL) {
   if (X$n == 0 && is.null(period)) {
     abort("time", "An empty pattern needs a `period`.")
   }
-  clock <- new_clock(period %||% range(time), unit, step)
-  t <- check_in_period(clock_numbers(time, clock, "time"), clock, "time")
-  new_stpattern(c(check_sites(X, "X"), list(t = snap_times(t, clock))), Window(X), clock)
+  times <- read_clock(time, period, unit, step)
+  window <- check_window(X, "X")
+  new_stpattern(c(check_sites(X, "X"), times["t"]), window, times$clock)
 }
 
 new_stpattern <- function(sites, window, clock) {
@@ -65,26 +71,21 @@ has_time <- function(X) inherits(X, "stpattern")
 
 #' @rdname stpattern
 #' @export
-as.stpattern <- function(X, window = NULL, period = NULL, time = NULL, ...) {
+as.stpattern <- function(X, window = NULL, period = NULL, time = NULL, ..., coords = NULL) {
   if (has_time(X)) {
     return(X)
   }
   if (inherits(X, "pp3")) {
     window <- window %||% owin(X$domain$xrange, X$domain$yrange)
     period <- period %||% X$domain$zrange
-    X <- coords(X)
+    X <- setNames(spatstat.geom::coords(X), c("x", "y", "t"))
   }
   if (!is_bare(X)) {
     abort_argument(X, "X", "a data frame, a matrix, a pp3 or sf points")
   }
-  table <- coordinate_table(X, "X", width = 3)
-  others <- setdiff(names(table), c("x", "y"))
-  time <- time %||% c(intersect(c("t", "time", "date"), others), if (length(others) == 1) others)[1]
-  if (!isTRUE(time %in% others)) {
-    abort("time", "`X` has no column of times.", hint = "Name it with `time`.")
-  }
-  points <- as_planar(if (is_geometry(X)) X else table, window, "X")
-  stpattern(points, table[[time]], period, ...)
+  table <- read_table(X, "X", coords, width = 3)
+  times <- table_times(table, time, "X")
+  stpattern(as_planar(table, window, "X", coords), times, period, ...)
 }
 
 #' @export
@@ -112,23 +113,34 @@ as.data.frame.stpattern <- function(x, row.names = NULL, optional = FALSE, ...) 
 #' @export
 `[.stpattern` <- function(x, i = TRUE, ..., period = NULL) {
   check_unused(list(...))
+  if (is_region(i)) {
+    i <- check_window(i, "i", like = x$window)
+  }
   window <- if (is.owin(i)) intersect.owin(i, x$window) else x$window
   rows <- if (is.owin(i)) which(inside.owin(x$x, x$y, i)) else seq_len(x$n)[i]
   if (anyNA(rows)) {
     abort("argument", "The index is NA, or beyond the %s.", counted(x$n, "event"))
   }
+  attr(window, "crs") <- crs_of(x)
   if (is.null(period)) {
     return(new_stpattern(take_sites(x, rows), window, x$clock))
   }
+  period <- check_period(period)
   limits <- check_in_period(clock_numbers(period, x$clock, "period"), x$clock, "period")
-  rows <- rows[x$t[rows] >= limits[1] & x$t[rows] <= limits[2]]
-  stpattern(
-    as_pattern(take_sites(x, rows), window),
-    clock_times(x$t[rows], x$clock),
-    period,
-    x$clock$unit,
-    x$clock$step
-  )
+  slack <- time_slack(x$clock)
+  rows <- rows[x$t[rows] >= limits[1] - slack & x$t[rows] <= limits[2] + slack]
+  if (inherits(period, "POSIXct")) {
+    attr(period, "tzone") <- zone_of(x$clock$origin)
+  }
+  clock <- new_clock(period, x$clock$unit, x$clock$step, x$clock$calendar)
+  shift <- if (is.null(clock$origin)) 0 else limits[1]
+  if (clock$step > 0) {
+    # The grid stays where it was.
+    first <- -snap_times(-limits[1], replace(x$clock, "period", list(-x$clock$period)))
+    clock$period <- c(first, snap_times(limits[2], x$clock) + clock$step) - shift
+  }
+  sites <- take_sites(x, rows)
+  new_stpattern(replace(sites, "t", list(snap_times(sites$t - shift, clock))), window, clock)
 }
 
 #' @export

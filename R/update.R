@@ -28,6 +28,7 @@ update.hppm <- function(object, ..., fixdummy = TRUE, evaluate = TRUE) {
   spec <- revise_spec(object, changes, expressions[!is_subset][names(changes) == "Q"])
   if (any(is_subset)) {
     spec$subset <- new_subset(expressions[["subset"]], spec$data, caller, has_time(spec$X))
+    check_crs(spec$subset$variables, Window(spec$X))
   }
   keeps_dummies <- check_flag(fixdummy, "fixdummy") &&
     identical(spec$X, object$spec$X) &&
@@ -82,7 +83,8 @@ revise_spec <- function(fit, changes, pattern_expression) {
   formula <- changes[["trend"]] %||% ~.
   if (length(formula) == 3 && !identical(formula[[2]], quote(.))) {
     pattern_expression <- list(formula[[2]])
-    arguments$Q <- eval(formula[[2]], as.list(arguments$data), environment(formula))
+    data <- check_data(arguments$data, used = all.vars(formula[[2]]))
+    arguments$Q <- eval(formula[[2]], as.list(data), environment(formula))
   }
   changes$trend <- revised_formula(old$trend$formula, formula)
   changes <- changes[names(changes) != "data"]

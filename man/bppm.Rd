@@ -21,7 +21,8 @@ bppm(
   perfect = TRUE,
   likelihood = TRUE,
   dimyx = 128,
-  verbose = TRUE
+  verbose = TRUE,
+  coords = NULL
 )
 
 \method{update}{bppm}(object, formula = NULL, ..., more = NULL, verbose = TRUE)
@@ -43,7 +44,7 @@ bppm(
 
 \item{...}{Not used.}
 
-\item{data, window}{As for \code{\link[=ppm]{ppm()}}.}
+\item{data, window, coords}{As for \code{\link[=ppm]{ppm()}}.}
 
 \item{start}{A named list of starting values. By default, chains start scattered about the
 maximum of the pseudolikelihood.}

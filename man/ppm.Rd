@@ -34,7 +34,8 @@ ppm(
   start = NULL,
   control = NULL,
   verb = TRUE,
-  tol = NULL
+  tol = NULL,
+  coords = NULL
 )
 }
 \arguments{
@@ -58,10 +59,8 @@ in \code{x}, \code{y} and the covariates is true. Points outside it still count 
 
 \item{clipwin}{A window to which the pattern is cut before fitting.}
 
-\item{window}{The window, if the points are \code{sf} or \code{terra} points or a table of coordinates: an
-\code{owin}, or polygons. A table's columns are known by names such as \code{x}, \code{X_utm} or \code{easting}, or
-else are its only two. Longitude and latitude must be projected first, and points, window and
-rasters must have one coordinate system.}
+\item{window}{The window, if the points are \code{sf} or \code{terra} points or a table of coordinates. See
+\link{input} for the forms that both may take.}
 
 \item{correction}{The edge correction. \code{"border"} leaves out the part of the window within
 \code{rbord} of its edge. \code{"none"} suits a process that does not exist beyond the window.
@@ -107,6 +106,8 @@ the chains start from the data.}
 
 \item{tol}{For \code{"converged"}, the largest error. The default is 0.01, or less if the standard
 errors are that small. For \code{"mle"}, the largest Monte Carlo error, in standard errors (0.05).}
+
+\item{coords}{The names of the table's columns with x and y, if they are not plain.}
 }
 \value{
 A fit, of class \code{hppm}: see \link{hppm-methods}, \code{\link[=predict.hppm]{predict.hppm()}} and \code{\link[=rmh]{rmh()}}. It is plain

@@ -13,7 +13,8 @@
   level = 0.95,
   ngrid = 128,
   summary = TRUE,
-  ndraws = if (is.null(locations)) 1000
+  ndraws = if (is.null(locations)) 1000,
+  coords = NULL
 )
 
 \method{simulate}{bppm}(object, nsim = 1, seed = NULL, ..., drop = FALSE)
@@ -35,6 +36,8 @@
 
 \item{ndraws}{The most draws to use, evenly spaced. The default is 1,000 for an image, and all of
 them at \code{locations}.}
+
+\item{coords}{As in \code{\link[=predict.hppm]{predict.hppm()}}.}
 
 \item{nsim}{The number of patterns.}
 

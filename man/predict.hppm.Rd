@@ -21,7 +21,8 @@
   dimyx = NULL,
   eps = NULL,
   new.coef = NULL,
-  hardcore = TRUE
+  hardcore = TRUE,
+  coords = NULL
 )
 }
 \arguments{
@@ -65,6 +66,9 @@ points, that point is left out.}
 \item{new.coef}{Coefficients to use in place of the fitted ones.}
 
 \item{hardcore}{As in \code{\link[=vcov.hppm]{vcov.hppm()}}, for standard errors and intervals.}
+
+\item{coords}{The names of the columns with x and y, in tables that are given as \code{locations}, \code{X}
+or \code{window}: see \link{input}.}
 }
 \value{
 An image; or a vector if \code{locations} are points or \code{type} is \code{"count"}. An interval has

@@ -16,7 +16,8 @@
   se = FALSE,
   ...,
   new.coef = NULL,
-  hardcore = TRUE
+  hardcore = TRUE,
+  coords = NULL
 )
 
 \method{plot}{hppm_st}(x, ..., times = NULL)
@@ -30,7 +31,7 @@
 
 \item{times}{The times at which to predict. The default is the middle of the period.}
 
-\item{locations}{A data frame with \code{x}, \code{y} and \code{t}, or a space-time pattern, instead of \code{times}.}
+\item{locations}{A table of places, which may have their times too, or a space-time pattern.}
 
 \item{type}{For \code{predict()}, \code{"trend"} or \code{"cif"}. For \code{residuals()}, \code{"raw"}, \code{"inverse"} or
 \code{"pearson"}.}
@@ -44,6 +45,8 @@
 \item{new.coef}{Coefficients to use in place of the fitted ones.}
 
 \item{hardcore}{As in \code{\link[=vcov.hppm]{vcov.hppm()}}, for standard errors.}
+
+\item{coords}{The names of its columns with x and y: see \link{input}.}
 
 \item{bins}{The number of parts of the period.}
 

@@ -17,7 +17,8 @@ rmh(
   drop = TRUE,
   saveinfo = TRUE,
   verbose = TRUE,
-  new.coef = NULL
+  new.coef = NULL,
+  coords = NULL
 )
 
 \method{simulate}{hppm}(
@@ -63,6 +64,9 @@ points as the data. Otherwise it is a Poisson pattern, thinned by the interactio
 \item{verbose, progress}{Whether to show progress when the work is long.}
 
 \item{new.coef}{Coefficients to use in place of the fitted ones.}
+
+\item{coords}{The names of the columns with x and y, in tables that are given as \code{w}, \code{x.start} or
+\code{x.cond}: see \link{input}.}
 
 \item{seed}{If given, a seed for this call alone, as in \code{\link[=simulate]{simulate()}}.}
 

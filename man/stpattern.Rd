@@ -11,7 +11,7 @@
 \usage{
 stpattern(X, time, period = NULL, unit = NULL, step = NULL)
 
-as.stpattern(X, window = NULL, period = NULL, time = NULL, ...)
+as.stpattern(X, window = NULL, period = NULL, time = NULL, ..., coords = NULL)
 
 \method{as.data.frame}{stpattern}(x, row.names = NULL, optional = FALSE, ...)
 
@@ -22,23 +22,26 @@ as.stpattern(X, window = NULL, period = NULL, time = NULL, ...)
 \method{plot}{stpattern}(x, ..., slices = NULL)
 }
 \arguments{
-\item{X}{For \code{stpattern()}, a point pattern. For \code{as.stpattern()}, a data frame with \code{x}, \code{y} and
-\code{t} (or \code{time}); a matrix or data frame of three columns; a \code{pp3}; or \code{sf} points with such a
-column.}
+\item{X}{For \code{stpattern()}, a point pattern. For \code{as.stpattern()}, a table, a \code{pp3}, or \code{sf} or
+\code{terra} points: see \link{input} for how its columns are chosen.}
 
-\item{time}{The time of each point: numeric, \code{Date} or \code{POSIXct}. Text must be YYYY-MM-DD. For
-\code{as.stpattern()}, the name of the column that has the times.}
+\item{time}{The time of each point: numeric, \code{Date} or \code{POSIXct}, or ISO text such as
+\code{"2020-01-15"} or \code{"2020-01-15T07:27:18Z"}. For \code{as.stpattern()}, the name of their column.}
 
-\item{period}{The first and last time of observation. The default is the range of the times.}
+\item{period}{The first and last time of observation; for date-times, these may be the first and
+last dates. The default is the range of the times.}
 
 \item{unit}{For dates and date-times: \code{"days"} (the default), \code{"secs"}, \code{"mins"}, \code{"hours"} or
 \code{"weeks"}. For numbers, a label.}
 
-\item{step}{If numeric times are recorded in whole steps from the start of the period, that step.}
+\item{step}{The step in which times are recorded, from the start of the period; or 0 if they are
+continuous. Times between steps are moved back to the last one.}
 
 \item{window}{The window, if \code{X} has none. The default is the rectangle around the points.}
 
 \item{...}{For \code{as.stpattern()}, arguments for \code{stpattern()}. For \code{plot()}, graphical arguments.}
+
+\item{coords}{The names of the columns with x and y.}
 
 \item{x, object}{A space-time pattern.}
 
@@ -57,8 +60,12 @@ Events with a place in a window and a time in a period. Several may have the sam
 }
 \details{
 Dates and date-times are counted in \code{unit}s from the start of the period. That number is \code{t} in a
-trend, and an interaction's \code{q} is in the same unit. Dates are discrete: the period includes its
-last day, and dummy and simulated events fall on whole days too.
+trend, and an interaction's \code{q} is in the same unit.
+
+Times that lie on a grid, such as dates, whole years or whole hours, are discrete: the period
+includes its last step, and dummy and simulated events fall on the grid too. Otherwise tied times
+would look like attraction. The step is found from ten or more events, and a message gives it.
+Steps of whole days are counted on the calendar, whatever summer time does.
 }
 \examples{
 fires <- stpattern(unmark(clmfires), marks(clmfires)$date)

@@ -148,9 +148,9 @@ test_that("a table's columns are told apart by their names", {
     cbind(pines$x, pines$y)
   )
   for (table in tables) {
-    expect_equal(coef(ppm(table ~ x, window = Window(pines))), expected)
+    expect_equal(coef(suppressMessages(ppm(table ~ x, window = Window(pines)))), expected)
   }
-  events <- as.stpattern(data.frame(day = 1:71, tables[[1]]))
+  events <- suppressMessages(as.stpattern(data.frame(day = 1:71, tables[[1]])))
   expect_equal(as.data.frame(events), data.frame(coords(pines), t = 1:71))
   degrees <- data.frame(decimalLatitude = 1:2, decimalLongitude = 1:2)
   expect_bad(ppm(degrees ~ 1, window = square(5)), "longitude and latitude")

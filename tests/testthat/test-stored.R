@@ -34,9 +34,13 @@ test_that("a saved fit keeps its rasters, and what its functions take from the w
     loadNamespace("hybridppm")
     c(
       lapply(fits, predict, locations = data.frame(x = 30, y = 60)),
-      lapply(fits, function(fit) coef(update(fit, ~ . + I(y^2)))),
-      list(coef(update(fits[[4]], ~ . + spare)))
+      lapply(fits, function(fit) coef(update(fit, ~ . + I(y^2))))
     )
   }
   expect_equal(callr::r(use, list(fits)), use(fits))
+  use_spare <- function(fit) {
+    loadNamespace("hybridppm")
+    tryCatch(update(fit, ~ . + spare), hybridppm_error = conditionMessage)
+  }
+  expect_match(callr::r(use_spare, fits[4]), "`spare` is a terra object.*Give it again")
 })

@@ -27,6 +27,13 @@ impl Cylinder {
         self.q == f64::INFINITY
     }
 
+    /// The greatest lag from `time` that counts as within `q`. Hours counted in days, say, are not
+    /// exact, and a tie must not depend on the unit.
+    #[inline(always)]
+    pub fn greatest_lag(q: f64, time: f64) -> f64 {
+        q * (1.0 + 1e-10) + 16.0 * f64::EPSILON * time.abs()
+    }
+
     pub fn doubled(self) -> Self {
         Self { r: 2.0 * self.r, q: 2.0 * self.q }
     }

@@ -123,7 +123,11 @@ impl Neighbourhood {
         if shape.is_disc() {
             return in_disc;
         }
-        in_disc & at_most(&self.chunks(&self.t)[k].map(|t| (t - time).abs()), shape.q)
+        in_disc
+            & at_most(
+                &self.chunks(&self.t)[k].map(|t| (t - time).abs()),
+                Cylinder::greatest_lag(shape.q, time),
+            )
     }
 
     /// The number of points within a radius, or a cylinder, of u.

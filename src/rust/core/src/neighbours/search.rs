@@ -4,7 +4,7 @@ use super::grid::END;
 use super::layout::ROUNDER;
 use super::scan::{self, Block, Instructions, Kernel, Times};
 use super::{Grid, LANES, Neighbourhood, Search, Slot};
-use crate::geometry::Site;
+use crate::geometry::{Cylinder, Site};
 
 /// One block, as a search sees it.
 #[derive(Clone, Copy)]
@@ -53,7 +53,10 @@ impl Visitor for Lister<'_> {
             let d2 = K::squared_distances(block, centre);
             let mut close = K::at_most(d2, self.range2) & lanes;
             if let Some(Times(times)) = self.times.get(index) {
-                close &= K::at_most(K::load(&times.map(|t| (t - now).abs())), self.duration);
+                close &= K::at_most(
+                    K::load(&times.map(|t| (t - now).abs())),
+                    Cylinder::greatest_lag(self.duration, now),
+                );
                 K::pack(K::load(times), close, to_t);
             }
             K::pack(d2, close, to_d2);

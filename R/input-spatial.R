@@ -33,33 +33,6 @@ terra_image <- function(raster, name) {
   structure(image, crs = crs_of(raster))
 }
 
-# As text, or NULL if it is not known.
-crs_of <- function(x) {
-  crs <- if (inherits(x, c("SpatRaster", "SpatVector"))) {
-    terra::crs(x)
-  } else if (is_geometry(x)) {
-    sf::st_crs(x)$wkt
-  } else {
-    attr(if (is.ppp(x) || has_time(x)) x$window else x, "crs", exact = TRUE)
-  }
-  if (is.character(crs) && isTRUE(nzchar(crs, keepNA = TRUE))) crs
-}
-
-# `objects` is a named list, of which any that has a coordinate system must have the window's.
-check_crs <- function(objects, window) {
-  own <- crs_of(window)
-  differs <- function(crs) !is.null(crs) && crs != own && sf::st_crs(crs) != sf::st_crs(own)
-  wrong <- if (!is.null(own)) names(Filter(differs, lapply(objects, crs_of)))
-  if (length(wrong)) {
-    abort(
-      "crs",
-      "%s and the window have different coordinate systems.",
-      backticked(wrong),
-      hint = "Use sf::st_transform() or terra::project()."
-    )
-  }
-}
-
 as_projected_sf <- function(x, arg) {
   need_package("sf", paste0("`", arg, "`"))
   x <- sf::st_as_sf(x)
@@ -72,38 +45,35 @@ as_projected_sf <- function(x, arg) {
 # The coordinates, and then the other columns.
 geometry_table <- function(points, arg) {
   points <- as_projected_sf(points, arg)
-  if (!all(sf::st_geometry_type(points) == "POINT")) {
+  types <- sf::st_geometry_type(points)
+  if (!all(types %in% c("POINT", "MULTIPOINT") | sf::st_is_empty(points))) {
     abort(
       "argument",
-      "`%s` must have only POINT geometries.",
+      "`%s` must have only POINT or MULTIPOINT geometries.",
       arg,
       hint = "Use sf::st_cast(), or sf::st_centroid()."
     )
   }
-  xy <- unname(sf::st_coordinates(points))
   others <- as.data.frame(sf::st_drop_geometry(points))
-  cbind(
-    data.frame(x = as.double(xy[, 1]), y = as.double(xy[, 2])),
-    others[!names(others) %in% c("x", "y")]
-  )
+  if (all(types == "POINT")) {
+    xy <- sf::st_coordinates(points)
+  } else {
+    rows_of <- function(shape) {
+      if (length(shape)) rbind(unclass(shape))[, 1:2, drop = FALSE] else cbind(NA, NA)
+    }
+    parts <- lapply(sf::st_geometry(points), rows_of)
+    xy <- do.call(rbind, parts)
+    others <- others[rep(seq_along(parts), vapply(parts, nrow, 0)), , drop = FALSE]
+  }
+  others <- as.list(others[!names(others) %in% c("x", "y")])
+  plain_table(c(list(x = as.double(xy[, 1]), y = as.double(xy[, 2])), others), arg)
 }
 
 geometry_window <- function(polygons, arg) {
   shapes <- sf::st_geometry(as_projected_sf(polygons, arg))
   refuse <- function(e) abort_argument(polygons, arg, "polygons")
   window <- tryCatch(as.owin(sf::st_union(sf::st_zm(shapes))), error = refuse)
-  structure(window, crs = crs_of(polygons))
-}
-
-# A covariate in a form that can be saved, and sent to another process.
-as_covariate <- function(value, name) {
-  if (is_geometry(value)) {
-    geometry_window(value, name)
-  } else if (inherits(value, "SpatRaster")) {
-    terra_image(value, name)
-  } else {
-    portable(value)
-  }
+  structure(rescue.rectangle(window), crs = crs_of(polygons))
 }
 
 terra_values <- function(raster) {

@@ -1,0 +1,82 @@
+# The `data` of a fit. What the model uses is converted and kept. The rest is neither checked nor
+# copied, but stays at hand for update().
+
+# `used` are the names that the model uses; a "." stands for all.
+check_data <- function(data, arg = "data", used = NULL) {
+  if (is.environment(data)) {
+    data <- as.list(data)
+  }
+  if (inherits(data, "SpatRaster")) {
+    data <- setNames(lapply(seq_along(names(data)), hold, x = data), names(data))
+  }
+  if (is.data.frame(data) || is.null(data)) {
+    return(data)
+  }
+  if (is_spatial(data) || is.ppp(data) || !is.list(data) || (length(data) && is.null(names(data)))) {
+    abort_argument(data, arg, "a named list or a data frame")
+  }
+  data <- as.list(unclass(data))[nzchar(names2(data))]
+  is_repeated <- names(data) %in% names(data)[duplicated(names(data))]
+  data[is_repeated] <- list(structure(list(), class = "hrepeated"))
+  data <- data[!duplicated(names(data))]
+  is_used <- names(data) %in% used | "." %in% used
+  Map(function(x, name, is_used) if (is_used) keep(x, name) else hold(x), data, names(data), is_used)
+}
+
+# terra's objects are pointers, which a saved fit could not use. sf points may be the pattern.
+keep <- function(value, name) {
+  value <- release(value, name)
+  if (is_geometry(value)) sf::st_as_sf(value) else as_covariate(value, name)
+}
+
+# A covariate in a form that can be saved, and sent to another process.
+as_covariate <- function(value, name) {
+  value <- release(value, name)
+  if (inherits(value, "SpatRaster")) {
+    terra_image(value, name)
+  } else if (is_region(value) && !is.owin(value)) {
+    check_window(value, name)
+  } else {
+    portable(value)
+  }
+}
+
+held_objects <- new.env()
+
+# A terra object stays in this process, and the fit gets a ticket for it, or for one `layer`. The
+# object is let go when the last copy of the ticket is.
+hold <- function(x, layer = NULL) {
+  if (!inherits(x, c("SpatRaster", "SpatVector", "SpatExtent"))) {
+    return(portable(x))
+  }
+  ticket <- new.env(parent = emptyenv())
+  ticket$id <- paste(Sys.getpid(), format(Sys.time(), "%s %OS6"), format(ticket))
+  held_objects[[ticket$id]] <- x
+  reg.finalizer(ticket, drop_ticket)
+  structure(list(ticket = ticket, layer = layer), class = "hheld")
+}
+
+drop_ticket <- function(ticket) rm(list = ticket$id, envir = held_objects)
+
+release <- function(value, name) {
+  if (inherits(value, "hrepeated")) {
+    abort_repeated(name)
+  }
+  if (!inherits(value, "hheld")) {
+    return(value)
+  }
+  object <- held_objects[[value$ticket$id]]
+  if (is.null(object)) {
+    abort(
+      "covariate",
+      "`%s` is a terra object that the fit did not use, so it was not saved with the fit.",
+      name,
+      hint = "Give it again in `data`."
+    )
+  }
+  if (is.null(value$layer)) object else object[[value$layer]]
+}
+
+abort_repeated <- function(name) {
+  abort("ambiguous", "`data` has several entries called `%s`.", name, hint = "Rename all but one.")
+}

@@ -1,0 +1,41 @@
+#' Tables, windows and times
+#'
+#' [ppm()], [bppm()], [profilepl()], `predict()`, `simulate()` and [as.stpattern()] read their input
+#' in one way. A message says how, unless that is plain. If two readings remain, there is an error.
+#'
+#' @section Points:
+#' Points may be a pattern, `sf` or `terra` points (MULTIPOINT too), a data frame, a matrix or a
+#' `list(x = , y = )`. Empty rows are dropped, and the row numbers that [write.csv()] adds are
+#' ignored. `coords = c("E", "N")` names the coordinates. Otherwise they are the first of these that
+#' the table has:
+#'
+#' 1. `x` and `y`, and then `X` and `Y`.
+#' 2. Names such as `easting` and `northing`, `x_utm`, `xcoord`, `gx` or `Centroid X`.
+#' 3. `E` and `N`.
+#' 4. Any other pair, such as `tree_x` and `tree_y`, unless [merge()] could have made those names
+#'    and two other columns could be the coordinates.
+#' 5. The only two columns that are not plainly something else, such as `id` or `year`.
+#'
+#' Longitude and latitude must be projected first.
+#'
+#' @section Windows:
+#' A window may be an `owin`; `sf` or `terra` polygons; a bounding box from `sf::st_bbox()`,
+#' `terra::ext()` or `c(xmin, xmax, ymin, ymax)`; a raster, where it is not `NA`; or a table of a
+#' polygon's corners, in either direction, closed or not. A table that fills a regular grid is taken
+#' as the centres of pixels.
+#'
+#' Points, windows and covariates that have a coordinate system or a unit of length must have the
+#' same one. Entries of `data` that the model does not use are not checked. Unused `terra` objects
+#' serve [update()] in the same R process, but are not saved with a fit.
+#'
+#' @section Times:
+#' `time = "when"` names the column of times. Otherwise it is `t` or `time`, unless that is a time
+#' of day beside a column of dates; or the one column of dates; or the one with a name such as
+#' `year` or `day`. See [stpattern()] for units and discrete times.
+#'
+#' @name input
+#' @examples
+#' trees <- data.frame(id = 1:71, N = swedishpines$y, E = swedishpines$x)
+#' plot <- data.frame(E = c(0, 96, 96, 0), N = c(0, 0, 100, 100))
+#' coef(ppm(trees ~ 1, Strauss(7), window = plot, coords = c("E", "N")))
+NULL
