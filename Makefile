@@ -42,6 +42,7 @@ check-dist: dist
 document:
 	sh tools/install-deps.sh document
 	Rscript tools/document.R
+	Rscript tools/authors.R
 
 deps:
 	sh tools/install-deps.sh run

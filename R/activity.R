@@ -147,7 +147,7 @@ bounding_envelope <- function(trend, window, side = 192) {
 # At least 256 pixels a side, and 16 for each data point.
 fine_grid <- function(fit, window) {
   side <- min(2048, max(256, ceiling(4 * sqrt(nobs(fit)))))
-  aligned_grid(fit$trend, window, sidelengths(Frame(window)) / side) %||%
+  aligned_grid(fit$first_order, window, sidelengths(Frame(window)) / side) %||%
     as.mask(Frame(window), dimyx = side)
 }
 

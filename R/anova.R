@@ -5,6 +5,9 @@
 #' ratio. Models are fitted again, with a warning, if they lack a common quadrature and border. There
 #' is a warning too if the quadrature has biased the largest model: see [ppm()].
 #'
+#' gam fits are compared by their effective degrees of freedom, with no adjustment. A step that
+#' changes the hard core has a deviance but no p-value.
+#'
 #' With one degree of freedom the result differs from that of spatstat.model 3.2-1, whose adjusted
 #' deviance is then several times too large for an inhibited pattern.
 #'
@@ -36,13 +39,23 @@ anova.hppm <- function(
   }
   fits <- if (...length()) list(object, ...) else sequential_fits(object)
   fits <- comparable_fits(fits, check_flag(warn, "warn"))
+  is_smooth <- any(vapply(fits, function(fit) !is.null(fit$first_order$gam), NA))
   is_adjusted <- check_flag(adjust, "adjust") &&
     !all(vapply(fits, function(fit) is_poisson(fit$interaction), NA))
   is_score <- isTRUE(test %in% c("Rao", "score"))
   variance <- list(fine = check_flag(fine, "fine"), hardcore = check_flag(hardcore, "hardcore"))
-  compare <- function(a, b) compare_nested(a, b, is_adjusted, is_score, variance)
+  if (is_smooth) {
+    is_adjusted <- check_smooth_test(is_adjusted, is_score)
+  }
+  compare <- function(a, b) {
+    if (is_smooth) {
+      c(2 * (b$maxlogpl - a$maxlogpl), NA)
+    } else {
+      compare_nested(a, b, is_adjusted, is_score, variance)
+    }
+  }
   steps <- unname(rbind(c(NA, NA), do.call(rbind, Map(compare, fits[-length(fits)], fits[-1]))))
-  size <- vapply(fits, function(fit) sum(!is.na(fit$theta)), 0)
+  size <- vapply(fits, function(fit) sum(fit$first_order$gam$edf %||% !is.na(fit$theta)), 0)
   warn_about_quadrature(fits[[which.max(size)]])
   table <- data.frame(Npar = size, Df = c(NA, diff(size)))
   table[[if (is_adjusted) "AdjDeviance" else "Deviance"]] <- steps[, 1]
@@ -51,7 +64,7 @@ anova.hppm <- function(
   }
   if (!is.null(test)) {
     table[["Pr(>Chi)"]] <- ifelse(
-      table$Df == 0,
+      table$Df == 0 | c(FALSE, changes_core(fits, warn)),
       NA,
       pchisq(abs(steps[, 1 + is_score]), abs(table$Df), lower.tail = FALSE)
     )
@@ -63,6 +76,31 @@ anova.hppm <- function(
     heading = c("Analysis of Deviance Table\n", models),
     class = c("anova", "data.frame")
   )
+}
+
+# Whether the test is adjusted, which it cannot be.
+check_smooth_test <- function(is_adjusted, is_score) {
+  if (is_score) {
+    abort("unsupported", "The score test does not apply to gam fits.", hint = "Use \"Chisq\".")
+  }
+  if (is_adjusted) {
+    warn("gam", "The deviance of a gam fit is not adjusted for the interaction.")
+  }
+  FALSE
+}
+
+# For each step, whether the hard core changes. The deviance then has no chi-squared law.
+changes_core <- function(fits, warn) {
+  core_of <- function(fit) {
+    terms <- components(fit$interaction)[creators(fit$interaction) == "HardcoreST"]
+    list(max(0, describe_interaction(fit$interaction)$hard_core), unname(lapply(terms, `[[`, "par")))
+  }
+  cores <- lapply(fits, core_of)
+  changes <- !as.logical(Map(identical, cores[-1], cores[-length(cores)]))
+  if (warn && any(changes)) {
+    warn("hard_core", "Models with different hard cores have a deviance, but no p-value.")
+  }
+  changes
 }
 
 interaction_label <- function(interaction) {
@@ -89,8 +127,8 @@ sequential_fits <- function(fit) {
 borders_of <- function(fit) c(fit$rbord, fit$spec$qbord %||% 0)
 
 comparable_fits <- function(fits, warn) {
+  fits <- lapply(fits, as_fit, "...")
   lapply(fits, check_comparable, fits[[1]])
-  fits <- lapply(fits, upgrade_fit)
   borders <- do.call(pmax, lapply(fits, borders_of))
   Q <- fits[[which.max(vapply(fits, function(fit) fit$Q$dummy$n, 0))]]$Q
   if (is_converged(Q)) {
@@ -136,11 +174,8 @@ joint_quadrature <- function(fits, borders) {
 }
 
 check_comparable <- function(fit, first) {
-  if (!inherits(fit, "hppm")) {
-    abort_argument(fit, "...", "fits from ppm()")
-  }
-  if (!is.null(fit$information) || !is.null(fit$trend$gam)) {
-    abort("unsupported", "anova() does not apply to gam fits, or to `method = \"ho\"` or \"mle\".")
+  if (!is.null(fit$information)) {
+    abort("unsupported", "anova() does not apply to `method = \"ho\"` or \"mle\".")
   }
   if (
     !identical(as_sites(data_pattern(fit)), as_sites(data_pattern(first))) ||
@@ -157,6 +192,9 @@ compare_nested <- function(a, b, is_adjusted, is_score, variance) {
     return(-compare_nested(b, a, is_adjusted, is_score, variance))
   }
   deviance <- 2 * (b$maxlogpl - a$maxlogpl)
+  if (length(a$theta) == length(b$theta) && changes_core(list(a, b), FALSE)) {
+    return(c(deviance, NA))
+  }
   nesting <- nest_fit(a, b)
   if (!(is_adjusted || is_score) || ncol(nesting$extra) == 0) {
     return(c(deviance, NA))
@@ -193,7 +231,7 @@ nest_fit <- function(small, large) {
   scale <- sqrt(colSums(outer$matrix[possible, , drop = FALSE]^2))
   decomposition <- qr(sweep(outer$matrix[possible, , drop = FALSE], 2, scale, "/"), tol = 1e-11)
   columns <- cbind(inner$offset - outer$offset, inner$matrix)[possible, , drop = FALSE]
-  is_nested <- identical(possible, inner$offset > -Inf) &&
+  is_nested <- all(inner$offset[possible] > -Inf) &&
     all(colSums(qr.resid(decomposition, columns)^2) <= 1e-12 * colSums(columns^2))
   if (!is_nested) {
     abort("not_nested", "The models are not nested: neither is a special case of the other.")

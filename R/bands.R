@@ -79,8 +79,8 @@ rank_limits <- function(curves, nrank) {
 }
 
 # A matrix with `f` of the model, fitted again to each of `nsim` simulations, in its columns.
-refit_simulations <- function(fit, nsim, f, control = NULL, refit = update) {
-  patterns <- rmh(fit, control = control, nsim = nsim, drop = FALSE, saveinfo = FALSE)
+refit_simulations <- function(fit, nsim, f, control = NULL, refit = update, patterns = NULL) {
+  patterns <- patterns %||% rmh(fit, control = control, nsim = nsim, drop = FALSE, saveinfo = FALSE)
   results <- map_parallel(patterns, refitter(fit, f, refit), "Refitting")
   failed <- vapply(results, inherits, NA, "error")
   if (all(failed)) {

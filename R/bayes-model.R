@@ -61,12 +61,12 @@ interaction_priors <- function(interaction, given) {
 irregular_parameters <- function(interaction, wanted, coefficients) {
   terms <- components(interaction)
   of_term <- function(term) {
-    par <- terms[[term]]$par
+    par <- if (is.null(terms[[term]][["pot"]])) terms[[term]]$par
     name <- rep(names(par), lengths(par))
     entries <- Map(
       list,
       term = term,
-      name = name,
+      name = as.character(name),
       index = sequence(lengths(par)),
       value = unlist(par),
       is_hard_core = name %in% hard_core_parameters
@@ -107,7 +107,7 @@ with_irregular <- function(model, values) {
     at <- model$irregular[[name]]
     terms[[at$term]]$par[[at$name]][at$index] <- values[[name]]
   }
-  terms <- lapply(terms, function(term) construct(term$creator, term$par))
+  terms <- Map(with_par, components(model$interaction), lapply(terms, `[[`, "par"))
   if (is_hybrid(model$interaction)) {
     replace(model$interaction, "par", list(terms))
   } else {

@@ -1,8 +1,13 @@
 #' Convert fits to and from spatstat
 #'
-#' `as.ppm()` gives a true spatstat fit with this fit's coefficients, for functions that only
-#' spatstat has. It has to build spatstat's design, so it is as slow as spatstat's own fit.
-#' `as_hppm()` goes the other way, and keeps spatstat's coefficients.
+#' `as.ppm()` gives a true spatstat fit with this fit's coefficients. It has to build spatstat's
+#' design, so it is as slow as spatstat's own fit. `as_hppm()` goes the other way, and keeps
+#' spatstat's coefficients.
+#'
+#' Neither is often needed. A planar fit has the class `ppm` too, with the fields that
+#' `?spatstat.model::ppm.object` lists, so spatstat's functions take it as it is. Those that read
+#' spatstat's inner design get it from `as.ppm()`, once for each fit. Interactions have the class
+#' `interact` in the same way.
 #'
 #' @param object A fit from [ppm()] or a profile. Other objects are passed to spatstat.
 #' @param x A fit from `spatstat.model::ppm()` or `spatstat.model::profilepl()`.
@@ -28,36 +33,53 @@ as.ppm.hprofilepl <- function(object) as.ppm(object$fit)
 as.ppm.hppm <- function(object) {
   check_planar(object, "as.ppm()")
   need_package("spatstat.model", "as.ppm()")
-  if (!is.null(object$trend$origin)) {
+  object <- upgrade_fit(object)
+  if (!is.null(object$first_order$origin)) {
     abort(
       "unsupported",
       "spatstat cannot hold a polynomial trend this far from the origin.",
       hint = "Use shift() on the pattern first."
     )
   }
-  trend <- object$trend
+  recipe <- spatstat_call(object)
+  theirs <- suppressWarnings(eval(recipe$call, recipe$frame))
+  theirs$Qname <- object$spec$name
+  set_spatstat_coefficients(theirs, object)
+}
+
+# The call that makes spatstat's fit of the same model, and the frame that has its arguments.
+spatstat_call <- function(fit) {
+  trend <- fit$first_order
   arguments <- list(
-    Q = object$Q,
+    Q = fit$Q,
     trend = trend$formula,
-    interaction = to_spatstat_interaction(object$interaction),
-    covariates = if (length(trend$tabulated)) {
-      object$spec$data
-    } else if (length(trend$variables)) {
-      trend$variables
-    },
+    covariates = spatstat_covariates(fit),
     covfunargs = trend$covfunargs,
-    correction = object$correction,
-    rbord = object$rbord,
+    correction = fit$correction,
+    rbord = fit$rbord,
     use.gam = !is.null(trend$gam),
-    method = if (is_logistic(object)) "logi" else "mpl",
-    forcefit = !has_closed_form(object$spec)
+    method = if (is_logistic(fit)) "logi" else "mpl",
+    forcefit = !has_closed_form(fit$spec)
   )
-  passed <- lapply(setNames(nm = names(arguments)), as.name)
-  if (!is.null(object$spec$subset)) {
-    passed$subset <- object$used
+  passed <- lapply(setNames(nm = c(names(arguments), "interaction")), as.name)
+  if (!is.null(fit$spec$subset)) {
+    passed$subset <- fit$used
   }
-  scope <- list2env(c(arguments, ppm = spatstat.model::ppm), parent = environment(trend$formula))
-  set_spatstat_coefficients(suppressWarnings(eval(as.call(c(quote(ppm), passed)), scope)), object)
+  frame <- list2env(arguments, parent = environment(trend$formula))
+  delayedAssign("interaction", to_spatstat_interaction(fit$interaction), assign.env = frame)
+  delayedAssign("ppm", spatstat.model::ppm, assign.env = frame)
+  list(call = as.call(c(quote(ppm), passed)), frame = frame)
+}
+
+# Those that the trend uses, and the others in `data` that spatstat could use.
+spatstat_covariates <- function(fit) {
+  data <- fit$spec$data
+  used <- fit$first_order$variables
+  if (is.data.frame(data)) {
+    return(data)
+  }
+  all <- c(used, Filter(is_spatial, data[setdiff(names(data), names(used))]))
+  if (length(all)) all
 }
 
 set_spatstat_coefficients <- function(theirs, ours) {
@@ -66,17 +88,34 @@ set_spatstat_coefficients <- function(theirs, ours) {
   theirs$maxlogpl <- ours$maxlogpl
   if (!is.null(theirs$internal$glmfit)) {
     theirs$internal$glmfit$coefficients <- theta
+    theirs$internal$glmfit$terms <- with_settled_calls(theirs$internal$glmfit$terms, ours)
   }
   theirs
 }
 
+# So that spatstat's predictions, too, keep the meaning of terms such as mean(x).
+with_settled_calls <- function(terms, fit) {
+  own <- fit$first_order$terms
+  calls_of <- function(terms, which) as.list(attr(terms, which))[-1]
+  found <- match_exactly(calls_of(own, "variables"), calls_of(terms, "variables"))
+  settled <- calls_of(own, "predvars")
+  is_usable <- !is.na(found) & is_known_everywhere(fit)
+  if (length(settled) && any(is_usable)) {
+    attr(terms, "predvars")[1 + found[is_usable]] <- settled[is_usable]
+  }
+  terms
+}
+
 to_spatstat_interaction <- function(interaction) {
+  if (!interaction$creator %in% getNamespaceExports("spatstat.model")) {
+    abort("unsupported", "spatstat has no interaction %s().", interaction$creator)
+  }
   par <- if (is_hybrid(interaction)) {
     lapply(interaction$par, to_spatstat_interaction)
   } else {
-    interaction$par
+    constructor_arguments(interaction)
   }
-  do.call(getExportedValue("spatstat.model", interaction$creator), par)
+  do.call(getExportedValue("spatstat.model", interaction$creator), as.list(par))
 }
 
 #' @rawNamespace S3method(spatstat.model::as.interact, hinteract, to_spatstat_interaction)

@@ -65,7 +65,7 @@ remoteness <- function(window) {
 # Advice for a fit that has lost digits, if it is far from the origin and could not be centred.
 centring_hint <- function(fit) {
   is_remote <- remoteness(Window(fit)) >= farthest_uncentred
-  if (is_remote && is.null(fit$trend$origin) && has_coordinates(formula(fit))) {
+  if (is_remote && is.null(fit$first_order$origin) && has_coordinates(formula(fit))) {
     "The window is far from the origin: shift() the pattern, or add the trend's lower-order terms."
   }
 }
@@ -139,8 +139,8 @@ unipotent_power <- function(nilpotent, k) {
 # The matrix that turns a fit's coefficients into the reported ones (`which` = "to_raw"), or back.
 conversion <- function(fit, which = "to_raw") {
   matrix <- diag(length(fit$theta))
-  if (!is.null(fit$trend$origin)) {
-    matrix[!fit$is_interaction, !fit$is_interaction] <- fit$trend[[which]]
+  if (!is.null(fit$first_order$origin)) {
+    matrix[!fit$is_interaction, !fit$is_interaction] <- fit$first_order[[which]]
   }
   dimnames(matrix) <- list(names(fit$theta), names(fit$theta))
   matrix
@@ -157,6 +157,6 @@ convert_coefficients <- function(matrix, theta) {
 # The fit with its polynomial terms in raw coordinates, for reporting columns.
 uncentred <- function(fit) {
   fit$theta <- coef(fit)
-  fit$trend[c("origin", "to_raw", "from_raw")] <- NULL
+  fit$first_order[c("origin", "to_raw", "from_raw")] <- NULL
   fit
 }

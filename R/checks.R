@@ -82,8 +82,17 @@ check_named_list <- function(x, arg, known = NULL) {
   as.list(x)
 }
 
+# These ask spatstat to check, repair or report on its own objects, and change no result.
+housekeeping_arguments <- c(
+  c("check", "repair", "verbose", "callstring", "use.internal", "envir"),
+  c("gam.action", "matrix.action", "logi.action", "nacoef.action")
+)
+
 # `dots` holds what was left over, and `spatstat_function` is the function of the same name.
 check_unused <- function(dots, spatstat_function = NULL) {
+  if (!is.null(spatstat_function)) {
+    dots <- dots[!names2(dots) %in% housekeeping_arguments]
+  }
   if (length(dots) == 0) {
     return(invisible())
   }
@@ -92,7 +101,7 @@ check_unused <- function(dots, spatstat_function = NULL) {
   hint <- if (!is.null(spatstat_function)) {
     paste0("Check the spelling, or see ", spatstat_function, "() for options that only it has.")
   }
-  abort("unsupported", "Unsupported argument: %s.", enumerate(labels), hint = hint)
+  abort("unsupported", "Unsupported argument: %s.", enumerate(labels), hint = hint, arguments = keys)
 }
 
 check_pattern <- function(X, arg) {

@@ -47,7 +47,7 @@ quadrature_note <- function(fit, se = NULL) {
 }
 
 has_fixed_quadrature <- function(fit) {
-  is_smooth_poisson <- !is.null(fit$trend$gam) && !any(fit$is_interaction)
+  is_smooth_poisson <- !is.null(fit$first_order$gam) && !any(fit$is_interaction)
   fit$method %in% c("mpl", "logi") &&
     length(fit$theta) > 0 &&
     !any(has_closed_form(fit$spec), is_smooth_poisson, anyNA(fit$theta)) &&
@@ -85,7 +85,9 @@ dummy_inflation <- function(fit) {
   pmax(1, replace_na(ratio, 1))
 }
 
-can_converge <- function(fit) is.null(fit$trend$gam) && is_known_everywhere(fit)
+can_converge <- function(fit) {
+  is.null(fit$first_order$gam) && is_known_everywhere(fit) && !any(is_unbounded(fit$interaction))
+}
 
 # The coefficients without the quadrature's error, well enough to compare the change with `limit`.
 better_estimate <- function(fit, limit) {
@@ -93,7 +95,7 @@ better_estimate <- function(fit, limit) {
     return(if (!is_logistic(fit)) reweighted_estimate(fit))
   }
   spec <- replace(fit$spec, "method", "converged")
-  spec$trend$terms <- fit$trend$terms
+  spec$trend$terms <- fit$first_order$terms
   problem <- scan_problem(spec, fit$interaction, fit$rbord)
   reported <- function(state) {
     if (state$attained && length(state$theta) == length(fit$theta)) {
@@ -103,7 +105,7 @@ better_estimate <- function(fit, limit) {
   }
   # The scan lines' first level is accurate but for the trend, and more so for many points.
   is_scanned <- !has_time(spec$X) && fit$correction %in% c("border", "none")
-  is_sure <- is_scanned && is_constant_trend(fit$trend) && nobs(fit) > 5000
+  is_sure <- is_scanned && is_constant_trend(fit$first_order) && nobs(fit) > 5000
   state <- solve_level(problem, 0)
   better <- reported(state)
   for (level in seq_len(4 * !is_sure)) {
@@ -125,7 +127,7 @@ reweighted_estimate <- function(fit) {
   fit$Q$w <- weights_on_dummies(fit$Q)
   design <- quadrature_design(fit)
   trend <- design$matrix[, !fit$is_interaction, drop = FALSE]
-  is_smooth <- !is.null(fit$trend$gam)
+  is_smooth <- !is.null(fit$first_order$gam)
   rows <- list(
     trend = if (is_smooth) matrix(1, nrow(trend)) else trend,
     offset = design$offset + if (is_smooth) drop(trend %*% fit$theta[!fit$is_interaction]) else 0,

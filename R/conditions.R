@@ -27,8 +27,11 @@ fill_message <- function(message, ...) {
   if (...length()) sprintf(message, ...) else message
 }
 
-abort <- function(kind, message, ..., hint = NULL) {
-  stop(new_condition("error", kind, fill_message(message, ...), hint))
+# `arguments` are the names of those that were not understood.
+abort <- function(kind, message, ..., hint = NULL, arguments = NULL) {
+  condition <- new_condition("error", kind, fill_message(message, ...), hint)
+  condition$arguments <- arguments
+  stop(condition)
 }
 
 warn <- function(kind, message, ..., hint = NULL) {
@@ -45,7 +48,7 @@ abort_unsupported <- function(what, spatstat_function) {
     "unsupported",
     "%s is not supported.",
     what,
-    hint = paste0("See ", spatstat_function, "().")
+    hint = paste0("Call ", spatstat_function, "(), or attach spatstat before this package.")
   )
 }
 

@@ -10,7 +10,7 @@ negligible_share <- 1e-12
 # The last scheme, and the trend's frame on it, which the fit need not evaluate again.
 converge_quadrature <- function(spec, interaction) {
   tol <- spec$tol %||% 0.01
-  problem <- scan_problem(spec, interaction, border_width(spec, reach(interaction)))
+  problem <- scan_problem(spec, interaction, border_width(spec, reach.hinteract(interaction)))
   state <- solve_level(problem, 0)
   changes <- Inf
   error <- Inf

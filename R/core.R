@@ -43,7 +43,8 @@ new_watcher <- function(label) {
     FALSE
   }
   poll <- function(fraction) {
-    Sys.sleep(0) # lets R notice Ctrl-C, or a time limit
+    # This lets R notice Ctrl-C or a time limit. Windows looks only during a sleep that is not 0.
+    Sys.sleep(if (.Platform$OS.type == "windows") 0.001 else 0)
     is_due <- proc.time()[["elapsed"]] - started > getOption("cli.progress_show_after", 2)
     if (!is.null(label) && is_due) {
       bar <<- bar %||%
@@ -98,8 +99,13 @@ core_window <- function(window) {
   )
 }
 
-core_terms <- function(interaction) {
-  lapply(unname(components(interaction)), function(term) list(kind = term$creator, par = term$par))
+# Unless it is only `described`, the core must be able to compute the interaction.
+core_terms <- function(interaction, described = FALSE) {
+  if (!described && any(is_unbounded(interaction))) {
+    abort_unbounded(interaction)
+  }
+  core_term <- function(term) list(kind = term$creator, par = Filter(length, kind_par(term)))
+  lapply(unname(components(interaction)), core_term)
 }
 
 # lapply() with a progress bar, unless `label` is NULL.

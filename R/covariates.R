@@ -42,7 +42,7 @@ covariate_at <- function(covariate, name, sites, covfunargs = list()) {
     image_at(covariate, sites)
   } else if (is.owin(covariate)) {
     inside.owin(sites$x, sites$y, covariate)
-  } else if (is.tess(covariate)) {
+  } else if (inherits(covariate, "tess")) {
     tileindex(sites$x, sites$y, covariate)
   } else {
     function_at(covariate, name, sites, covfunargs)

@@ -6,7 +6,7 @@ linear_predictor <- function(design, theta) {
 }
 
 log_trend <- function(fit, sites) {
-  linear_predictor(trend_design(fit$trend, sites), fit$theta[!fit$is_interaction])
+  linear_predictor(trend_design(fit$first_order, sites), fit$theta[!fit$is_interaction])
 }
 
 # Covariates from a data frame belong to the quadrature points, so they are cut along with them.
@@ -20,7 +20,7 @@ site_design <- function(
   sites,
   identity = integer(length(sites$x)),
   X = data_pattern(fit),
-  trend = trend_design(fit$trend, sites)
+  trend = trend_design(fit$first_order, sites)
 ) {
   terms <- interaction_columns(fit$interaction, X, sites, identity, fit$correction)
   matrix <- matrix(0, length(identity), length(fit$theta), dimnames = list(NULL, names(fit$theta)))
@@ -33,7 +33,7 @@ site_design <- function(
 # At the quadrature points in `rows`.
 quadrature_design <- function(fit, rows = fit$used) {
   sites <- quadrature_sites(fit$Q)
-  fit$trend <- take_trend(fit$trend, rows)
+  fit$first_order <- take_trend(fit$first_order, rows)
   design <- site_design(fit, take_sites(sites, rows), sites$identity[rows])
   # Data and dummy points together have intensity lambda + rho.
   weight <- if (is_logistic(fit)) 1 / (design$lambda + sites$rho) else sites$weight[rows]
@@ -54,9 +54,9 @@ domain_design <- function(fit, sites, identity = integer(length(sites$x))) {
   )]
   kept <- take_sites(sites, inside)
   trend <- if (is_known) {
-    trend_design(fit$trend, kept)
+    trend_design(fit$first_order, kept)
   } else {
-    trend_design(take_trend(fit$trend, identity[inside]), take_sites(X, identity[inside]))
+    trend_design(take_trend(fit$first_order, identity[inside]), take_sites(X, identity[inside]))
   }
   design <- site_design(fit, kept, identity[inside], trend = trend)
   known <- !is.na(design$lambda)

@@ -37,10 +37,8 @@ diagnose.ppm <- function(
   parts <- c("marks", "smooth", "x", "y", "sum")
   which <- vapply(which, check_choice, "", "which", c(parts, "all"))
   wants <- setNames(parts %in% which | "all" %in% which, parts)
-  rbord <- optional(rbord, check_nonnegative, "rbord") %||% fit$rbord
-  window <- if (rbord > 0) erosion(Window(fit), rbord) else Window(fit)
-  table <- first_order_table(fit, function(sites) sites$x, type, window)
-  sigma <- optional(sigma, check_positive, "sigma") %||% (diameter(window) / 10)
+  field <- residual_field(fit, type, sigma, rbord)
+  window <- field$window
   along <- function(name) {
     lurking(
       fit,
@@ -63,12 +61,10 @@ diagnose.ppm <- function(
       measure = if (wants[["marks"]]) {
         residuals(fit, if (type == "eem") "inverse" else type, drop = TRUE)
       },
-      smooth = if (wants[["smooth"]]) {
-        list(Z = kernel_sum(table$sites, table$residual, window, sigma, edge = TRUE), sigma = sigma)
-      },
+      smooth = if (wants[["smooth"]]) field[c("Z", "sigma")],
       xcumul = if (wants[["x"]]) along("x"),
       ycumul = if (wants[["y"]]) along("y"),
-      sum = if (wants[["sum"]]) list(marksum = sum(table$residual), areaWclip = area(window))
+      sum = if (wants[["sum"]]) list(marksum = field$total, areaWclip = area(window))
     )
   )
   if (check_flag(plot.it, "plot.it")) {
@@ -79,8 +75,29 @@ diagnose.ppm <- function(
   invisible(result)
 }
 
-kernel_sum <- function(sites, weight, window, sigma, edge = FALSE) {
-  spatstat.explore::density.ppp(as_pattern(sites, window), sigma, weights = weight, edge = edge)
+# The smoothed residuals `Z`, with their bandwidth, window and total.
+residual_field <- function(fit, type, sigma = NULL, rbord = NULL, dimyx = NULL) {
+  rbord <- optional(rbord, check_nonnegative, "rbord") %||% fit$rbord
+  window <- if (rbord > 0) erosion(Window(fit), rbord) else Window(fit)
+  table <- first_order_table(fit, function(sites) sites$x, type, window)
+  sigma <- optional(sigma, check_positive, "sigma") %||% (diameter(window) / 10)
+  Z <- kernel_sum(table$sites, table$residual, window, sigma, edge = TRUE, dimyx = dimyx)
+  list(Z = Z, sigma = sigma, window = window, total = sum(table$residual))
+}
+
+kernel_sum <- function(sites, weight, window, sigma, edge = FALSE, ...) {
+  pattern <- as_pattern(sites, window)
+  spatstat.explore::density.ppp(pattern, sigma, weights = weight, edge = edge, ...)
+}
+
+#' @rdname diagnose.ppm
+#' @export
+diagnose <- function(object, ...) {
+  if (inherits(object, c("ppm", "hppm", "profilepl", "hprofilepl"))) {
+    diagnose.ppm(object, ...)
+  } else {
+    forward_to_spatstat("spatstat.model", "diagnose", object, ...)
+  }
 }
 
 #' @rdname diagnose.ppm

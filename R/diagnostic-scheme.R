@@ -11,7 +11,7 @@ diagnosed_fit <- function(object, model, dots, spatstat_function) {
   } else {
     settings <- c(
       list(correction = model$ppmcorrection %||% "border", rbord = model$rbord),
-      dots[names2(dots) != "verbose"]
+      dots[names2(dots) %in% c("nd", "eps")]
     )
     do.call(ppm, c(list(object, model$trend, model$interaction), settings))
   }
@@ -58,7 +58,7 @@ with_diagnostic_quadrature <- function(fit, slabs = NULL) {
   }
   sites <- quadrature_sites(fit$Q)
   fit$used <- domain_rows(fit$spec, sites, fit$rbord) &
-    !has_gap(suppressWarnings(trend_frame(fit$trend, sites)))
+    !has_gap(suppressWarnings(trend_frame(fit$first_order, sites)))
   fit
 }
 
@@ -120,8 +120,19 @@ distance_values <- function(r, rmax, scheme, rule, count = 513) {
   if (!is.null(r)) {
     return(check_distances(r, "r"))
   }
-  rmax <- rmax %||% spatstat.explore::rmax.rule(rule, scheme$window, intensity(scheme$X))
+  rmax <- rmax %||% default_rmax(rule, scheme$window, intensity(scheme$X))
   seq(0, check_positive(rmax, "rmax"), length.out = count)
+}
+
+# For K, a quarter of the shorter side, or the radius that holds 1,000 points. For the others, half
+# the diameter, or the radius within which all but one place in 100,000 has a point.
+default_rmax <- function(rule, window, intensity) {
+  frame <- Frame(window)
+  if (rule == "K") {
+    min(sidelengths(frame) / 4, sqrt(1000 / (pi * intensity)))
+  } else {
+    min(diameter(frame) / 2, sqrt(log(1e5) / (pi * intensity)))
+  }
 }
 
 # Sums over the data (`sum`, `sum2`) and integrals (`com`, `var`), with a column for each curve.

@@ -20,7 +20,8 @@ check_correction_applies <- function(correction, interaction, window) {
   if (correction %in% c("border", "none")) {
     return(invisible())
   }
-  lacking <- components(interaction)[!describe_interaction(interaction)$weighable]
+  is_weighable <- describe_interaction(interaction)$weighable & !is_unbounded(interaction)
+  lacking <- components(interaction)[!is_weighable]
   if (length(lacking)) {
     abort(
       "unsupported",
@@ -46,6 +47,9 @@ core_sample <- function(X, sites, identity, correction = "none") {
 
 # T(u, x) as a matrix, and the offset.
 interaction_columns <- function(interaction, X, sites, identity, correction = "none") {
+  if (any(is_unbounded(interaction))) {
+    return(unbounded_columns(interaction, X, sites, identity, correction))
+  }
   labels <- coefficient_names(interaction)
   n <- length(sites$x)
   columns <- if (is_poisson(interaction)) {

@@ -41,7 +41,7 @@ emend.hppm <- function(object, ..., fatal = FALSE, trace = FALSE) {
     fit
   }
   best <- best_valid(object$interaction, refit)
-  structure(c(improve_fit(best), emended = TRUE), class = class(best))
+  replace(improve_fit(best), "emended", TRUE)
 }
 
 without_aliased_terms <- function(fit) {
@@ -50,7 +50,7 @@ without_aliased_terms <- function(fit) {
     return(trend)
   }
   term <- attr(
-    trend_design(take_trend(fit$trend, 1), take_sites(data_pattern(fit), 1))$matrix,
+    trend_design(take_trend(fit$first_order, 1), take_sites(data_pattern(fit), 1))$matrix,
     "assign"
   )
   lost <- labels(fit)[setdiff(term, term[!is.na(fit$theta[!fit$is_interaction])])]
@@ -83,7 +83,7 @@ simpler_interactions <- function(fit) {
   thetas <- split_coefficients(fit$interaction, interaction_coef(fit))
   is_stable <- ask_components(fit$interaction, interaction_coef(fit), "stable")
   simplify <- function(k) {
-    options <- kinds[[terms[[k]]$creator]]$simpler(thetas[[k]], terms[[k]]$par)
+    options <- kinds[[terms[[k]]$creator]]$simpler(thetas[[k]], kind_par(terms[[k]]))
     lapply(options, function(term) combine_terms(replace(terms, k, list(term))))
   }
   do.call(c, lapply(which(vapply(thetas, anyNA, NA) | !is_stable), simplify))

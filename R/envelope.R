@@ -13,7 +13,7 @@ spatstat.explore::envelope
 #' @param ... Arguments for [spatstat.explore::envelope()] or for `fun`.
 #' @param fix.n Whether each simulation has as many points as the data.
 #' @param start,control,nrep As in [rmh()].
-#' @param global,nsim2,simulate,verbose As in [spatstat.explore::envelope()].
+#' @param global,nsim2,simulate,verbose,Yname As in [spatstat.explore::envelope()].
 #' @return An `envelope` object.
 #' @examples
 #' plot(envelope(ppm(swedishpines ~ 1, Strauss(9)), spatstat.explore::Lest, nsim = 39))
@@ -30,7 +30,8 @@ envelope.hppm <- function(
   global = FALSE,
   nsim2 = nsim,
   simulate = NULL,
-  verbose = TRUE
+  verbose = TRUE,
+  Yname = NULL
 ) {
   is_ours <- is.null(simulate)
   if (is_ours) {
@@ -54,7 +55,7 @@ envelope.hppm <- function(
     global = global,
     nsim2 = nsim2,
     verbose = FALSE,
-    Yname = Y$spec$name
+    Yname = Yname %||% Y$spec$name
   )
   if (is_ours) {
     attr(result, "einfo")$simtype <- "rmh"

@@ -2,6 +2,8 @@
 
 core_attraction <- function(request) .Call(wrap__core_attraction, request)
 
+core_cell_areas <- function(request) .Call(wrap__core_cell_areas, request)
+
 core_cell_changes <- function(request) .Call(wrap__core_cell_changes, request)
 
 core_changes <- function(request) .Call(wrap__core_changes, request)
@@ -19,6 +21,8 @@ core_describe <- function(request) .Call(wrap__core_describe, request)
 core_distance_changes <- function(request) .Call(wrap__core_distance_changes, request)
 
 core_geyer_changes <- function(request) .Call(wrap__core_geyer_changes, request)
+
+core_joined_components <- function(request) .Call(wrap__core_joined_components, request)
 
 core_k_changes <- function(request) .Call(wrap__core_k_changes, request)
 
@@ -45,6 +49,8 @@ core_scan <- function(request) .Call(wrap__core_scan, request)
 core_statistics <- function(request) .Call(wrap__core_statistics, request)
 
 core_tile_heights <- function(request) .Call(wrap__core_tile_heights, request)
+
+core_total <- function(request) .Call(wrap__core_total, request)
 
 core_triplet_changes <- function(request) .Call(wrap__core_triplet_changes, request)
 

@@ -47,7 +47,7 @@ border_width <- function(spec, reach) {
 
 fit_regression <- function(spec, interaction, Q = NULL) {
   check_correction_applies(spec$correction, interaction, Window(spec$X))
-  rbord <- border_width(spec, reach(interaction))
+  rbord <- border_width(spec, reach.hinteract(interaction))
   spec$qbord <- time_border(spec, describe_interaction(interaction))
   is_refined <- if (is.null(Q)) spec$method == "converged" else is_converged(Q)
   if (is_refined) {
@@ -55,7 +55,7 @@ fit_regression <- function(spec, interaction, Q = NULL) {
   }
   # The default gives way to a grid for a term that is known only there.
   is_default <- is_refined && is.null(spec$arguments$method)
-  if (is_default && !is_known_everywhere(list(spec = spec, trend = spec$trend))) {
+  if (is_default && !is_known_everywhere(list(spec = spec, first_order = spec$trend))) {
     spec$method <- "mpl"
     is_refined <- FALSE
   }
@@ -75,7 +75,7 @@ fit_regression <- function(spec, interaction, Q = NULL) {
     estimate[c("theta", "maxlogpl")] <- fit_uniform_poisson(spec$X, rbord, estimate$used)
   }
   structure(
-    class = c(if (has_time(spec$X)) "hppm_st", "hppm"),
+    class = fit_classes(spec$X),
     c(
       estimate,
       list(
@@ -107,6 +107,8 @@ settle_spec <- function(spec) {
   spec$trend$terms <- attr(suppressWarnings(trend_frame(trend, sites)), "terms")
   spec
 }
+
+fit_classes <- function(X) if (has_time(X)) c("hppm_st", "hppm") else c("hppm", "ppm")
 
 method_of_scheme <- function(Q) {
   if (inherits(Q, "logiquad")) {

@@ -58,9 +58,11 @@ fitin.hppm <- function(object) {
   fields <- list(
     interaction = object$interaction,
     coefs = interaction_coef(object),
+    Vnames = names(interaction_coef(object)),
+    IsOffset = logical(sum(object$is_interaction)),
     unitname = unitname(data_pattern(object))
   )
-  structure(fields, class = "hfii")
+  structure(fields, class = c("hfii", "fii"))
 }
 
 #' @export
@@ -81,6 +83,22 @@ print.hfii <- function(x, ...) {
   cat(format_interaction(x$interaction, x$coefs), sep = "\n")
   invisible(x)
 }
+
+#' @export
+summary.hfii <- function(object, ...) structure(list(fitted = object), class = "summary.hfii")
+
+#' @export
+print.summary.hfii <- function(x, ...) {
+  print(x$fitted)
+  if (length(coef(x$fitted))) {
+    cat("\nCoefficients:\n")
+    print(coef(x$fitted))
+  }
+  invisible(x)
+}
+
+#' @export
+coef.summary.hfii <- function(object, ...) coef(object$fitted)
 
 #' @rdname parameters
 #' @export

@@ -33,7 +33,7 @@ NULL
 coef.hppm <- function(object, ...) {
   theta <- object$theta
   theta[!object$is_interaction] <- convert_coefficients(
-    object$trend$to_raw,
+    object$first_order$to_raw,
     theta[!object$is_interaction]
   )
   theta
@@ -50,12 +50,12 @@ with_coef <- function(fit, new_coef) {
   }
   wanted <- paste(counted(length(fit$theta), "number"), "as in coef(), with no NA")
   theta <- check_numbers(new_coef, "new.coef", wanted, function(x) x < Inf, length(fit$theta))
-  if (!is.null(fit$trend$origin)) {
+  if (!is.null(fit$first_order$origin)) {
     # Converting the difference keeps the digits that the raw coefficients lack.
     trend <- !fit$is_interaction
     change <- theta[trend] - replace_na(coef(fit)[trend], 0)
     theta[trend] <- replace_na(fit$theta[trend], 0) +
-      convert_coefficients(fit$trend$from_raw, change)
+      convert_coefficients(fit$first_order$from_raw, change)
   }
   with_theta(fit, theta)
 }
@@ -125,7 +125,9 @@ extractAIC.hppm <- function(fit, scale = 0, k = 2, ..., takeuchi = TRUE, hardcor
   if (check_flag(takeuchi, "takeuchi") && !is_poisson(fit$interaction)) {
     fit <- with_theta(upgrade_fit(fit), fit$theta)
     parts <- score_moments(fit, hardcore = check_flag(hardcore, "hardcore"))
-    penalty <- sum(parts$variance * invert(parts$hessian))
+    # With no close pairs the trace has no value, and each coefficient counts as one.
+    trace <- function() sum(parts$variance * invert(parts$hessian))
+    penalty <- tryCatch(trace(), hybridppm_error_singular = function(e) df)
   }
   c(df, check_nonnegative(k, "k") * penalty - 2 * fit$maxlogpl)
 }
@@ -136,7 +138,7 @@ nobs.hppm <- function(object, ...) data_pattern(object)$n
 
 #' @rdname hppm-methods
 #' @export
-formula.hppm <- function(x, ...) x$trend$formula
+formula.hppm <- function(x, ...) x$first_order$formula
 
 #' @rdname hppm-methods
 #' @export
@@ -148,11 +150,11 @@ labels.hppm <- function(object, ...) attr(terms(object), "term.labels")
 
 #' @rdname hppm-methods
 #' @export
-getglmfit <- function(object) {
+getglmfit <- function(object, ...) {
   if (inherits(object, "hppm")) {
     object$glm
   } else {
-    forward_to_spatstat("spatstat.model", "getglmfit", object)
+    forward_to_spatstat("spatstat.model", "getglmfit", object, ...)
   }
 }
 
@@ -161,3 +163,12 @@ as.owin.hppm <- function(W, ..., fatal = TRUE) Window(data_pattern(W))
 
 #' @export
 Window.hppm <- function(X, ...) Window(data_pattern(X))
+
+#' @export
+unitname.hppm <- function(x) unitname(data_pattern(x))
+
+#' @export
+`unitname<-.hppm` <- function(x, value) {
+  unitname(x$spec$X$window) <- unitname(x$Q$data$window) <- unitname(x$Q$dummy$window) <- value
+  x
+}

@@ -7,6 +7,8 @@
 #' \describe{
 #'   \item{`hybridppm.threads`}{The number of threads. The default is the number of cores, and at
 #'     most 2 under `R CMD check`. Results never depend on it.}
+#'   \item{`hybridppm.fork`}{Whether refits may run in forked processes. The default is `TRUE` in a
+#'     Unix terminal or script, and `FALSE` in RStudio, Positron and other GUIs.}
 #'   \item{`hybridppm.max_work`}{Evaluations in one pass of `method = "converged"`. The default is
 #'     `1e9`.}
 #'   \item{`hybridppm.max_memory`}{Bytes that [rperfect()] may use. The default is `1e9`.}

@@ -3,15 +3,20 @@
 #' These use a Taylor approximation to the change in the estimates when a point is added or removed,
 #' including that point's effect on its neighbours.
 #'
-#' @param model A fit from [ppm()] by pseudolikelihood. `leverage()` passes other objects to
+#' @param model,object,fit A fit from [ppm()] by pseudolikelihood. Other objects are passed to
 #'   spatstat.
+#' @param collapse Whether to add up the terms' effects.
+#' @param dfb The result of `dfbetas()`, if it is at hand.
+#' @param what,fitname Which of the three to compute, and a label for the fit.
 #' @param ... For `leverage()`, `dimyx` or `eps` for its image. For `plot()`, graphical arguments.
 #' @param x,X The result of `leverage()` or `influence()`.
 #' @param fatal Not used.
 #' @return `leverage()` gives the change in the fitted conditional intensity at each place if a
 #'   point were added there; `as.im()` turns it into an image. `influence()` gives the change in the
 #'   log pseudolikelihood from removing each data point; `as.ppp()` turns it into a marked pattern.
-#'   `dfbetas()` gives the change in each coefficient, as a measure like that of [residuals.hppm()].
+#'   `dfbetas()` gives the change in each coefficient, as a measure like that of [residuals.hppm()],
+#'   and `dffit()` the change in each term of the log intensity. `ppmInfluence()` gives a list of the
+#'   first three.
 #' @references Baddeley, A., Rubak, E. and Turner, R. (2019). Leverage and influence diagnostics for
 #'   Gibbs spatial point processes. *Spatial Statistics* 29, 15-48.
 #' @examples
@@ -73,6 +78,37 @@ dfbetas.hppm <- function(model, ...) {
   )
 }
 
+#' @rdname leverage
+#' @export
+dffit <- function(object, ...) UseMethod("dffit")
+
+#' @export
+dffit.default <- function(object, ...) forward_to_spatstat("spatstat.model", "dffit", object, ...)
+
+#' @rdname leverage
+#' @export
+#' @rawNamespace S3method(spatstat.model::dffit, hppm)
+dffit.hppm <- function(object, ..., collapse = FALSE, dfb = NULL) {
+  measure <- dfb %||% dfbetas(object, ...)
+  design <- model.matrix(object)
+  for (part in c("val", "discrete", "density")) {
+    effect <- measure[[part]] * design
+    measure[[part]] <- if (check_flag(collapse, "collapse")) rowSums(effect) else effect
+  }
+  structure(measure, typename = "dffit")
+}
+
+#' @rdname leverage
+#' @export
+ppmInfluence <- function(fit, what = c("leverage", "influence", "dfbetas"), ..., fitname = NULL) {
+  check_unused(list(...)[!...names() %in% c("dimyx", "eps")], "spatstat.model::ppmInfluence")
+  fit <- as_fit(fit, "fit")
+  fit$spec$name <- fitname %||% fit$spec$name
+  makers <- list(leverage = function(x) leverage(x, ...), influence = influence, dfbetas = dfbetas)
+  what <- vapply(what, check_choice, "", "what", names(makers))
+  new_diagnostic(fit, lapply(makers[what], function(make) make(fit)), "ppmInfluence")
+}
+
 new_diagnostic <- function(fit, fields, class) {
   structure(
     c(list(fitname = fit$spec$name, fit.is.poisson = is_poisson(fit$interaction)), fields),
@@ -101,7 +137,7 @@ score_effects <- function(fit, dummies = FALSE) {
   if (!is_poisson(fit$interaction)) {
     change <- change + neighbour_effects(fit, sites, dummies)
   }
-  inverse <- invert(score_moments(fit, fine = TRUE, hardcore = FALSE)$hessian)
+  inverse <- invert(sensitivity(fit))
   list(sites = sites, design = design, own = own, change = change, inverse = inverse)
 }
 

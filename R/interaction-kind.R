@@ -2,7 +2,7 @@
 kinds <- new.env()
 
 # title     what print() calls it
-# cif       its name in the `model` of rmh()
+# cif       its name in the `model` of rmh(), or NA
 # from_cif  takes the `par` of that model, and gives list(interaction, theta)
 # natural   gives the usual parameters from the canonical coefficients `theta`
 # stable    whether it is integrable alone (Ruelle stable) at `theta`
@@ -12,6 +12,9 @@ kinds <- new.env()
 # fades     for an infinite reach, the distance at which the potential falls below `epsilon`. Any
 #           hard core of such a kind is only a numerical guard.
 # for_simulation  the parameters for the samplers, given a bound on the intensity
+# columns   for a kind that no neighbourhood determines, T at the sites of a sample in a window
+#
+# `par` is that of kind_par().
 new_kind <- function(
   title,
   cif,
@@ -20,11 +23,25 @@ new_kind <- function(
   stable = function(theta, par) all(theta <= 0),
   bounded = function(theta, par) TRUE,
   estimate = function(least, n) least * n / (n + 1),
-  simpler = function(theta, par) list(if (is.null(par$hc)) Poisson() else Hardcore(par$hc)),
+  simpler = function(theta, par) list(if (is.null(par[["hc"]])) Poisson() else Hardcore(par$hc)),
   fades = NULL,
-  for_simulation = function(theta, par, intensity) par
+  for_simulation = function(theta, par, intensity) par,
+  columns = NULL
 ) {
   as.list(environment())
+}
+
+# The parameters that the core takes. For a user's potential they are its table.
+kind_par <- function(term) {
+  if (!is.null(term[["table"]])) {
+    term[["table"]]
+  } else if (!is.null(term[["pot"]])) {
+    blank_table(ncol(potential_at(term, c(0.5, 1))))
+  } else if (!is.null(kinds[[term$creator]]$columns)) {
+    blank_table(1)
+  } else {
+    term$par
+  }
 }
 
 without_each_radius <- function(constructor, par, is_at_fault) {

@@ -2,8 +2,20 @@
 # has its components for parameters. Rust defines T(u, x); what R knows of a kind is in `kinds`.
 
 new_interaction <- function(creator, ...) {
-  name <- if (creator == "Hybrid") "Hybrid interaction" else kinds[[creator]]$title
-  structure(list(name = name, creator = creator, par = list(...)), class = "hinteract")
+  # Some of spatstat's functions look only at the first class.
+  classes <- c("hinteract", "interact")
+  if ("package:spatstat.model" %in% search() && !endsWith(creator, "ST")) {
+    classes <- rev(classes)
+  }
+  structure(list(creator = creator, par = list(...)), class = classes)
+}
+
+interaction_title <- function(interaction) {
+  if (is_hybrid(interaction)) {
+    "Hybrid interaction"
+  } else {
+    interaction[["name"]] %||% kinds[[interaction$creator]]$title
+  }
 }
 
 # Accepts what ppm() accepts: ours, spatstat's, a fit, a constructor with no arguments, or NULL.
@@ -31,10 +43,27 @@ required_arguments <- function(f) {
 }
 
 from_spatstat_interaction <- function(x) {
-  if (!x$creator %in% c("Hybrid", names(kinds))) {
+  if (!isTRUE(x$creator %in% c("Hybrid", names(kinds)))) {
     abort_unsupported(paste0("The interaction ", x$creator, "()"), "spatstat.model::ppm")
   }
-  construct(x$creator, x$par)
+  construct(x$creator, constructor_arguments(x))
+}
+
+# For an interaction of ours or of spatstat's.
+constructor_arguments <- function(term) {
+  if (!term$creator %in% c("Pairwise", "Saturated", "Ord")) {
+    return(term$par)
+  }
+  c(term[c("pot", "name")], if (term$creator == "Pairwise") list(par = term$par))
+}
+
+# The term with other irregular parameters.
+with_par <- function(term, par) {
+  if (identical(par, term$par)) {
+    return(term)
+  }
+  term["par"] <- list(par)
+  construct(term$creator, constructor_arguments(term))
 }
 
 # Calls the constructor named `creator`, which checks `par`.
@@ -69,7 +98,7 @@ describe_terms <- function(terms) {
   call_core(core_describe, list(terms = lapply(terms, unknown_as_zero)))
 }
 
-describe_interaction <- function(interaction) describe_terms(core_terms(interaction))
+describe_interaction <- function(interaction) describe_terms(core_terms(interaction, TRUE))
 
 # The interaction's coefficients, as one vector for each component.
 split_coefficients <- function(interaction, theta) {
@@ -95,9 +124,14 @@ coefficient_names <- function(
   make.names(labels, unique = TRUE)
 }
 
-# Fills in the parameters that were left as NA. `closest` is from closest_pair().
+# Fills in the parameters that were left as NA, and tabulates a user's potential.
+# `closest` is from closest_pair().
 resolve_interaction <- function(interaction, closest) {
   map_components(interaction, function(term) {
+    if (!is.null(term[["pot"]])) {
+      is_paired <- term$creator != "Ord"
+      return(replace(term, "table", list(if (is_paired) tabulate_potential(term, closest$extent))))
+    }
     unknown <- names(term$par)[vapply(term$par, anyNA, NA)]
     if (length(unknown) == 0) {
       return(term)
@@ -118,7 +152,8 @@ resolve_interaction <- function(interaction, closest) {
 }
 
 closest_pair <- function(X) {
-  c(list(n = X$n), run_core(core_closest_pair, list(pattern = as_sites(X))))
+  pair <- run_core(core_closest_pair, list(pattern = as_sites(X)))
+  c(list(n = X$n, extent = 2 * diameter(Frame(Window(X)))), pair)
 }
 
 breaks_hard_core <- function(hc, closest) hc > 0 && closest$squared <= hc * hc
@@ -142,8 +177,19 @@ check_hard_core <- function(interaction, closest) {
 
 #' @export
 print.hinteract <- function(x, ...) {
+  # spatstat prints the interaction of one of its fits with arguments that only it has.
+  if (any(c("family", "brief", "banner") %in% ...names()) && has_spatstat()) {
+    print(to_spatstat_interaction(x), ...)
+    return(invisible(x))
+  }
   cat(format_interaction(x), sep = "\n")
   invisible(x)
+}
+
+#' @export
+update.hinteract <- function(object, ...) {
+  changes <- check_named_list(list(...), "...", names(object$par))
+  with_par(object, replace(object$par, names(changes), changes))
 }
 
 # One line for each component; with `theta`, its fitted parameters too.
@@ -154,8 +200,10 @@ format_interaction <- function(interaction, theta = NULL) {
   }
   fitted <- if (!is.null(theta)) natural_parameters(interaction, theta)
   format_term <- function(k) {
-    values <- vapply(c(terms[[k]]$par, fitted[[k]]), format_values, "")
-    paste0(terms[[k]]$name, ": ", toString(paste(names(values), "=", values)))
+    shown <- Filter(is.atomic, as.list(terms[[k]]$par))
+    values <- vapply(c(shown[nzchar(names2(shown))], fitted[[k]]), format_values, "")
+    values <- toString(paste(names(values), "=", values, recycle0 = TRUE))
+    paste0(interaction_title(terms[[k]]), if (nzchar(values)) ": ", values)
   }
   lines <- vapply(seq_along(terms), format_term, "")
   if (!is_hybrid(interaction)) {

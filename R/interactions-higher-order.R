@@ -5,9 +5,10 @@
 #' Points cluster if \eqn{\gamma > 1}, and repel each other if \eqn{\gamma < 1}. The reach is `2 *
 #' r`.
 #'
-#' `BadGey()` is a hybrid of Geyer terms at several radii.
+#' `BadGey()` is a hybrid of Geyer terms at several radii. `SatPiece()` counts the neighbours in each
+#' ring between two radii, and not in each disc.
 #'
-#' @param r The interaction radius; for `BadGey()`, increasing radii.
+#' @param r The interaction radius; for `BadGey()` and `SatPiece()`, increasing radii.
 #' @param sat The saturation threshold. It need not be whole. 0 gives a Poisson process, and `Inf`
 #'   a Strauss process with parameter \eqn{\gamma^2}.
 #' @inherit Poisson return
@@ -51,6 +52,21 @@ kinds$BadGey <- new_kind(
   stable = is_saturated,
   simpler = function(theta, par) {
     without_each_radius(BadGey, par, is.na(theta) | (theta > 0 & par$sat == Inf))
+  }
+)
+
+#' @rdname Geyer
+#' @export
+SatPiece <- function(r, sat) do.call(new_interaction, c("SatPiece", BadGey(r, sat)$par))
+
+kinds$SatPiece <- new_kind(
+  "Piecewise constant saturated pairwise interaction process",
+  "satpiece",
+  from_cif = function(gamma, r, sat) list(SatPiece(r, sat), log_of(gamma, "gamma", length(r))),
+  natural = function(theta, par) list(gammas = exp(theta)),
+  stable = is_saturated,
+  simpler = function(theta, par) {
+    without_each_radius(SatPiece, par, is.na(theta) | (theta > 0 & par$sat == Inf))
   }
 )
 

@@ -26,5 +26,8 @@ Hybrid <- function(...) {
   terms <- do.call(c, unname(Map(flatten, parts, labels)))
   hybrid <- new_interaction("Hybrid")
   hybrid$par <- setNames(terms, make.unique(names(terms)))
+  if (any(endsWith(creators(hybrid), "ST"))) {
+    class(hybrid) <- c("hinteract", "interact")
+  }
   hybrid
 }

@@ -128,18 +128,18 @@ expected_count <- function(fit) {
 
 # What does not change between iterations: the domain, and the trend's design on a fine grid.
 likelihood_model <- function(fit) {
-  check_simulable_trend(fit$trend)
+  check_simulable_trend(fit$first_order)
   X <- data_pattern(fit)
   window <- if (fit$rbord > 0) erosion(Window(X), fit$rbord) else Window(X)
   is_free <- fit$used[seq_len(X$n)]
-  is_plain <- is_constant_trend(fit$trend) && is.null(fit$spec$subset) && is.rectangle(window)
+  is_plain <- is_constant_trend(fit$first_order) && is.null(fit$spec$subset) && is.rectangle(window)
   grid <- if (is_plain) as.mask(window, dimyx = 2) else fine_grid(fit, window)
   source <- pixel_sources(window, grid)
   centres <- take_sites(pixel_centres(grid), replace_na(source, source[!is.na(source)][1]))
-  design <- trend_design(fit$trend, centres)
+  design <- trend_design(fit$first_order, centres)
   is_open <- !is.na(source) & complete.cases(design$matrix, design$offset)
   if (!is.null(fit$spec$subset)) {
-    is_open <- is_open & subset_rows(fit$spec$subset, centres, fit$trend$covfunargs)
+    is_open <- is_open & subset_rows(fit$spec$subset, centres, fit$first_order$covfunargs)
   }
   design$matrix[!is_open, ] <- 0
   design$offset[!is_open] <- -Inf
@@ -148,7 +148,7 @@ likelihood_model <- function(fit) {
     grid = grid,
     design = design,
     window = window,
-    observed = colSums(trend_design(fit$trend, take_sites(X, is_free))$matrix),
+    observed = colSums(trend_design(fit$first_order, take_sites(X, is_free))$matrix),
     request = list(
       window = core_window(window),
       x_start = take_sites(X, is_free),

@@ -95,9 +95,9 @@ covariate_reader <- function(covariate, fit, env) {
   check_crs(list(covariate = covariate), Window(fit))
   if (is.language(covariate)) {
     expr <- as.expression(covariate)[[1]]
-    variables <- find_variables(expr, c(as.list(fit$spec$data), fit$trend$variables), env)
+    variables <- find_variables(expr, c(as.list(fit$spec$data), fit$first_order$variables), env)
     functions <- capture_functions(expr, env)
-    values_at <- function(sites) evaluate_variables(variables, sites, fit$trend$covfunargs)
+    values_at <- function(sites) evaluate_variables(variables, sites, fit$first_order$covfunargs)
     if (!is_pointwise(expr, variables)) {
       expr <- freeze_call(expr, values_at(quadrature_sites(fit$Q)), functions)
     }
@@ -135,6 +135,7 @@ first_order_table <- function(fit, covariate_at, type = "raw", clip = NULL) {
     sites = take_sites(sites, rows),
     is_data = design$is_data,
     h = h,
+    weight = design$weight,
     mass = mass,
     residual = h * (design$is_data - mass) + expected,
     expected = expected,

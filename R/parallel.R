@@ -1,5 +1,5 @@
 # Work that is done in R, once for each of many items: on the user's future plan if there is one,
-# and otherwise in forked processes. Each item has a seed of its own, so the result is the same
+# and otherwise in forked processes where that is safe. Each item has a seed of its own, so the result is the same
 # either way.
 
 # TRUE if the user has set a plan with workers. The package future is never loaded just to ask.
@@ -13,7 +13,9 @@ map_parallel <- function(items, f, label = NULL) {
   seeds <- floor(runif(length(items)) * .Machine$integer.max)
   tasks <- Map(list, item = items, seed = seeds)
   local_random_state()
-  worker <- new_worker(f, RNGkind(), options()[grep("^hybridppm\\.max", names(options()))])
+  settings <- options()[grep("^hybridppm\\.max", names(options()))]
+  settings$hybridppm.threads <- if (has_future_plan() || may_fork()) 1 else thread_count()
+  worker <- new_worker(f, RNGkind(), settings)
   outcomes <- if (has_future_plan()) map_futures(tasks, worker) else map_forks(tasks, worker, label)
   lapply(outcomes, function(outcome) {
     if (!inherits(outcome, "hybridppm_outcome")) {
@@ -46,7 +48,7 @@ run_replicates <- function(entry, request, label, trend) {
 new_worker <- function(f, kind, settings) {
   force(list(f, kind, settings))
   function(task) {
-    old <- options(c(settings, hybridppm.threads = 1, cli.progress_show_after = Inf))
+    old <- options(c(settings, cli.progress_show_after = Inf))
     on.exit(options(old))
     set.seed(task$seed, kind[1], kind[2], kind[3])
     outcome <- tryCatch(list(value = f(task$item)), error = function(e) list(error = e))
@@ -71,11 +73,23 @@ map_futures <- function(tasks, worker) {
   )
 }
 
+# Windows cannot fork, Positron refuses to, and R advises against it in any GUI.
+may_fork <- function() {
+  is_console <- .Platform$GUI %in% c("X11", "unknown") && !any(nzchar(Sys.getenv(gui_variables)))
+  option <- optional(getOption("hybridppm.fork"), check_flag, "options(hybridppm.fork)")
+  .Platform$OS.type == "unix" && (option %||% is_console)
+}
+
+gui_variables <- c("RSTUDIO", "POSITRON", "JPY_PARENT_PID")
+
 # In batches, so that there is progress to show.
 map_forks <- function(tasks, worker, label) {
-  cores <- if (.Platform$OS.type == "unix") thread_count() else 1
+  cores <- if (may_fork()) thread_count() else 1
   batches <- split(tasks, ceiling(seq_along(tasks) / max(16 * cores, length(tasks) / 50)))
   run <- function(batch) {
+    if (cores == 1) {
+      return(suppressWarnings(lapply(batch, worker)))
+    }
     suppressWarnings(parallel::mclapply(batch, worker, mc.cores = cores, mc.set.seed = FALSE))
   }
   do.call(c, unname(map_with_progress(batches, run, label)))

@@ -19,7 +19,8 @@ setting_names <- c(
   "start",
   "control",
   "verb",
-  "tol"
+  "tol",
+  "quad.args"
 )
 
 # `arguments` keeps them as they were given, for update(). `method` takes the place of that argument
@@ -53,6 +54,7 @@ read_settings <- function(args, method = NULL) {
       "dummytype",
       c("stratrand", "binomial", "poisson", "grid", "transgrid")
     ),
+    quad.args = check_named_list(args$quad.args, "quad.args"),
     gcontrol = check_named_list(
       args$gcontrol,
       "gcontrol",
@@ -112,7 +114,7 @@ check_combination <- function(settings) {
 }
 
 check_converged_settings <- function(settings) {
-  if (!is.null(c(settings$nd, settings$eps))) {
+  if (length(c(settings$nd, settings$eps, settings$quad.args))) {
     abort(
       "unsupported",
       "`method = \"converged\"` makes its own quadrature, so it takes `tol`, not `nd` or `eps`."

@@ -83,6 +83,8 @@
 #' @param nd The number of dummy points along each side of the window's frame: one or two numbers.
 #'   For an [stpattern()], a third is the number of times.
 #' @param eps The spacing of dummy points, instead of `nd`: one or two numbers.
+#' @param quad.args Further arguments for [spatstat.geom::quadscheme()], or for `"logi"`
+#'   [spatstat.geom::quadscheme.logi()].
 #' @param gcontrol A list of arguments for [glm.control()].
 #' @return A fit, of class `hppm`: see [hppm-methods], [predict.hppm()] and [rmh()]. It is plain
 #'   data, which [saveRDS()] can store.
@@ -126,7 +128,8 @@ ppm <- function(
   control = NULL,
   verb = TRUE,
   tol = NULL,
-  coords = NULL
+  coords = NULL,
+  quad.args = list()
 ) {
   if (is_called_by_spatstat(sys.nframe())) {
     return(eval(as.call(c(quote(spatstat.model::ppm), as.list(sys.call())[-1])), parent.frame()))

@@ -24,6 +24,8 @@
 #' @param ignore.hardcore If `TRUE`, the conditional intensity is not set to 0 inside a hard core.
 #' @param ... Must be empty.
 #' @param new.coef Coefficients to use in place of the fitted ones.
+#' @param total An older way to ask for a count: `TRUE`, or the `window`.
+#' @param rule.eps,rule.pix As in [spatstat.geom::as.mask()], where that has them.
 #' @param coords The names of the columns with x and y, in tables that are given as `locations`, `X`
 #'   or `window`: see [input].
 #' @param hardcore As in [vcov.hppm()], for standard errors and intervals.
@@ -54,10 +56,17 @@ predict.hppm <- function(
   eps = NULL,
   new.coef = NULL,
   hardcore = TRUE,
-  coords = NULL
+  coords = NULL,
+  total = NULL,
+  rule.eps = NULL,
+  rule.pix = NULL
 ) {
   check_unused(list(...), "spatstat.model::predict.ppm")
   type <- check_choice(type, "type", eval(formals()$type), c(lambda = "cif"))
+  if (!is.null(total) && !isFALSE(total)) {
+    type <- "count"
+    window <- if (isTRUE(total)) window else total
+  }
   interval <- check_choice(interval, "interval", eval(formals()$interval))
   fit <- with_coef(object, new.coef)
   errors <- if (check_flag(se, "se") || interval != "none") {
@@ -66,13 +75,13 @@ predict.hppm <- function(
   if (interval != "none" && is.null(new.coef)) {
     warn_about_quadrature(fit)
   }
-  covariates <- check_data(covariates, "covariates", names(fit$trend$variables))
-  fit$trend <- with_covariates(fit$trend, covariates)
-  if (!is.null(window) && !is.tess(window)) {
+  covariates <- check_data(covariates, "covariates", names(fit$first_order$variables))
+  fit$first_order <- with_covariates(fit$first_order, covariates)
+  if (!is.null(window) && !inherits(window, "tess")) {
     window <- check_window(window, "window", coords)
   }
   given <- list(locations = locations, window = window, X = X)
-  check_crs(c(fit$trend$variables, given), Window(fit))
+  check_crs(c(fit$first_order$variables, given), Window(fit))
   fit$correction <- check_correction(correction %||% fit$correction)
   X <- if (is_bare(X)) {
     as_planar(read_table(X, "X", if (!is_geometry(X)) coords), Window(fit), "X")
@@ -81,7 +90,8 @@ predict.hppm <- function(
   }
   check_correction_applies(fit$correction, fit$interaction, Window(X))
   target <- function(window) {
-    prediction_target(window %||% Window(fit), locations, ngrid %||% dimyx, eps, coords)
+    rules <- Filter(length, list(rule.eps = rule.eps, rule.pix = rule.pix))
+    prediction_target(window %||% Window(fit), locations, ngrid %||% dimyx, eps, coords, rules)
   }
   at <- function(sites) {
     predict_sites(fit, sites, type, X, check_flag(ignore.hardcore, "ignore.hardcore"))
@@ -95,9 +105,10 @@ predict.hppm <- function(
   if (!is.null(locations)) {
     abort("argument", "`type = \"count\"` takes a `window`, not `locations`.")
   }
-  check_simulable_trend(fit$trend)
+  check_simulable_trend(fit$first_order)
   check_fit_covers(fit, if (is.null(window)) Window(fit) else check_window(window, "window"))
-  counts <- predict_counts(lapply(if (is.tess(window)) tiles(window) else list(window), target), at)
+  regions <- if (inherits(window, "tess")) tiles(window) else list(window)
+  counts <- predict_counts(lapply(regions, target), at)
   with_errors(counts, errors, se, interval, level, identity)
 }
 
@@ -178,7 +189,7 @@ with_errors <- function(prediction, covariance, se, interval, level, shape) {
 }
 
 # The sites at which to predict, and the mask whose pixels they are, if any.
-prediction_target <- function(window, locations, dimyx, eps, coords = NULL) {
+prediction_target <- function(window, locations, dimyx, eps, coords = NULL, rules = NULL) {
   if (!is.null(locations) && !is.null(c(dimyx, eps))) {
     abort("argument", "Give `locations` or a grid size, not both.")
   }
@@ -190,8 +201,16 @@ prediction_target <- function(window, locations, dimyx, eps, coords = NULL) {
   }
   window <- check_window(locations %||% window, "window")
   check_pixels(window, dimyx, eps, "ngrid")
-  mask <- as.mask(window, dimyx = dimyx, eps = eps)
+  mask <- do.call(as.mask, c(list(window, dimyx = dimyx, eps = eps), pixel_rules(rules)))
   list(sites = mask_sites(mask), mask = mask)
+}
+
+# Those that are not the defaults, which are all that older versions of spatstat.geom have.
+pixel_rules <- function(rules) {
+  defaults <- c(rule.eps = "adjust.eps", rule.pix = "sample")
+  rules <- Filter(length, Map(setdiff, lapply(rules, `[`, 1), defaults[names(rules)]))
+  check_unused(rules[!names(rules) %in% names(formals(as.mask))])
+  rules
 }
 
 check_pixels <- function(window, dimyx, eps, arg = "dimyx") {

@@ -11,7 +11,7 @@ print.hppm <- function(x, ...) {
 }
 
 format_heading <- function(fit) {
-  kind <- if (is_hybrid(fit$interaction)) "hybrid Gibbs process" else fit$interaction$name
+  kind <- sub("^Hybrid interaction", "hybrid Gibbs process", interaction_title(fit$interaction))
   kind <- sub("^(Hard|Soft|Piece|Area|Trip|Hybrid)", "\\L\\1", kind, perl = TRUE)
   correction <- if (fit$rbord > 0 || isTRUE(fit$spec$qbord > 0)) {
     paste(
@@ -36,7 +36,7 @@ format_heading <- function(fit) {
     mle = "Monte Carlo maximum likelihood"
   )
   c(
-    paste(if (is_constant_trend(fit$trend)) "Stationary" else "Nonstationary", kind),
+    paste(if (is_constant_trend(fit$first_order)) "Stationary" else "Nonstationary", kind),
     paste0(
       "Fitted to ",
       fit$spec$name,
@@ -51,11 +51,11 @@ format_heading <- function(fit) {
 }
 
 print_trend <- function(fit) {
-  if (identical(fit$trend$formula[[2]], 1)) {
+  if (identical(fit$first_order$formula[[2]], 1)) {
     label <- if (is_poisson(fit$interaction)) "Intensity:" else "First-order term: beta ="
     return(cat(label, format(exp(fit$theta[[1]]), digits = 5), fill = TRUE))
   }
-  cat(strwrap(paste("Log trend:", deparse1(fit$trend$formula)), exdent = 2), sep = "\n")
+  cat(strwrap(paste("Log trend:", deparse1(fit$first_order$formula)), exdent = 2), sep = "\n")
   if (!all(fit$is_interaction)) print(coef(fit)[!fit$is_interaction], digits = 5)
 }
 

@@ -27,13 +27,24 @@ as_process <- function(model, arguments = list(), window = NULL, project = TRUE,
   }
   if (!is.null(window)) {
     own <- if (!is.null(process$fit)) Window(model)
-    check_crs(c(list(w = window), process$fit$trend$variables), own)
+    check_crs(c(list(w = window), process$fit$first_order$variables), own)
     process$window <- window
   }
   if (is.null(process$fit)) {
     check_crs(list(trend = process$trend), process$window)
   }
   process
+}
+
+with_newdata <- function(model, newdata) {
+  if (is.null(newdata)) {
+    return(model)
+  }
+  fit <- as_fit(model, "model")
+  newdata <- check_data(newdata, "newdata", names(fit$first_order$variables))
+  fit$first_order <- with_covariates(fit$first_order, newdata)
+  check_crs(fit$first_order$variables, Window(fit))
+  fit
 }
 
 process_of_list <- function(model, arguments) {
@@ -93,7 +104,7 @@ read_cifs <- function(cif, par) {
 }
 
 read_cif <- function(cif, par) {
-  known <- vapply(as.list(kinds), `[[`, "", "cif")
+  known <- Filter(Negate(is.na), vapply(as.list(kinds), `[[`, "", "cif"))
   if (!cif %in% known) {
     abort(
       "unsupported",
@@ -135,12 +146,12 @@ read_trend <- function(trend, arguments) {
 }
 
 process_of_fit <- function(fit, arguments, project) {
-  check_unused(untaken_arguments(fit$trend$variables, arguments), "spatstat.model::rmh.ppm")
-  check_simulable_trend(fit$trend)
+  check_unused(untaken_arguments(fit$first_order$variables, arguments), "spatstat.model::rmh.ppm")
+  check_simulable_trend(fit$first_order)
   fit <- simulable_fit(fit, project)
-  fit$trend$covfunargs[names(arguments)] <- arguments
+  fit$first_order$covfunargs[names(arguments)] <- arguments
   X <- data_pattern(fit)
-  is_constant <- is_constant_trend(fit$trend)
+  is_constant <- is_constant_trend(fit$first_order)
   # Where a covariate is missing, the fit had no points either.
   trend <- function(sites) exp(replace_na(log_trend(fit, sites), -Inf))
   list(
@@ -150,7 +161,7 @@ process_of_fit <- function(fit, arguments, project) {
     trend = if (!is_constant) trend,
     window = Window(X),
     clock = X$clock,
-    is_static = !trend_has_time(fit$trend),
+    is_static = !trend_has_time(fit$first_order),
     fit = fit
   )
 }

@@ -10,9 +10,9 @@
 #' @param tag Whether to label each curve with the values of the other parameters.
 #' @param coeff The name of a coefficient to plot instead of the criterion.
 #' @param xvariable The parameter for the horizontal axis. The default is the first.
-#' @param col,lty,lwd The style of the curves.
+#' @param col,lty,lwd The style of the curves. Each may be an expression in the parameters.
 #' @param col.opt,lty.opt,lwd.opt The style of the line at the optimum.
-#' @return `x`, invisibly. `coef()`, `predict()` and `update()` apply to the best fit.
+#' @return `x`, invisibly. `summary()`, `coef()`, `predict()` and `update()` apply to the best fit.
 #' @examples
 #' candidates <- expand.grid(r = seq(0.03, 0.12, by = 0.005), sat = 1:3)
 #' plot(profilepl(candidates, Geyer, redwood ~ 1))
@@ -32,6 +32,7 @@ plot.hprofilepl <- function(
   lty.opt = 3,
   lwd.opt = 1
 ) {
+  caller <- parent.frame()
   xvariable <- check_choice(xvariable %||% names(x$param)[1], "xvariable", names(x$param))
   coeff <- if (!is.null(coeff)) check_choice(coeff, "coeff", names(x$allcoef))
   along <- x$param[[xvariable]]
@@ -49,6 +50,11 @@ plot.hprofilepl <- function(
   }
   labels <- format_rows(x$param[names(x$param) != xvariable])
   curves <- split(order(along), factor(labels, unique(labels))[order(along)])
+  # A style may be an expression in the parameters, with a value for each candidate.
+  style_of <- function(expr) {
+    values <- eval(expr, x$param, caller)
+    if (length(values) == length(along)) values[vapply(curves, `[`, 0L, 1)] else values
+  }
   draw <- function(rows, col, lty, lwd) {
     graphics::lines(
       along[rows],
@@ -72,7 +78,8 @@ plot.hprofilepl <- function(
       )
     }
   }
-  style <- lapply(list(col, lty, lwd), rep_len, length(curves))
+  styles <- lapply(as.list(substitute(list(col, lty, lwd)))[-1], style_of)
+  style <- lapply(styles, rep_len, length(curves))
   Map(draw, curves, style[[1]], style[[2]], style[[3]])
   graphics::abline(v = along[x$iopt], col = col.opt, lty = lty.opt, lwd = lwd.opt)
   invisible(x)
@@ -114,6 +121,16 @@ print.hprofilepl <- function(x, ...) {
   print(x$fit)
   invisible(x)
 }
+
+#' @rdname plot.hprofilepl
+#' @export
+summary.hprofilepl <- function(object, ...) {
+  object$fit <- summary(object$fit, ...)
+  structure(object, class = "summary.hprofilepl")
+}
+
+#' @export
+print.summary.hprofilepl <- function(x, ...) print.hprofilepl(x, ...)
 
 #' @rdname plot.hprofilepl
 #' @export

@@ -70,7 +70,7 @@ profilepl <- function(
   check_profile(prof)
   best <- which.max(prof)
   structure(
-    class = "hprofilepl",
+    class = c("hprofilepl", if (!has_time(spec$X)) "profilepl"),
     list(
       param = s,
       prof = prof,
@@ -101,7 +101,8 @@ profile_candidates <- function(spec, grid, Q, aic, label) {
       window = Window(spec$X)
     )
   }
-  if (any(!is.null(aic), spec$use.gam, is.null(Q), is_weighted(spec$correction))) {
+  is_beyond_core <- any(unlist(lapply(grid$interactions, is_unbounded)))
+  if (any(!is.null(aic), spec$use.gam, is.null(Q), is_weighted(spec$correction), is_beyond_core)) {
     return(profile_by_fits(spec, grid, Q, aic, label))
   }
   profile_grid(spec, grid, Q, label)
@@ -132,7 +133,7 @@ candidate_grid <- function(s, f, spec) {
   interactions <- lapply(seq_len(nrow(s)), build)
   lapply(interactions, check_dimensions, has_time(spec$X), paste0("`", spec$name, "`"))
   arguments <- lapply(seq_len(nrow(s)), row_of, columns = for_trend)
-  terms <- lapply(interactions, core_terms)
+  terms <- lapply(interactions, core_terms, described = TRUE)
   all_terms <- do.call(c, terms)
   pool <- unique(all_terms)
   facts <- describe_terms(pool)
@@ -199,6 +200,6 @@ bind_coefficients <- function(rows) {
 }
 
 largest_reach <- function(grid) {
-  fades <- vapply(grid$pool, function(term) !is.null(kinds[[term$kind]]$fades), NA)
-  max(0, grid$facts$reach, if (any(fades)) Inf)
+  is_fading <- vapply(grid$pool, function(term) fades(term$kind, term$par), NA)
+  max(0, grid$facts$reach, if (any(is_fading)) Inf)
 }

@@ -7,6 +7,8 @@ make_quadrature <- function(spec) {
   if (has_time(spec$X)) {
     return(space_time_quadrature(spec))
   }
+  sizes <- intersect(names(spec$quad.args), c("nd", "eps"))
+  spec[sizes] <- spec$quad.args[sizes]
   window <- Window(spec$X)
   wanted <- if (is.null(spec$eps)) {
     rep_len(spec$nd %||% (2 * sqrt(spec$X$n)), 2)
@@ -15,6 +17,7 @@ make_quadrature <- function(spec) {
   }
   options <- Filter(Negate(is.null), spec[c("nd", "eps", "dummytype")])
   check_grid_size(wanted, Find(function(arg) arg != "dummytype", names(options)), "dummy points")
+  options[names(spec$quad.args)] <- spec$quad.args
   if (spec$method == "logi") {
     if (!is.null(spec$eps)) {
       options$nd <- ceiling(wanted)

@@ -8,8 +8,11 @@
 #'   \eqn{1/\sqrt\lambda} for `"pearson"`, or the model's statistics for `"score"`.
 #' @param ... For `plot()`, arguments for [spatstat.geom::plot.im()]. Otherwise it must be empty.
 #' @inheritParams fitted.hppm
+#' @param quad A quadrature scheme to use in place of the fit's, or a list of arguments for
+#'   [spatstat.geom::quadscheme()].
 #' @param x,f A measure.
 #' @param domain A window or a tessellation over which to sum the measure.
+#' @param weight An image or a `function(x, y)` by which to multiply the measure first.
 #' @param sigma The bandwidth with which the density is smoothed for display.
 #' @return A measure of class `hmsr`. It has the fields of spatstat's `msr` and inherits its
 #'   methods: `loc` (the quadrature points), `val` (the measure at each), `atoms`, `discrete`,
@@ -21,10 +24,18 @@
 #' integral(residual, quadrats(swedishpines, 2))
 #' plot(residual)
 #' @export
-residuals.hppm <- function(object, type = "raw", ..., drop = FALSE, new.coef = NULL) {
+residuals.hppm <- function(
+  object,
+  type = "raw",
+  ...,
+  drop = FALSE,
+  new.coef = NULL,
+  quad = NULL,
+  dropcoef = FALSE
+) {
   check_unused(list(...), "spatstat.model::residuals.ppm")
   type <- check_residual_type(type, "score")
-  fit <- with_coef(object, new.coef)
+  fit <- on_quadrature(with_coef(object, new.coef), quad)
   rows <- chosen_rows(fit, drop)
   design <- quadrature_design(fit, rows)
   weight <- if (type == "score") {
@@ -34,6 +45,21 @@ residuals.hppm <- function(object, type = "raw", ..., drop = FALSE, new.coef = N
   }
   measure <- new_measure(fit, rows, design$weight, weight * design$is_data, -weight * design$lambda)
   structure(measure, type = type, typename = paste(residual_names[[type]], "residuals"))
+}
+
+# The fit with its coefficients, on another scheme.
+on_quadrature <- function(fit, quad) {
+  if (is.null(quad)) {
+    return(fit)
+  }
+  if (!is_quad(quad)) {
+    quad <- do.call(quadscheme, c(list(data_pattern(fit)), check_named_list(quad, "quad")))
+  }
+  check_simulable_trend(fit$first_order)
+  fit$Q <- quad
+  fit$spec$X <- check_pattern(quad$data, "quad")
+  fit$used <- domain_rows(fit$spec, quadrature_sites(quad), fit$rbord)
+  fit
 }
 
 residual_names <- c(raw = "raw", inverse = "inverse-lambda", pearson = "Pearson", score = "score")
@@ -80,10 +106,13 @@ print.hmsr <- function(x, ...) {
 }
 
 #' @rdname residuals.hppm
-#' @usage \method{integral}{hmsr}(f, domain = NULL, ...)
-integral.hmsr <- function(f, domain = NULL, ...) {
+#' @usage \method{integral}{hmsr}(f, domain = NULL, ..., weight = NULL)
+integral.hmsr <- function(f, domain = NULL, ..., weight = NULL) {
   check_unused(list(...), "spatstat.model::integral.msr")
-  if (is.tess(domain)) {
+  if (!is.null(weight)) {
+    f$val <- f$val * covariate_at(as_covariate(weight, "weight"), "weight", as_sites(f$loc))
+  }
+  if (inherits(domain, "tess")) {
     totals <- sapply(tiles(domain), function(tile) integral.hmsr(f, tile))
     return(if (is.matrix(totals)) t(totals) else totals)
   }

@@ -31,6 +31,7 @@
 #' | `"lennard"` | `sigma`, `epsilon` | [LennardJones()] |
 #' | `"penttinen"` | `gamma`, `r` | [Penttinen()] |
 #' | `"geyer"`, `"badgey"` | `gamma`, `r`, `sat` | [Geyer()] |
+#' | `"satpiece"` | `gamma`, `r`, `sat` | [SatPiece()] |
 #' | `"areaint"` | `eta`, `r` | [AreaInter()] |
 #' | `"triplets"` | `gamma`, `r` | [Triplets()] |
 #' | `"geyerst"` | `gamma`, `r`, `q`, `sat` | [GeyerST()] |
@@ -82,6 +83,7 @@
 #' @param saveinfo Whether to attach the `info` and `seed` attributes.
 #' @param verbose,progress Whether to show progress when the work is long.
 #' @param new.coef Coefficients to use in place of the fitted ones.
+#' @param newdata A named list of covariates to use in place of a fit's.
 #' @param coords The names of the columns with x and y, in tables that are given as `w`, `x.start` or
 #'   `x.cond`: see [input].
 #' @return A point pattern, or a list of them. The attribute `info` gives the settings used, and
@@ -115,14 +117,15 @@ rmh <- function(
   saveinfo = TRUE,
   verbose = TRUE,
   new.coef = NULL,
-  coords = NULL
+  coords = NULL,
+  newdata = NULL
 ) {
   dots <- check_named_list(list(...), "...")
   is_control <- names(dots) %in% control_fields
   control <- read_control(control, dots[is_control], coords)
   start <- read_start(start, coords)
   w <- optional(w, check_window, "w", coords)
-  process <- as_process(model, dots[!is_control], w, project, new.coef)
+  process <- as_process(with_newdata(model, newdata), dots[!is_control], w, project, new.coef)
   label <- if (check_flag(verbose, "verbose") || control$nverb > 0) "Simulating"
   seed <- if (check_flag(saveinfo, "saveinfo")) random_state()
   patterns <- run_chains(process, start, control, check_nsim(nsim), label)

@@ -77,7 +77,7 @@ scan_grid <- function(fit, r, rmax, terms) {
 
 # The model of `fit` for the pattern `X`, on dummy points that have all the weight.
 refit_evenly <- function(fit, X) {
-  check_simulable_trend(fit$trend)
+  check_simulable_trend(fit$first_order)
   spec <- replace(fit$spec, c("X", "method"), list(X, "mpl"))
   Q <- even_scheme(X, max(1500, 4 * X$n))
   even <- suppressWarnings(fit_regression(spec, prepare_interaction(spec$interaction, X), Q))

@@ -14,6 +14,13 @@ score_moments <- function(fit, fine = FALSE, hardcore = TRUE) {
   parts
 }
 
+# The Hessian alone, by quadrature.
+sensitivity <- function(fit) {
+  check_estimated(fit, "The variance")
+  fit$information %||%
+    (if (is_logistic(fit)) logistic_moments(fit) else pseudoscore_moments(fit, TRUE))$hessian
+}
+
 weighted_square <- function(matrix, weight) crossprod(matrix, matrix * weight)
 
 data_rows <- function(fit) which(fit$used[seq_len(nobs(fit))])

@@ -7,7 +7,7 @@ check_dimensions <- function(
   without = "has no times",
   with = "has times"
 ) {
-  is_timed <- vapply(components(interaction), function(term) !is.null(term$par[["q"]]), NA)
+  is_timed <- vapply(components(interaction), function(term) endsWith(term$creator, "ST"), NA)
   wrong <- components(interaction)[is_timed != has_time]
   if (length(wrong)) {
     abort(
@@ -44,6 +44,7 @@ check_time_settings <- function(spec, clipwin) {
       correction = !spec$correction %in% c("border", "none"),
       eps = !is.null(spec$eps),
       dummytype = !is.null(spec$dummytype),
+      quad.args = length(spec$quad.args) > 0,
       clipwin = !is.null(clipwin),
       use.gam = spec$use.gam
     )

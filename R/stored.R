@@ -2,25 +2,25 @@
 # used, and the saved object is left as it is.
 #
 # 1  A trend's terms are not settled: see settle_calls().
-# 2  They are, and so is a fit's `subset`.
+# 2  They are, and so is a fit's `subset`. Fits and interactions have spatstat's classes too.
 format_version <- 2L
 
 upgrade_fit <- function(fit) {
-  if (fit$version >= 2) {
+  if (fit[["version"]] >= 2) {
     return(fit)
   }
-  trend <- fit$trend
+  trend <- fit$first_order
   sites <- quadrature_sites(fit$Q)
   if (is.null(trend$gam)) {
     frame <- suppressWarnings(trend_frame(trend, sites))
     values <- suppressWarnings(evaluate_variables(trend$variables, sites, trend$covfunargs))
-    fit$trend$terms <- settle_terms(trend$terms, frame, trend, sites, values)
+    fit$first_order$terms <- settle_terms(trend$terms, frame, trend, sites, values)
   } else {
-    fit$trend$gam$pterms <- settle_gam(trend, sites)
+    fit$first_order$gam$pterms <- settle_gam(trend, sites)
   }
   fit$spec$subset <- settle_subset(fit$spec$subset, sites, trend$covfunargs)
-  fit$version <- 2L
-  fit
+  fit[["version"]] <- 2L
+  structure(fit, class = fit_classes(data_pattern(fit)))
 }
 
 upgrade_posterior <- function(fit) {

@@ -5,6 +5,7 @@
 #'
 #' @param object,x A fit from [ppm()], or its summary.
 #' @param ... Arguments for [vcov.hppm()].
+#' @param quick Anything but `FALSE` gives spatstat's own summary, as its functions expect.
 #' @param conf.int,conf.level Whether to add confidence limits, and their level.
 #' @return `coef(summary(fit))` is a data frame with spatstat's columns. For `method = "ho"` and
 #'   `"mle"` it also has `MC.S.E.`, the Monte Carlo error of each estimate. `tidy()` has a row for
@@ -15,7 +16,10 @@
 #' tidy(fit, conf.int = TRUE)
 #' glance(fit)
 #' @export
-summary.hppm <- function(object, ...) {
+summary.hppm <- function(object, ..., quick = FALSE) {
+  if (!isFALSE(quick)) {
+    return(summary(spatstat_fit(object), ..., quick = quick))
+  }
   se <- standard_errors(object, ...)
   estimate <- coef(object)
   limits <- normal_limits(estimate, se, 0.95)
@@ -44,7 +48,8 @@ standard_errors <- function(fit, ...) {
   variance <- tryCatch(
     diag(vcov(fit, ...)),
     hybridppm_error_singular = give_up,
-    hybridppm_error_aliased = give_up
+    hybridppm_error_aliased = give_up,
+    hybridppm_error_unsupported = function(e) if (length(e$arguments)) stop(e) else give_up(e)
   )
   sqrt(replace(variance, variance < 0, NA))
 }

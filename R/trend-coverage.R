@@ -24,7 +24,7 @@ check_trend_covers <- function(process, window, larger = window) {
 # Where the fit itself had no covariate it has no points either, which a warning recalls. A gap
 # beyond its window is an error.
 check_fit_covers <- function(fit, window, larger = window) {
-  if (is_constant_trend(fit$trend)) {
+  if (is_constant_trend(fit$first_order)) {
     return(invisible())
   }
   gaps <- trend_gaps(fit, window)
@@ -40,7 +40,7 @@ check_fit_covers <- function(fit, window, larger = window) {
 # The share of `window` in which each covariate is NA, or if none is, each term; and the share
 # that is both missed and beyond the fit's window.
 trend_gaps <- function(fit, window) {
-  trend <- fit$trend
+  trend <- fit$first_order
   sites <- spread_sites(4000, window, data_pattern(fit)$clock)
   is_lost <- is.na(suppressWarnings(log_trend(fit, sites)))
   if (!any(is_lost)) {

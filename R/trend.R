@@ -77,8 +77,8 @@ check_simulable_trend <- function(trend) {
 
 # Whether a fit's trend and subset can be evaluated away from its quadrature points.
 is_known_everywhere <- function(fit) {
-  calls <- c(as.list(attr(fit$trend$terms, "predvars")), fit$spec$subset$settled)
-  length(c(fit$trend$tabulated, pinned_terms(calls))) == 0
+  calls <- c(as.list(attr(fit$first_order$terms, "predvars")), fit$spec$subset$settled)
+  length(c(fit$first_order$tabulated, pinned_terms(calls))) == 0
 }
 
 check_tabulated <- function(trend, n) {

@@ -32,7 +32,7 @@ update.hppm <- function(object, ..., fixdummy = TRUE, evaluate = TRUE) {
   }
   keeps_dummies <- check_flag(fixdummy, "fixdummy") &&
     identical(spec$X, object$spec$X) &&
-    !any(c("Q", "nd", "eps", "dummytype", "method") %in% names(changes))
+    !any(c("Q", "nd", "eps", "dummytype", "method", "quad.args") %in% names(changes))
   refit <- function() fit_model(spec, if (keeps_dummies) shared_quadrature(object))
   if (check_flag(evaluate, "evaluate")) refit() else as.call(list(refit))
 }
@@ -55,13 +55,16 @@ argument_name <- function(value, name) {
   if (!nzchar(name)) {
     guess[1]
   } else {
+    name <- if (name == "Q" && inherits(value, "formula")) "trend" else name
     switch(name, formula = , formula. = "trend", covariates = "data", project = "emend", name)
   }
 }
 
 revise_spec <- function(fit, changes, pattern_expression) {
   old <- fit$spec
-  check_unused(changes[!names(changes) %in% names(formals(ppm))], "spatstat.model::ppm")
+  is_known <- names(changes) %in% names(formals(ppm))
+  check_unused(changes[!is_known], "spatstat.model::ppm")
+  changes <- changes[is_known]
   arguments <- c(
     old$arguments,
     list(
@@ -72,7 +75,7 @@ revise_spec <- function(fit, changes, pattern_expression) {
     )
   )
   if (any(c("nd", "eps") %in% names(changes)) || identical(changes[["method"]], "converged")) {
-    arguments[c("nd", "eps", "Q")] <- list(NULL, NULL, old$X)
+    arguments[c("nd", "eps", "quad.args", "Q")] <- list(NULL, NULL, NULL, old$X)
   }
   if (any(c("nd", "eps") %in% names(changes)) && old$method == "converged") {
     arguments[c("method", "tol")] <- NULL

@@ -19,7 +19,7 @@ reach.default <- function(x, ...) forward_to_spatstat("spatstat.random", "reach"
 #' @rdname reach
 #' @export
 #' @rawNamespace S3method(spatstat.random::reach, hinteract)
-reach.hinteract <- function(x, ...) {
+reach.hinteract <- function(x, ..., epsilon = 0) {
   check_unused(list(...))
   reaches <- describe_interaction(x)$reach
   max(0, replace(reaches, reaches == 0 | is_fading(x), Inf))
@@ -42,15 +42,17 @@ fitted_reach <- function(interaction, theta, epsilon = 0) {
     facts$reach[k] <- if (epsilon == 0) {
       Inf
     } else {
-      kinds[[term$creator]]$fades(thetas[[k]], term$par, epsilon)
+      kinds[[term$creator]]$fades(thetas[[k]], kind_par(term), epsilon)
     }
   }
   max(0, facts$reach[!vapply(thetas, is_idle, NA)], facts$hard_core)
 }
 
 is_fading <- function(interaction) {
-  vapply(components(interaction), function(term) !is.null(kinds[[term$creator]]$fades), NA)
+  vapply(components(interaction), function(term) fades(term$creator, kind_par(term)), NA)
 }
+
+fades <- function(creator, par) !is.null(kinds[[creator]]$fades) && !isTRUE(par[["range"]] < Inf)
 
 #' Does a fitted model exist?
 #'
@@ -87,7 +89,7 @@ valid.hppm <- function(object, warn = TRUE, ...) {
 
 # For each component, the answer of its kind's function `question`.
 ask_components <- function(interaction, theta, question) {
-  ask <- function(term, theta) kinds[[term$creator]][[question]](theta, term$par)
+  ask <- function(term, theta) kinds[[term$creator]][[question]](theta, kind_par(term))
   as.logical(unlist(Map(ask, components(interaction), split_coefficients(interaction, theta))))
 }
 
@@ -101,7 +103,7 @@ is_integrable <- function(interaction, theta) {
   if (any(has_core | (facts$hard_core > 0 & !is_fading(interaction)))) {
     return(all(ask_components(interaction, theta, "bounded")))
   }
-  request <- list(terms = core_terms(interaction), theta = as.double(theta))
+  request <- list(terms = core_terms(interaction, TRUE), theta = as.double(theta))
   all(stable | facts$pairwise) && is.na(call_core(core_attraction, request)$distance)
 }
 

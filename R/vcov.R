@@ -44,17 +44,14 @@ vcov.hppm <- function(
 ) {
   check_unused(list(...), "spatstat.model::vcov.ppm")
   object <- with_coef(object, new.coef)
-  what <- check_choice(what, "what", c("vcov", "corr", "fisher"), c(Fisher = "fisher"))
-  if (!is.null(object$trend$gam)) {
+  what <- check_choice(sub("^F", "f", what), "what", c("vcov", "corr", "fisher"))
+  if (!is.null(object$first_order$gam)) {
     warn("gam", "The variance of a gam fit ignores its penalty.")
   }
-  parts <- score_moments(
-    object,
-    check_flag(fine, "fine") || check_flag(hessian, "hessian"),
-    check_flag(hardcore, "hardcore") && !hessian
-  )
-  if (hessian) {
-    parts$variance <- parts$hessian
+  parts <- if (check_flag(hessian, "hessian")) {
+    setNames(rep(list(sensitivity(object)), 2), c("hessian", "variance"))
+  } else {
+    score_moments(object, check_flag(fine, "fine"), check_flag(hardcore, "hardcore"))
   }
   if (what == "fisher") {
     back <- conversion(object, "from_raw")

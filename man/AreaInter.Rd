@@ -33,10 +33,12 @@ Baddeley, A. and van Lieshout, M. N. M. (1995). Area-interaction point processes
 }
 \seealso{
 Other interactions: 
+\code{\link{Concom}()},
 \code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{Hybrid}()},
 \code{\link{PairPiece}()},
+\code{\link{Pairwise}()},
 \code{\link{Poisson}()},
 \code{\link{Softcore}()},
 \code{\link{Strauss}()},

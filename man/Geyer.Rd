@@ -3,14 +3,17 @@
 \name{Geyer}
 \alias{Geyer}
 \alias{BadGey}
+\alias{SatPiece}
 \title{Geyer's saturation process}
 \usage{
 Geyer(r, sat)
 
 BadGey(r, sat)
+
+SatPiece(r, sat)
 }
 \arguments{
-\item{r}{The interaction radius; for \code{BadGey()}, increasing radii.}
+\item{r}{The interaction radius; for \code{BadGey()} and \code{SatPiece()}, increasing radii.}
 
 \item{sat}{The saturation threshold. It need not be whole. 0 gives a Poisson process, and \code{Inf}
 a Strauss process with parameter \eqn{\gamma^2}.}
@@ -24,7 +27,8 @@ other points at most \code{r} from it and \eqn{s} is \code{sat}. The coefficient
 Points cluster if \eqn{\gamma > 1}, and repel each other if \eqn{\gamma < 1}. The reach is \code{2 * r}.
 }
 \details{
-\code{BadGey()} is a hybrid of Geyer terms at several radii.
+\code{BadGey()} is a hybrid of Geyer terms at several radii. \code{SatPiece()} counts the neighbours in each
+ring between two radii, and not in each disc.
 }
 \examples{
 ppm(redwood ~ 1, Geyer(0.05, 2.5))
@@ -37,9 +41,11 @@ Geyer, C. J. (1999). Likelihood inference for spatial point processes. In
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{Concom}()},
 \code{\link{GeyerST}()},
 \code{\link{Hybrid}()},
 \code{\link{PairPiece}()},
+\code{\link{Pairwise}()},
 \code{\link{Poisson}()},
 \code{\link{Softcore}()},
 \code{\link{Strauss}()},

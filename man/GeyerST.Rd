@@ -57,9 +57,11 @@ Statistics} 41, 100492.
 
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{Concom}()},
 \code{\link{Geyer}()},
 \code{\link{Hybrid}()},
 \code{\link{PairPiece}()},
+\code{\link{Pairwise}()},
 \code{\link{Poisson}()},
 \code{\link{Softcore}()},
 \code{\link{Strauss}()},

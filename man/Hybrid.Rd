@@ -27,9 +27,11 @@ process models and their implementation. \emph{Journal of Statistical Software} 
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{Concom}()},
 \code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{PairPiece}()},
+\code{\link{Pairwise}()},
 \code{\link{Poisson}()},
 \code{\link{Softcore}()},
 \code{\link{Strauss}()},

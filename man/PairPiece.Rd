@@ -23,9 +23,11 @@ ppm(swedishpines ~ 1, PairPiece(c(3.5, 7.5, 10.5)))
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{Concom}()},
 \code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{Hybrid}()},
+\code{\link{Pairwise}()},
 \code{\link{Poisson}()},
 \code{\link{Softcore}()},
 \code{\link{Strauss}()},

@@ -18,10 +18,12 @@ ppm(swedishpines ~ x, Poisson())
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{Concom}()},
 \code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{Hybrid}()},
 \code{\link{PairPiece}()},
+\code{\link{Pairwise}()},
 \code{\link{Softcore}()},
 \code{\link{Strauss}()},
 \code{\link{Triplets}()}

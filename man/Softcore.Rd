@@ -70,10 +70,12 @@ plot(fitin(ppm(swedishpines ~ 1, Penttinen(5))))
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{Concom}()},
 \code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{Hybrid}()},
 \code{\link{PairPiece}()},
+\code{\link{Pairwise}()},
 \code{\link{Poisson}()},
 \code{\link{Strauss}()},
 \code{\link{Triplets}()}

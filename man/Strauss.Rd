@@ -37,10 +37,12 @@ ppm(cells ~ 1, Hardcore())
 \seealso{
 Other interactions: 
 \code{\link{AreaInter}()},
+\code{\link{Concom}()},
 \code{\link{GeyerST}()},
 \code{\link{Geyer}()},
 \code{\link{Hybrid}()},
 \code{\link{PairPiece}()},
+\code{\link{Pairwise}()},
 \code{\link{Poisson}()},
 \code{\link{Softcore}()},
 \code{\link{Triplets}()}

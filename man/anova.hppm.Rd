@@ -36,6 +36,9 @@ ratio. Models are fitted again, with a warning, if they lack a common quadrature
 is a warning too if the quadrature has biased the largest model: see \code{\link[=ppm]{ppm()}}.
 }
 \details{
+gam fits are compared by their effective degrees of freedom, with no adjustment. A step that
+changes the hard core has a deviance but no p-value.
+
 With one degree of freedom the result differs from that of spatstat.model 3.2-1, whose adjusted
 deviance is then several times too large for an inhibited pattern.
 }

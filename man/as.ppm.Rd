@@ -18,9 +18,15 @@ as_hppm(x)
 An object of class \code{ppm}, or of class \code{hppm}.
 }
 \description{
-\code{as.ppm()} gives a true spatstat fit with this fit's coefficients, for functions that only
-spatstat has. It has to build spatstat's design, so it is as slow as spatstat's own fit.
-\code{as_hppm()} goes the other way, and keeps spatstat's coefficients.
+\code{as.ppm()} gives a true spatstat fit with this fit's coefficients. It has to build spatstat's
+design, so it is as slow as spatstat's own fit. \code{as_hppm()} goes the other way, and keeps
+spatstat's coefficients.
+}
+\details{
+Neither is often needed. A planar fit has the class \code{ppm} too, with the fields that
+\code{?spatstat.model::ppm.object} lists, so spatstat's functions take it as it is. Those that read
+spatstat's inner design get it from \code{as.ppm()}, once for each fit. Interactions have the class
+\code{interact} in the same way.
 }
 \examples{
 if (requireNamespace("spatstat.model", quietly = TRUE)) {

@@ -2,6 +2,7 @@
 % Please edit documentation in R/diagnose.R
 \name{diagnose.ppm}
 \alias{diagnose.ppm}
+\alias{diagnose}
 \alias{plot.hdiagnosis}
 \title{Four plots of the residuals}
 \usage{
@@ -20,6 +21,8 @@ diagnose.ppm(
   nrank = 1,
   oldstyle = FALSE
 )
+
+diagnose(object, ...)
 
 \method{plot}{hdiagnosis}(x, ...)
 }

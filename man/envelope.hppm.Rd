@@ -16,7 +16,8 @@
   global = FALSE,
   nsim2 = nsim,
   simulate = NULL,
-  verbose = TRUE
+  verbose = TRUE,
+  Yname = NULL
 )
 }
 \arguments{
@@ -32,7 +33,7 @@
 
 \item{start, control, nrep}{As in \code{\link[=rmh]{rmh()}}.}
 
-\item{global, nsim2, simulate, verbose}{As in \code{\link[spatstat.explore:envelope]{spatstat.explore::envelope()}}.}
+\item{global, nsim2, simulate, verbose, Yname}{As in \code{\link[spatstat.explore:envelope]{spatstat.explore::envelope()}}.}
 }
 \value{
 An \code{envelope} object.

@@ -14,14 +14,17 @@
   type = "lambda",
   dataonly = FALSE,
   new.coef = NULL,
-  drop = FALSE
+  drop = FALSE,
+  leaveoneout = FALSE,
+  ignore.hardcore = FALSE,
+  dropcoef = FALSE
 )
 
-\method{model.matrix}{hppm}(object, ..., keepNA = TRUE)
+\method{model.matrix}{hppm}(object, ..., keepNA = TRUE, data = NULL, Q = NULL, subset = TRUE)
 
 \method{model.frame}{hppm}(formula, ...)
 
-quad.ppm(object, ...)
+quad.ppm(object, ..., drop = FALSE, clip = FALSE)
 
 data.ppm(object)
 }
@@ -39,7 +42,22 @@ data.ppm(object)
 
 \item{drop}{Whether to keep only the points that entered the fit.}
 
+\item{leaveoneout}{Whether each data point's value uses the coefficients, to first order, of the
+fit without it. It implies \code{dataonly = TRUE}.}
+
+\item{ignore.hardcore}{If \code{TRUE}, the conditional intensity is not set to 0 inside a hard core.}
+
+\item{dropcoef}{Accepted as in spatstat. A coefficient that is \code{NA} never counts.}
+
 \item{keepNA}{Whether to keep rows in which a covariate is \code{NA}.}
+
+\item{data}{A data frame with \code{x}, \code{y} and any covariates, for whose rows the matrix is made.}
+
+\item{Q}{A point pattern or quadrature scheme, for whose points it is made.}
+
+\item{subset}{An index of the rows to keep, or a window.}
+
+\item{clip}{Whether the scheme's window, too, is cut to the domain of the fit.}
 }
 \value{
 A vector, a matrix or a data frame. \code{quad.ppm()} gives the quadrature scheme, and

@@ -33,7 +33,7 @@
 
 \method{labels}{hppm}(object, ...)
 
-getglmfit(object)
+getglmfit(object, ...)
 
 \method{print}{hppm}(x, ...)
 }

@@ -14,6 +14,8 @@ Fit a model with \code{\link[=ppm]{ppm()}}, choose its radii with \code{\link[=p
 \describe{
 \item{\code{hybridppm.threads}}{The number of threads. The default is the number of cores, and at
 most 2 under \verb{R CMD check}. Results never depend on it.}
+\item{\code{hybridppm.fork}}{Whether refits may run in forked processes. The default is \code{TRUE} in a
+Unix terminal or script, and \code{FALSE} in RStudio, Positron and other GUIs.}
 \item{\code{hybridppm.max_work}}{Evaluations in one pass of \code{method = "converged"}. The default is
 \code{1e9}.}
 \item{\code{hybridppm.max_memory}}{Bytes that \code{\link[=rperfect]{rperfect()}} may use. The default is \code{1e9}.}
@@ -53,6 +55,11 @@ process models and their implementation. \emph{Journal of Statistical Software} 
 }
 \author{
 \strong{Maintainer}: The hybridppm authors \email{maintainers@users.noreply.hybridppm.example}
+
+Other contributors:
+\itemize{
+  \item The authors of the Rust crates (see inst/AUTHORS) [copyright holder]
+}
 
 }
 \keyword{internal}

@@ -5,6 +5,9 @@
 \alias{leverage.hppm}
 \alias{influence.hppm}
 \alias{dfbetas.hppm}
+\alias{dffit}
+\alias{dffit.hppm}
+\alias{ppmInfluence}
 \alias{as.im.hleverage}
 \alias{as.ppp.hinfluence}
 \alias{plot.hleverage}
@@ -19,6 +22,17 @@ leverage(model, ...)
 
 \method{dfbetas}{hppm}(model, ...)
 
+dffit(object, ...)
+
+\method{dffit}{hppm}(object, ..., collapse = FALSE, dfb = NULL)
+
+ppmInfluence(
+  fit,
+  what = c("leverage", "influence", "dfbetas"),
+  ...,
+  fitname = NULL
+)
+
 \method{as.im}{hleverage}(X, ...)
 
 \method{as.ppp}{hinfluence}(X, ..., fatal = TRUE)
@@ -28,10 +42,16 @@ leverage(model, ...)
 \method{plot}{hinfluence}(x, ...)
 }
 \arguments{
-\item{model}{A fit from \code{\link[=ppm]{ppm()}} by pseudolikelihood. \code{leverage()} passes other objects to
+\item{model, object, fit}{A fit from \code{\link[=ppm]{ppm()}} by pseudolikelihood. Other objects are passed to
 spatstat.}
 
 \item{...}{For \code{leverage()}, \code{dimyx} or \code{eps} for its image. For \code{plot()}, graphical arguments.}
+
+\item{collapse}{Whether to add up the terms' effects.}
+
+\item{dfb}{The result of \code{dfbetas()}, if it is at hand.}
+
+\item{what, fitname}{Which of the three to compute, and a label for the fit.}
 
 \item{fatal}{Not used.}
 
@@ -41,7 +61,9 @@ spatstat.}
 \code{leverage()} gives the change in the fitted conditional intensity at each place if a
 point were added there; \code{as.im()} turns it into an image. \code{influence()} gives the change in the
 log pseudolikelihood from removing each data point; \code{as.ppp()} turns it into a marked pattern.
-\code{dfbetas()} gives the change in each coefficient, as a measure like that of \code{\link[=residuals.hppm]{residuals.hppm()}}.
+\code{dfbetas()} gives the change in each coefficient, as a measure like that of \code{\link[=residuals.hppm]{residuals.hppm()}},
+and \code{dffit()} the change in each term of the log intensity. \code{ppmInfluence()} gives a list of the
+first three.
 }
 \description{
 These use a Taylor approximation to the change in the estimates when a point is added or removed,

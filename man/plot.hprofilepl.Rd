@@ -3,6 +3,7 @@
 \name{plot.hprofilepl}
 \alias{plot.hprofilepl}
 \alias{print.hprofilepl}
+\alias{summary.hprofilepl}
 \alias{coef.hprofilepl}
 \alias{predict.hprofilepl}
 \alias{update.hprofilepl}
@@ -26,6 +27,8 @@
 
 \method{print}{hprofilepl}(x, ...)
 
+\method{summary}{hprofilepl}(object, ...)
+
 \method{coef}{hprofilepl}(object, ...)
 
 \method{predict}{hprofilepl}(object, ...)
@@ -47,12 +50,12 @@
 
 \item{xvariable}{The parameter for the horizontal axis. The default is the first.}
 
-\item{col, lty, lwd}{The style of the curves.}
+\item{col, lty, lwd}{The style of the curves. Each may be an expression in the parameters.}
 
 \item{col.opt, lty.opt, lwd.opt}{The style of the line at the optimum.}
 }
 \value{
-\code{x}, invisibly. \code{coef()}, \code{predict()} and \code{update()} apply to the best fit.
+\code{x}, invisibly. \code{summary()}, \code{coef()}, \code{predict()} and \code{update()} apply to the best fit.
 }
 \description{
 The plot shows the criterion against one irregular parameter, with a curve for each combination

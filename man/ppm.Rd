@@ -35,7 +35,8 @@ ppm(
   control = NULL,
   verb = TRUE,
   tol = NULL,
-  coords = NULL
+  coords = NULL,
+  quad.args = list()
 )
 }
 \arguments{
@@ -108,6 +109,9 @@ the chains start from the data.}
 errors are that small. For \code{"mle"}, the largest Monte Carlo error, in standard errors (0.05).}
 
 \item{coords}{The names of the table's columns with x and y, if they are not plain.}
+
+\item{quad.args}{Further arguments for \code{\link[spatstat.geom:quadscheme]{spatstat.geom::quadscheme()}}, or for \code{"logi"}
+\code{\link[spatstat.geom:quadscheme.logi]{spatstat.geom::quadscheme.logi()}}.}
 }
 \value{
 A fit, of class \code{hppm}: see \link{hppm-methods}, \code{\link[=predict.hppm]{predict.hppm()}} and \code{\link[=rmh]{rmh()}}. It is plain

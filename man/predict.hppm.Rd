@@ -22,7 +22,10 @@
   eps = NULL,
   new.coef = NULL,
   hardcore = TRUE,
-  coords = NULL
+  coords = NULL,
+  total = NULL,
+  rule.eps = NULL,
+  rule.pix = NULL
 )
 }
 \arguments{
@@ -69,6 +72,10 @@ points, that point is left out.}
 
 \item{coords}{The names of the columns with x and y, in tables that are given as \code{locations}, \code{X}
 or \code{window}: see \link{input}.}
+
+\item{total}{An older way to ask for a count: \code{TRUE}, or the \code{window}.}
+
+\item{rule.eps, rule.pix}{As in \code{\link[spatstat.geom:as.mask]{spatstat.geom::as.mask()}}, where that has them.}
 }
 \value{
 An image; or a vector if \code{locations} are points or \code{type} is \code{"count"}. An interval has

@@ -8,7 +8,7 @@
 \usage{
 reach(x, ...)
 
-\method{reach}{hinteract}(x, ...)
+\method{reach}{hinteract}(x, ..., epsilon = 0)
 
 \method{reach}{hppm}(x, ..., epsilon = 0)
 }

@@ -6,9 +6,17 @@
 \alias{plot.hmsr}
 \title{Residuals of a fit}
 \usage{
-\method{residuals}{hppm}(object, type = "raw", ..., drop = FALSE, new.coef = NULL)
+\method{residuals}{hppm}(
+  object,
+  type = "raw",
+  ...,
+  drop = FALSE,
+  new.coef = NULL,
+  quad = NULL,
+  dropcoef = FALSE
+)
 
-\method{integral}{hmsr}(f, domain = NULL, ...)
+\method{integral}{hmsr}(f, domain = NULL, ..., weight = NULL)
 
 \method{plot}{hmsr}(x, ..., sigma = NULL)
 }
@@ -24,7 +32,14 @@
 
 \item{new.coef}{Coefficients to use in place of the fitted ones.}
 
+\item{quad}{A quadrature scheme to use in place of the fit's, or a list of arguments for
+\code{\link[spatstat.geom:quadscheme]{spatstat.geom::quadscheme()}}.}
+
+\item{dropcoef}{Accepted as in spatstat. A coefficient that is \code{NA} never counts.}
+
 \item{domain}{A window or a tessellation over which to sum the measure.}
+
+\item{weight}{An image or a \verb{function(x, y)} by which to multiply the measure first.}
 
 \item{x, f}{A measure.}
 

@@ -18,7 +18,8 @@ rmh(
   saveinfo = TRUE,
   verbose = TRUE,
   new.coef = NULL,
-  coords = NULL
+  coords = NULL,
+  newdata = NULL
 )
 
 \method{simulate}{hppm}(
@@ -68,6 +69,8 @@ points as the data. Otherwise it is a Poisson pattern, thinned by the interactio
 \item{coords}{The names of the columns with x and y, in tables that are given as \code{w}, \code{x.start} or
 \code{x.cond}: see \link{input}.}
 
+\item{newdata}{A named list of covariates to use in place of a fit's.}
+
 \item{seed}{If given, a seed for this call alone, as in \code{\link[=simulate]{simulate()}}.}
 
 \item{singlerun}{If \code{TRUE}, the patterns are successive states of one chain, \code{nsave} steps apart
@@ -110,6 +113,7 @@ period and window, and its trend may be a \verb{function(x, y, t)}.}
    \code{"lennard"} \tab \code{sigma}, \code{epsilon} \tab \code{\link[=LennardJones]{LennardJones()}} \cr
    \code{"penttinen"} \tab \code{gamma}, \code{r} \tab \code{\link[=Penttinen]{Penttinen()}} \cr
    \code{"geyer"}, \code{"badgey"} \tab \code{gamma}, \code{r}, \code{sat} \tab \code{\link[=Geyer]{Geyer()}} \cr
+   \code{"satpiece"} \tab \code{gamma}, \code{r}, \code{sat} \tab \code{\link[=SatPiece]{SatPiece()}} \cr
    \code{"areaint"} \tab \code{eta}, \code{r} \tab \code{\link[=AreaInter]{AreaInter()}} \cr
    \code{"triplets"} \tab \code{gamma}, \code{r} \tab \code{\link[=Triplets]{Triplets()}} \cr
    \code{"geyerst"} \tab \code{gamma}, \code{r}, \code{q}, \code{sat} \tab \code{\link[=GeyerST]{GeyerST()}} \cr

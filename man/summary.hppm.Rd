@@ -6,7 +6,7 @@
 \alias{glance.hppm}
 \title{Summarise a fit}
 \usage{
-\method{summary}{hppm}(object, ...)
+\method{summary}{hppm}(object, ..., quick = FALSE)
 
 \method{tidy}{hppm}(x, conf.int = FALSE, conf.level = 0.95, ...)
 
@@ -16,6 +16,8 @@
 \item{object, x}{A fit from \code{\link[=ppm]{ppm()}}, or its summary.}
 
 \item{...}{Arguments for \code{\link[=vcov.hppm]{vcov.hppm()}}.}
+
+\item{quick}{Anything but \code{FALSE} gives spatstat's own summary, as its functions expect.}
 
 \item{conf.int, conf.level}{Whether to add confidence limits, and their level.}
 }

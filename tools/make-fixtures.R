@@ -14,7 +14,7 @@ objects <- list(
   events = events
 )
 source("tests/testthat/helper-stored.R")
-file <- sprintf("tests/testthat/fixtures/format-%d.rds", objects$fit$version)
+file <- sprintf("tests/testthat/fixtures/format-%d.rds", objects$fit[["version"]])
 stopifnot(!file.exists(file))
 dir.create(dirname(file), showWarnings = FALSE)
 saveRDS(list(objects = objects, values = use_stored(objects)), file, compress = "xz")

@@ -4,7 +4,7 @@
 arguments <- commandArgs(trailingOnly = TRUE)
 fields <- c("Depends", "Imports", if (arguments[1] != "run") "Suggests")
 declared <- trimws(sub("\\(.*", "", unlist(strsplit(read.dcf("DESCRIPTION", fields), ","))))
-tools <- switch(arguments[1], test = "lintr", document = "roxygen2")
+tools <- switch(arguments[1], test = "lintr", document = c("roxygen2", "jsonlite"))
 wanted <- c(setdiff(declared, "R"), tools)
 lacking <- function() Filter(function(name) !nzchar(system.file(package = name)), wanted)
 

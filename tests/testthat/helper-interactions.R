@@ -119,6 +119,17 @@ interaction_cases <- list(
     log(c(0.6, 1.3))
   ),
   interaction_case(
+    quote(SatPiece(c(0.045, 0.093), c(1, 2.5))),
+    function(d, X) {
+      rings <- cbind(rowSums(d <= 0.045) - 1, rowSums(d > 0.045 & d <= 0.093))
+      c(sum(pmin(1, rings[, 1])), sum(pmin(2.5, rings[, 2])))
+    },
+    "satpiece",
+    list(gamma = c(0.6, 0.8), r = c(0.045, 0.093), sat = c(1, 2.5)),
+    log(c(0.6, 0.8)),
+    corrections = c("border", "none")
+  ),
+  interaction_case(
     quote(Triplets(0.125)),
     function(d, X) with(list(a = (d <= 0.125) - diag(nrow(d))), sum(diag(a %*% a %*% a)) / 6),
     "triplets",

@@ -2,7 +2,9 @@ pines <- affine(swedishpines, diag(2) / 100)
 
 test_that("the table has a row for every kind of planar interaction", {
   listed <- vapply(interaction_cases, function(case) deparse(case$call[[1]]), "")
-  expect_setequal(c(listed, "Poisson"), grep("ST$", names(kinds), value = TRUE, invert = TRUE))
+  has_cif <- !is.na(vapply(as.list(kinds), `[[`, "", "cif"))
+  planar <- grep("ST$", names(which(has_cif)), value = TRUE, invert = TRUE)
+  expect_setequal(c(listed, "Poisson"), planar)
 })
 
 for (case in interaction_cases) {

@@ -63,8 +63,8 @@ test_that("a term that cannot be frozen fits, and is refused by name at new plac
 
 test_that("a fit in format 1, whose terms were not frozen, is mended when it is used", {
   old <- fit <- ppm(pines ~ cut(x, 3) + I(y - mean(y)), Strauss(7))
-  old$version <- 1L
-  attr(old$trend$terms, "predvars") <- attr(old$trend$terms, "variables")
+  old[["version"]] <- 1L
+  attr(old$first_order$terms, "predvars") <- attr(old$first_order$terms, "variables")
   expect_equal(predict(old, locations = pines[1:2]), predict(fit, locations = pines[1:2]))
   expect_equal(vcov(old), vcov(fit))
   expect_equal(AIC(old), AIC(fit))

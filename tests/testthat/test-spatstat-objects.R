@@ -4,7 +4,6 @@ test_that("spatstat's interactions, models, starts and controls are accepted", {
     coef(ppm(swedishpines ~ 1, theirs)),
     coef(ppm(swedishpines ~ 1, Hybrid(H = Hardcore(), S = Strauss(7))))
   )
-  expect_bad(ppm(cells ~ 1, oracle(OrdThresh(0.1))), "OrdThresh")
   objects <- oracle(list(
     rmhmodel(paper_model()),
     rmhstart(n.start = 90),

@@ -76,6 +76,33 @@ fn core_statistics(request: List) -> List {
 }
 
 #[extendr]
+fn core_total(request: List) -> List {
+    answer(request, |request| {
+        let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
+        let total = job::run(request, |_| hybrid.total(sample.search(&hybrid)?, &sample.sites))?;
+        Ok(list!(total = total))
+    })
+}
+
+#[extendr]
+fn core_joined_components(request: List) -> List {
+    answer(request, |request| {
+        let (sample, r) = (sample(request)?, request.number("r")?);
+        let counts = job::run(request, |job| fit::joined_components(&sample, r, job.monitor))?;
+        convert::columns(vec![counts])
+    })
+}
+
+#[extendr]
+fn core_cell_areas(request: List) -> List {
+    answer(request, |request| {
+        let (sample, window) = (sample(request)?, convert::polygon(request, "window")?);
+        job::run(request, |job| fit::cell_areas(&sample, &window, job.monitor))
+            .and_then(convert::columns)
+    })
+}
+
+#[extendr]
 fn core_close_pairs(request: List) -> List {
     answer(request, |request| {
         let (sample, range) = (sample(request)?, request.number("range")?);
@@ -162,6 +189,9 @@ fn core_profile(request: List) -> List {
 extendr_module! {
     mod fit;
     fn core_statistics;
+    fn core_total;
+    fn core_joined_components;
+    fn core_cell_areas;
     fn core_close_pairs;
     fn core_weighted_statistics;
     fn core_changes;

@@ -34,7 +34,7 @@ impl Sample {
         self.torus.unwrap_or_else(|| Rect::around(self.pattern.iter().copied()))
     }
 
-    pub(crate) fn search(&self, hybrid: &Hybrid) -> Result<Search> {
+    pub fn search(&self, hybrid: &Hybrid) -> Result<Search> {
         hybrid.search(self.frame(), self.torus.is_some())
     }
 

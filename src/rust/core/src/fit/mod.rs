@@ -13,6 +13,7 @@ mod profile;
 mod regression;
 mod scan_lines;
 mod strata;
+mod unbounded;
 
 pub use cylinders::{Boxes, CylinderSample};
 pub use design::{Columns, Sample, statistics};
@@ -22,3 +23,4 @@ pub use pairs::{changes, close_pairs};
 pub use profile::{Candidate, profile};
 pub use regression::{MergedRows, Regression, Solution};
 pub use scan_lines::{Cell, Quadrature, Scan};
+pub use unbounded::{cell_areas, joined_components};

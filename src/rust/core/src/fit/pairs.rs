@@ -43,7 +43,7 @@ impl Sample {
     }
 
     /// Has `fill` append any number of rows for each site, and gives them as columns.
-    fn collect_rows(
+    pub(super) fn collect_rows(
         &self,
         search: Search,
         width: usize,

@@ -3,8 +3,8 @@ use std::ops::Range;
 use super::Interaction;
 use crate::Result;
 use crate::error::ensure;
-use crate::geometry::{Cylinder, Rect};
-use crate::neighbours::{Neighbourhood, Search};
+use crate::geometry::{Cylinder, Rect, Site};
+use crate::neighbours::{Grid, Neighbourhood, Search, Slot};
 
 /// A product of interactions. Its T is the concatenation of theirs; with none it is Poisson.
 pub struct Hybrid {
@@ -90,6 +90,20 @@ impl Hybrid {
         for (term, columns) in self.terms().filter(|(_, columns)| !columns.is_empty()) {
             term.statistic(near, &mut t[columns]);
         }
+    }
+
+    /// The sufficient statistic S of `sites`, as the sum of T over adding them one by one.
+    pub fn total(&self, search: Search, sites: &[Site]) -> Result<Vec<f64>> {
+        let mut grid = Grid::new(search, sites.len())?;
+        let (mut near, mut t) = (Neighbourhood::default(), vec![0.0; self.dimension()]);
+        let mut total = t.clone();
+        for &site in sites {
+            grid.find(site, Slot::NONE, &mut near);
+            self.statistic(&near, &mut t);
+            total.iter_mut().zip(&t).for_each(|(total, t)| *total += t);
+            grid.insert(site)?;
+        }
+        Ok(total)
     }
 
     /// The part of log λ(u, x) that has no coefficient: −∞ inside a hard core.

@@ -16,9 +16,11 @@ mod pairwise;
 mod parameters;
 mod penttinen;
 mod potential;
+mod sat_piece;
 mod softcore;
 mod steps;
 mod strauss;
+mod table;
 mod triplets;
 
 pub use hybrid::Hybrid;
@@ -98,6 +100,10 @@ pub fn build(kind: &str, par: &Parameters) -> Result<Box<dyn Interaction>> {
         "LennardJones" => Box::new(lennard_jones::LennardJones::new(par)?),
         "PairPiece" => Box::new(pair_piece::PairPiece::new(par)?),
         "Penttinen" => Box::new(penttinen::Penttinen::new(par)?),
+        "SatPiece" => Box::new(sat_piece::SatPiece::new(par)?),
+        "Pairwise" | "Saturated" | "Concom" | "Ord" | "OrdThresh" => {
+            Box::new(table::Table::new(par)?)
+        }
         "Softcore" => Box::new(softcore::Softcore::new(par)?),
         "Triplets" => Box::new(triplets::Triplets::new(par)?),
         "Hardcore" | "HardcoreST" => Box::new(hardcore::Hardcore::new(par)?),

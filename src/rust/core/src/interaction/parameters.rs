@@ -33,6 +33,10 @@ impl Parameters {
         Ok(self.read(name, "one finite number", |v| v.len() == 1 && v[0].is_finite())?[0])
     }
 
+    pub fn numbers(&self, name: &str) -> Result<Vec<f64>> {
+        Ok(self.read(name, "finite numbers", |v| v.iter().all(|x| x.is_finite()))?.to_vec())
+    }
+
     /// One number that is not negative.
     pub fn size(&self, name: &str) -> Result<f64> {
         Ok(self.read(name, "one number, not negative", |v| v.len() == 1 && v[0] >= 0.0)?[0])

@@ -146,18 +146,7 @@ impl<'a> State<'a> {
         Ok(())
     }
 
-    /// The sufficient statistic S(x), as the sum of T over adding the points one by one.
     pub fn sufficient_statistic(&self) -> Result<Vec<f64>> {
-        let sites = self.sites()?;
-        let mut grid = Grid::new(self.search, sites.len())?;
-        let (mut near, mut t) = (Neighbourhood::default(), self.potential.scratch());
-        let mut total = t.clone();
-        for site in sites {
-            grid.find(site, Slot::NONE, &mut near);
-            self.potential.hybrid().statistic(&near, &mut t);
-            total.iter_mut().zip(&t).for_each(|(total, t)| *total += t);
-            grid.insert(site)?;
-        }
-        Ok(total)
+        self.potential.hybrid().total(self.search, &self.sites()?)
     }
 }

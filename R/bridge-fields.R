@@ -1,0 +1,111 @@
+# Our objects have spatstat's classes too, so that its functions accept them. They store none of its
+# fields: `$` makes each when it is asked for, from what we have or else from spatstat's twin of the
+# object. So a saved object is plain data, and making one costs nothing more.
+
+# The last twin of each kind, since one function asks for many fields.
+twins <- new.env()
+
+twin_of <- function(x, kind, make) {
+  if (!identical(twins[[kind]]$own, x)) {
+    twins[[kind]] <- NULL
+    twin <- make(x)
+    twins[[kind]] <- list(own = x, twin = twin)
+  }
+  twins[[kind]]$twin
+}
+
+spatstat_fit <- function(fit) twin_of(fit, "fit", as.ppm.hppm)
+
+has_spatstat <- function() requireNamespace("spatstat.model", quietly = TRUE)
+
+# The fields of a `ppm` that need no twin.
+fit_fields <- list(
+  coef = function(fit) coef(fit),
+  trend = function(fit) formula(fit),
+  terms = function(fit) terms(fit),
+  fitin = function(fit) fitin(fit),
+  covariates = function(fit) spatstat_covariates(fit),
+  covfunargs = function(fit) fit$first_order$covfunargs,
+  Qname = function(fit) fit$spec$name,
+  projected = function(fit) isTRUE(fit$emended),
+  fitter = function(fit) if (is.null(fit$glm)) "exact" else class(fit$glm)[1],
+  call = function(fit) spatstat_call(fit)$call,
+  callframe = function(fit) spatstat_call(fit)$frame,
+  callstring = function(fit) paste0("ppm(", fit$spec$name, " ", deparse1(formula(fit)), ")"),
+  version = function(fit) if (has_spatstat()) spatstat_version() else fit[["version"]]
+)
+twin_fields <- c("internal", "problems", "satlogpl", "subsetexpr")
+
+spatstat_version <- function() {
+  parts <- unlist(utils::packageVersion("spatstat.model"))
+  list(major = parts[1], minor = parts[2], release = parts[3])
+}
+
+# `first_order` is our own trend, which is stored as `trend`. In a `ppm`, that is the formula.
+#' @export
+`$.hppm` <- function(x, name) {
+  if (name == "first_order") {
+    .subset2(x, "trend")
+  } else if (!is.null(fit_fields[[name]]) && (name != "version" || inherits(x, "ppm"))) {
+    fit_fields[[name]](x)
+  } else if (name %in% twin_fields) {
+    spatstat_fit(x)[[name]]
+  } else {
+    .subset2(x, name)
+  }
+}
+
+# Changing one of spatstat's fields gives spatstat's fit, but for those that step() sets in passing.
+#' @export
+`$<-.hppm` <- function(x, name, value) {
+  if (name %in% c("call", "callframe", "callstring", "Qname")) {
+    return(x)
+  }
+  if (name == "coef") {
+    return(with_coef(x, value))
+  }
+  if (name %in% c(names(fit_fields), twin_fields)) {
+    x <- spatstat_fit(x)
+  }
+  x[[if (name == "first_order") "trend" else name]] <- value
+  x
+}
+
+#' @export
+`$.hinteract` <- function(x, name) {
+  own <- .subset2(x, name)
+  if (!is.null(own) || name == "par") {
+    own
+  } else if (has_spatstat() && x[["creator"]] %in% getNamespaceExports("spatstat.model")) {
+    twin_of(x, "interaction", to_spatstat_interaction)[[name]]
+  } else if (name == "name") {
+    interaction_title(x)
+  }
+}
+
+summary_fields <- list(
+  name = function(fit) format_heading(fit)[1],
+  dataname = function(fit) fit$spec$name,
+  poisson = function(fit) is_poisson(fit$interaction),
+  stationary = function(fit) is_constant_trend(fit$first_order),
+  no.trend = function(fit) identical(formula(fit)[[2]], 1),
+  trendvar = function(fit) all.vars(formula(fit)),
+  marked = function(fit) FALSE,
+  multitype = function(fit) FALSE,
+  method = function(fit) fit$method,
+  valid = function(fit) valid(fit)
+)
+
+#' @export
+`$.summary.hppm` <- function(x, name) {
+  fit <- .subset2(x, "fit")
+  if (name %in% names(x)) {
+    .subset2(x, name)
+  } else if (name %in% c("coefs.SE.CI", "coef")) {
+    .subset2(x, "coefficients")
+  } else if (!is.null(summary_fields[[name]])) {
+    summary_fields[[name]](fit)
+  } else if (inherits(fit, "ppm") && has_spatstat()) {
+    twin_of(fit, "summary", function(fit) summary(spatstat_fit(fit), quick = "no variances"))[[name]]
+  }
+}

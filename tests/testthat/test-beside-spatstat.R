@@ -1,0 +1,67 @@
+# The values of `code` in a new process that attaches `packages` in this order.
+run_with <- function(packages, code) {
+  skip_without_oracle()
+  run <- function(packages, code) {
+    for (package in packages) suppressMessages(library(package, character.only = TRUE))
+    lapply(code, function(expr) {
+      set.seed(1)
+      suppressMessages(suppressWarnings(eval(expr, globalenv())))
+    })
+  }
+  callr::r(run, list(packages, code))
+}
+
+test_that("attaching the package changes nothing that spatstat could do", {
+  code <- alist(
+    coef(update(spatstat.model::ppm(swedishpines ~ 1, Strauss(7)), Strauss(9))),
+    class(spatstat.model::ppm(swedishpines ~ 1, Geyer(7, 1))),
+    c(is.poisson(Poisson()), is.hybrid(Hybrid(Strauss(1), Hardcore(0.5)))),
+    update(Strauss(1), r = 2)$par,
+    coef(mppm(Points ~ 1, hyperframe(Points = waterstriders), Strauss(3))),
+    coef(ppm(amacrine ~ marks, Strauss(0.05), nd = 12)),
+    coef(ppm(amacrine ~ marks, Hybrid(MultiStrauss(matrix(0.05, 2, 2)), Geyer(0.1, 1)), nd = 12)),
+    coef(ppm(cells ~ x, method = "VBlogi")),
+    Kres(ppm(amacrine ~ 1, nd = 12), correction = "border")$bres,
+    lurking(ppm(amacrine ~ marks, nd = 12), expression(x), plot.it = FALSE)$empirical,
+    rmh(ppm(amacrine ~ marks, nd = 12), verbose = FALSE)$x,
+    rmh(
+      list(cif = "poisson", par = list(beta = c(5, 9)), w = square(1), types = 1:2),
+      verbose = FALSE
+    )$x,
+    intensity(ppm(redwood ~ 1, Geyer(0.05, 2))),
+    effectfun(kppm(redwood ~ x), "x")$lambda
+  )
+  expect_equal(
+    run_with(c("spatstat.model", "hybridppm"), code),
+    run_with("spatstat.model", code),
+    tolerance = 1e-5
+  )
+})
+
+test_that("a misspelt argument, or one that only we have, is never handed back", {
+  outcome <- function(call) bquote(tryCatch(.(call), hybridppm_error = conditionMessage))
+  calls <- alist(
+    ppm(cells ~ 1, Strauss(0.1), rbrod = 0.2),
+    ppm(amacrine ~ 1, method = "converged"),
+    predict(ppm(cells ~ x), nonsense = 1)
+  )
+  outcomes <- run_with(c("spatstat.model", "hybridppm"), lapply(calls, outcome))
+  expect_match(unlist(outcomes), "`rbrod`|has marks|`nonsense`")
+})
+
+test_that("spatstat's own objects go back to it, attached or not", {
+  theirs <- oracle(ppm(amacrine ~ marks, nd = 12))
+  expect_message(pattern <- rmh(theirs, verbose = FALSE), "Using spatstat.random::rmh")
+  expect_true(is.multitype(pattern))
+  expect_bad(ppm(amacrine ~ marks), "has marks")
+})
+
+test_that("refits do not fork in a GUI, and give the same result", {
+  fit <- ppm(swedishpines ~ 1, Strauss(7))
+  processes <- function() unique(unlist(map_parallel(1:4, function(k) Sys.getpid())))
+  band <- function() with_threads(2, simulation_band(fit, Gres, nsim = 3)$hi)
+  expected <- band()
+  withr::local_envvar(POSITRON = "1")
+  expect_identical(with_threads(2, processes()), Sys.getpid())
+  expect_identical(band(), expected)
+})
