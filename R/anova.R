@@ -2,8 +2,8 @@
 #'
 #' For Poisson processes this is the analysis of deviance. With interaction, twice the gain in log
 #' pseudolikelihood is not chi-squared, so it is rescaled to the adjusted composite likelihood
-#' ratio. Models are fitted again, with a warning, if they lack a common quadrature and border. There
-#' is a warning too if the quadrature has biased the largest model: see [ppm()].
+#' ratio. Models are fitted again, with a warning, if they lack a common quadrature and border.
+#' There is a warning too if the quadrature has biased the largest model: see [ppm()].
 #'
 #' gam fits are compared by their effective degrees of freedom, with no adjustment. A step that
 #' changes the hard core has a deviance but no p-value.
@@ -93,7 +93,8 @@ check_smooth_test <- function(is_adjusted, is_score) {
 changes_core <- function(fits, warn) {
   core_of <- function(fit) {
     terms <- components(fit$interaction)[creators(fit$interaction) == "HardcoreST"]
-    list(max(0, describe_interaction(fit$interaction)$hard_core), unname(lapply(terms, `[[`, "par")))
+    cylinders <- unname(lapply(terms, `[[`, "par"))
+    list(max(0, describe_interaction(fit$interaction)$hard_core), cylinders)
   }
   cores <- lapply(fits, core_of)
   changes <- !as.logical(Map(identical, cores[-1], cores[-length(cores)]))

@@ -57,7 +57,7 @@ spatstat_version <- function() {
 
 # Changing one of spatstat's fields gives spatstat's fit, but for those that step() sets in passing.
 #' @export
-`$<-.hppm` <- function(x, name, value) {
+`$<-.hppm` <- function(x, name, value) { # nolint: object_name_linter.
   if (name %in% c("call", "callframe", "callstring", "Qname")) {
     return(x)
   }
@@ -70,6 +70,17 @@ spatstat_version <- function() {
   x[[if (name == "first_order") "trend" else name]] <- value
   x
 }
+
+# with() would otherwise see only the fields that are stored.
+#' @export
+with.hppm <- function(data, expr, ...) {
+  wanted <- intersect(all.vars(substitute(expr)), c(names(data), names(fit_fields), twin_fields))
+  fields <- lapply(setNames(nm = wanted), function(name) `$.hppm`(data, name))
+  eval(substitute(expr), fields, parent.frame())
+}
+
+#' @export
+getCall.hppm <- function(x, ...) x$call
 
 #' @export
 `$.hinteract` <- function(x, name) {
@@ -106,6 +117,7 @@ summary_fields <- list(
   } else if (!is.null(summary_fields[[name]])) {
     summary_fields[[name]](fit)
   } else if (inherits(fit, "ppm") && has_spatstat()) {
-    twin_of(fit, "summary", function(fit) summary(spatstat_fit(fit), quick = "no variances"))[[name]]
+    summarise <- function(fit) summary(spatstat_fit(fit), quick = "no variances")
+    twin_of(fit, "summary", summarise)[[name]]
   }
 }

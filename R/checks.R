@@ -85,7 +85,7 @@ check_named_list <- function(x, arg, known = NULL) {
 # These ask spatstat to check, repair or report on its own objects, and change no result.
 housekeeping_arguments <- c(
   c("check", "repair", "verbose", "callstring", "use.internal", "envir"),
-  c("gam.action", "matrix.action", "logi.action", "nacoef.action")
+  c("gam.action", "matrix.action", "logi.action", "nacoef.action", "invalid.action")
 )
 
 # `dots` holds what was left over, and `spatstat_function` is the function of the same name.
@@ -101,7 +101,8 @@ check_unused <- function(dots, spatstat_function = NULL) {
   hint <- if (!is.null(spatstat_function)) {
     paste0("Check the spelling, or see ", spatstat_function, "() for options that only it has.")
   }
-  abort("unsupported", "Unsupported argument: %s.", enumerate(labels), hint = hint, arguments = keys)
+  labels <- enumerate(labels)
+  abort("unsupported", "Unsupported argument: %s.", labels, hint = hint, arguments = keys)
 }
 
 check_pattern <- function(X, arg) {
@@ -116,10 +117,13 @@ check_pattern <- function(X, arg) {
       hint = "Use unmark() to drop them, or spatstat.model::ppm() for a multitype model."
     )
   }
-  sites <- check_sites(X, arg)
-  X$x <- sites$x
-  X$y <- sites$y
-  X$window <- in_doubles(X$window)
+  check_sites(X, arg)
+  # A pattern stays identical to the user's unless its integers could overflow.
+  if (max(abs(c(X$window$xrange, X$window$yrange))) > 2e4) {
+    X$x <- as.double(X$x)
+    X$y <- as.double(X$y)
+    X$window <- in_doubles(X$window)
+  }
   X
 }
 

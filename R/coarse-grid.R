@@ -12,12 +12,9 @@ warn_about_quadrature <- function(fit, se = NULL) {
   }
 }
 
-# Lines of text, or NULL if the quadrature does no harm. `se` are the standard errors, if known.
-quadrature_note <- function(fit, se = NULL) {
-  if (!has_fixed_quadrature(fit)) {
-    return(NULL)
-  }
-  fit <- upgrade_fit(fit)
+# NULL if the quadrature does no harm. Otherwise the `better` coefficients, whether each
+# `is_biased`, and the `worst` bias in standard errors. `se` are those errors, if known.
+quadrature_bias <- function(fit, se = NULL) {
   se <- rough_errors(fit, se)
   inflation <- dummy_inflation(fit)
   # The dummy points' own noise is part of a logistic fit's error, while it is the smaller part.
@@ -27,22 +24,31 @@ quadrature_note <- function(fit, se = NULL) {
   give_up <- function(e) NULL
   better <- tryCatch(suppressWarnings(better_estimate(fit, limit)), hybridppm_error = give_up)
   is_biased <- (abs(better - coef(fit)) > limit) %in% TRUE
-  if (!any(is_biased)) {
+  if (any(is_biased)) {
+    worst <- max((abs(better - coef(fit)) / se)[is_biased])
+    list(better = better, is_biased = is_biased, worst = worst)
+  }
+}
+
+# Lines of text, or NULL.
+quadrature_note <- function(fit, se = NULL) {
+  fit <- upgrade_fit(fit)
+  bias <- if (has_fixed_quadrature(fit)) quadrature_bias(fit, se)
+  if (is.null(bias)) {
     return(NULL)
   }
-  worst <- max((abs(better - coef(fit)) / se)[is_biased])
   c(
     if (is_logistic(fit)) {
       "The fit rests on its dummy points: there are too few where the intensity is high."
     } else {
       paste(
         "The grid is too coarse, and has biased the fit by up to",
-        format(worst, digits = 2),
+        format(bias$worst, digits = 2),
         "standard errors."
       )
     },
-    paste(quadrature_remedy(fit, worst), "the estimates are about:"),
-    format_corrections(fit, better, is_biased)
+    paste(quadrature_remedy(fit, bias$worst), "the estimates are about:"),
+    format_corrections(fit, bias$better, bias$is_biased)
   )
 }
 
@@ -97,28 +103,33 @@ better_estimate <- function(fit, limit) {
   spec <- replace(fit$spec, "method", "converged")
   spec$trend$terms <- fit$first_order$terms
   problem <- scan_problem(spec, fit$interaction, fit$rbord)
-  reported <- function(state) {
-    if (state$attained && length(state$theta) == length(fit$theta)) {
-      order <- order(c(which(!fit$is_interaction), which(fit$is_interaction)))
-      drop(conversion(fit) %*% state$theta[order])
-    }
-  }
-  # The scan lines' first level is accurate but for the trend, and more so for many points.
-  is_scanned <- !has_time(spec$X) && fit$correction %in% c("border", "none")
-  is_sure <- is_scanned && is_constant_trend(fit$first_order) && nobs(fit) > 5000
   state <- solve_level(problem, 0)
-  better <- reported(state)
-  for (level in seq_len(4 * !is_sure)) {
-    if (is.null(better) || (is_scanned && all(abs(better - coef(fit)) < limit / 2, na.rm = TRUE))) {
-      break
-    }
+  better <- reported_estimate(state, fit)
+  for (level in seq_len(levels_needed(fit, better, limit))) {
     before <- better
     state <- solve_level(problem, level, state$theta)
-    better <- reported(state)
+    better <- reported_estimate(state, fit)
     enough <- pmax(limit / 2, abs(better - coef(fit)) / 20)
     if (all(abs(better - before) < enough, na.rm = TRUE)) break
   }
   better
+}
+
+# A level's coefficients as the fit reports them, or NULL if it has none to compare.
+reported_estimate <- function(state, fit) {
+  if (state$attained && length(state$theta) == length(fit$theta)) {
+    order <- order(c(which(!fit$is_interaction), which(fit$is_interaction)))
+    drop(conversion(fit) %*% state$theta[order])
+  }
+}
+
+# At most, after the first. That of the scan lines is good enough to clear a fit; and for many
+# points with no trend, to correct it too.
+levels_needed <- function(fit, first, limit) {
+  is_scanned <- !has_time(data_pattern(fit)) && fit$correction %in% c("border", "none")
+  is_clear <- all(abs(first - coef(fit)) < limit / 2, na.rm = TRUE)
+  is_sure <- is_constant_trend(fit$first_order) && nobs(fit) > 5000
+  if (is_scanned && (is_clear || is_sure)) 0 else 4
 }
 
 # Most of the bias comes from the weight on the data points, so this gives that back to the dummy

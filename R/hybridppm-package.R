@@ -34,8 +34,9 @@
 #' each.
 #'
 #' @section Conditions:
-#' Errors have the class `hybridppm_error` and warnings `hybridppm_warning`. Each also has a
-#' narrower class, such as `hybridppm_error_hard_core` or `hybridppm_warning_drift`.
+#' Errors have the class `hybridppm_error`, warnings `hybridppm_warning` and messages
+#' `hybridppm_message`. Each also has a narrower class,
+#' such as `hybridppm_error_hard_core` or `hybridppm_warning_drift`.
 #'
 #' @references Baddeley, A., Turner, R., Mateu, J. and Bevan, A. (2013). Hybrids of Gibbs point
 #'   process models and their implementation. *Journal of Statistical Software* 55(11).

@@ -15,8 +15,8 @@
 #'   point were added there; `as.im()` turns it into an image. `influence()` gives the change in the
 #'   log pseudolikelihood from removing each data point; `as.ppp()` turns it into a marked pattern.
 #'   `dfbetas()` gives the change in each coefficient, as a measure like that of [residuals.hppm()],
-#'   and `dffit()` the change in each term of the log intensity. `ppmInfluence()` gives a list of the
-#'   first three.
+#'   and `dffit()` the change in each term of the log intensity. `ppmInfluence()` gives a list of
+#'   the first three.
 #' @references Baddeley, A., Rubak, E. and Turner, R. (2019). Leverage and influence diagnostics for
 #'   Gibbs spatial point processes. *Spatial Statistics* 29, 15-48.
 #' @examples

@@ -13,19 +13,24 @@ read_clock <- function(time, period, unit, step) {
   span <- period_like(period, time, is_by_day = !is.null(calendar) && !is_daily(time))
   clock <- new_clock(span$limits, unit, step, calendar)
   t <- check_in_period(clock_numbers(time, clock, "time"), clock, "time")
-  found <- if (is.null(step)) grid_step(t) else 0
+  found <- 0
   if (is.null(step)) {
+    found <- grid_step(t)
     warn_if_monthly(time)
   }
   if (found > clock$step * (1 + 1e-9)) {
     clock <- gridded_clock(clock, t, found, span$is_open)
     t <- clock$period[1] + round((t - clock$period[1]) / found) * found
   } else if (clock$step > 0) {
-    steps <- (last_time(clock) - clock$period[1] + c(1, -1) * time_slack(clock)) / clock$step
-    steps <- if (span$is_open) ceiling(steps[2] - 1e-9) else floor(steps[1] + 1e-9) + 1
-    clock$period[2] <- clock$period[1] + steps * clock$step
+    clock$period[2] <- clock$period[1] + count_steps(clock, span$is_open) * clock$step
   }
   list(clock = clock, t = snap_times(t, clock))
+}
+
+# The steps that start within the period.
+count_steps <- function(clock, is_open) {
+  steps <- (last_time(clock) - clock$period[1] + c(1, -1) * time_slack(clock)) / clock$step
+  if (is_open) ceiling(steps[2] - 1e-9) else floor(steps[1] + 1e-9) + 1
 }
 
 # The clock's `calendar`, for date-times.
@@ -61,7 +66,8 @@ gridded_clock <- function(clock, t, step, is_open) {
   limits <- (c(clock$period[1], last_time(clock)) - min(t)) / step
   ends <- c(ceiling(limits[1] - 0.02), floor(limits[2] + 0.02))
   is_on_limit <- abs(ends - limits) <= 0.02
-  # A period of 0 to 10 for times 1 to 10 has ten steps, if the eleventh could not be empty by chance.
+  # A period of 0 to 10 for times 1 to 10 has ten steps, if the eleventh could not be empty by
+  # chance.
   is_spare <- is_on_limit & abs(ends - range(k)) == 1 & length(t) / (max(k) + 1) >= 7
   if (is_open && is_on_limit[2] && ends[2] > max(k)) {
     is_spare <- c(FALSE, TRUE)

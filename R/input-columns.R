@@ -12,7 +12,10 @@ place_words <- c(
   c("centroid", "center", "centre", "cell", "map", "grid", "utm", "proj", "plot", "local"),
   c("global", "g", "m", "km", "cm", "mm", "um", "ft", "px", "metres", "meters", "feet", "microns")
 )
-reading_ranks <- c(plain = 1, bare = 2, placed = 3, degrees = 4, initials = 5, paired = 6, loose = 7)
+reading_ranks <- setNames(
+  1:7,
+  c("plain", "bare", "placed", "degrees", "initials", "paired", "loose")
+)
 
 # Valid text, whatever encoding the file had.
 plain_text <- function(text) {
@@ -76,7 +79,8 @@ axis_stems <- function(words, k) {
 # NA if two columns make no reading. `stems` are from axis_stems().
 rank_reading <- function(names, stems) {
   kinds <- intersect(names(stems[[1]]), names(stems[[2]]))
-  shared <- stems[[1]][paste(names(stems[[1]]), stems[[1]]) %in% paste(names(stems[[2]]), stems[[2]])]
+  keys <- lapply(stems, function(stem) paste(names(stem), stem))
+  shared <- stems[[1]][keys[[1]] %in% keys[[2]]]
   is_placed <- function(stem) all(grepl("^[0-9]+$", stem) | stem %in% place_words)
   is_placed <- vapply(strsplit(shared, " "), is_placed, NA)
   is_word <- names(shared) %in% c("word", "glued")
@@ -115,7 +119,7 @@ choose_axes <- function(table, ignored, arg, width) {
   axes <- if (nrow(readings)) c(readings$x, readings$y) else axes_by_position(names, arg, width)
   has_rival <- sum(grepl("^x(\\.[0-9]+)?$", tolower(all_names))) > 1
   if (!identical(names[axes], c("x", "y")) && (has_rival || !isTRUE(readings$rank[1] == 2))) {
-    labels <- ifelse(nzchar(names[axes]), paste0("`", names[axes], "`"), paste("column", kept[axes]))
+    labels <- ifelse(nzchar(names), paste0("`", names, "`"), paste("column", kept))[axes]
     inform("columns", "In `%s`, taking %s as x and %s as y.", arg, labels[1], labels[2])
   }
   kept[axes]
@@ -130,7 +134,7 @@ check_readings <- function(readings, names, is_numeric, arg) {
   is_merged <- nrow(readings) == 1 &&
     readings$rank >= reading_ranks[["paired"]] &&
     grepl("[._]x$", names[readings$x]) &&
-    sum(is_numeric[-c(readings$x, readings$y)] & !is_known_name(names[-c(readings$x, readings$y)])) > 1
+    sum((is_numeric & !is_known_name(names))[-c(readings$x, readings$y)]) > 1
   if (nrow(readings) > 1 || is_merged) {
     abort(
       "ambiguous",
@@ -191,7 +195,8 @@ check_header <- function(table, names, arg) {
     )
   }
   is_number <- grepl("^X?[-.]?[0-9]+([.,][0-9]+)*$", names)
-  is_count <- sub("^X", "", names) == seq_along(names) | sub("^X", "", names) == seq_along(names) - 1
+  digits <- sub("^X", "", names)
+  is_count <- digits == seq_along(names) | digits == seq_along(names) - 1
   if (length(names) > 1 && all(is_number[1:2]) && !all(is_count[1:2])) {
     abort(
       "header",

@@ -12,15 +12,21 @@ check_data <- function(data, arg = "data", used = NULL) {
   if (is.data.frame(data) || is.null(data)) {
     return(data)
   }
-  if (is_spatial(data) || is.ppp(data) || !is.list(data) || (length(data) && is.null(names(data)))) {
+  data <- named_entries(data, arg)
+  take <- function(x, name) if (any(c(name, ".") %in% used)) keep(x, name) else hold(x)
+  Map(take, data, names(data))
+}
+
+# One entry for each name. That of a repeated name is an error to use.
+named_entries <- function(data, arg) {
+  is_named_list <- is.list(data) && (length(data) == 0 || !is.null(names(data)))
+  if (is_spatial(data) || is.ppp(data) || !is_named_list) {
     abort_argument(data, arg, "a named list or a data frame")
   }
   data <- as.list(unclass(data))[nzchar(names2(data))]
   is_repeated <- names(data) %in% names(data)[duplicated(names(data))]
   data[is_repeated] <- list(structure(list(), class = "hrepeated"))
-  data <- data[!duplicated(names(data))]
-  is_used <- names(data) %in% used | "." %in% used
-  Map(function(x, name, is_used) if (is_used) keep(x, name) else hold(x), data, names(data), is_used)
+  data[!duplicated(names(data))]
 }
 
 # terra's objects are pointers, which a saved fit could not use. sf points may be the pattern.

@@ -97,7 +97,8 @@ is_clock <- function(column, values) {
     return(isTRUE(diff(range(values)) < 86400) && !inherits(column, "Date"))
   }
   if (!is.numeric(column)) {
-    return(inherits(column, "difftime") || any(grepl("^ *[0-9]?[0-9]:[0-9][0-9]", plain_text(column))))
+    has_colon <- grepl("^ *[0-9]?[0-9]:[0-9][0-9]", plain_text(column))
+    return(inherits(column, "difftime") || any(has_colon))
   }
   column <- column[!is.na(column)]
   is_digits <- column %% 1 == 0 & column %% 100 < 60 & column %/% 100 %% 100 < 60

@@ -16,7 +16,8 @@ read_times <- function(times, arg, quiet = FALSE) {
   if (is_text(times)) {
     times <- parse_iso(plain_text(times), arg, quiet)
   }
-  if (!is.numeric(times) && !inherits(times, c("Date", "POSIXct")) && !all(is.na(times))) {
+  is_missing <- length(times) > 0 && all(is.na(times))
+  if (!is.numeric(times) && !inherits(times, c("Date", "POSIXct")) && !is_missing) {
     abort_argument(times, arg, "numbers, or of class Date or POSIXct")
   }
   if (inherits(times, "Date")) .Date(as.double(times)) else times
@@ -85,11 +86,14 @@ fewest_gridded <- 10
 # The spacing of the coarsest grid that holds the numbers `t`, or 0. A grid that is far finer than
 # the events are many is as good as none.
 grid_step <- function(t) {
+  if (length(t) < fewest_gridded) {
+    return(0)
+  }
   values <- sort(unique(t))
   span <- diff(range(values))
   slack <- 64 * .Machine$double.eps * max(abs(values)) + 1e-10 * span
   values <- values[c(TRUE, diff(values) > slack)] - values[1]
-  if (length(t) < fewest_gridded || length(values) < 2) {
+  if (length(values) < 2) {
     return(0)
   }
   holds <- function(step, slack) all(abs(values - step * round(values / step)) <= slack)

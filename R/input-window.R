@@ -40,7 +40,6 @@ in_doubles <- function(window) {
 
 # c(xmin, xmax, ymin, ymax) from any form of bounding box, or NULL.
 box_limits <- function(x, arg) {
-  sides <- c("xmin", "xmax", "ymin", "ymax")
   if (inherits(x, "bbox") && isTRUE(sf::st_is_longlat(sf::st_crs(x)))) {
     abort_unprojected(arg, "sf::st_as_sfc() and sf::st_transform()")
   }
@@ -48,9 +47,17 @@ box_limits <- function(x, arg) {
     as.double(as.vector(x))
   } else if (is.matrix(x)) {
     if (is.numeric(x) && all(dim(x) == 2)) matrix_limits(x, arg)
-  } else if (length(x) == 4 && (is.numeric(x) || is.list(x)) && all(lengths(unclass(x)) == 1)) {
-    found <- match(sides, gsub("[^a-z]", "", tolower(names2(x))))
-    if (!anyNA(found)) as.double(unlist(unclass(x))[found]) else if (is.numeric(x)) as.double(x)
+  } else if (length(x) == 4) {
+    listed_limits(unclass(x))
+  }
+}
+
+listed_limits <- function(x) {
+  found <- match(c("xmin", "xmax", "ymin", "ymax"), gsub("[^a-z]", "", tolower(names2(x))))
+  if (!anyNA(found) && all(lengths(x) == 1)) {
+    as.double(unlist(x)[found])
+  } else if (is.numeric(x)) {
+    as.double(x)
   }
 }
 
@@ -93,7 +100,8 @@ box_window <- function(box, arg) {
   owin(box[1:2], box[3:4])
 }
 
-# A polygon's corners, in either direction, closed or not. Or, as in spatstat, the centres of pixels.
+# A polygon's corners, in either direction, closed or not. Or, as in spatstat, the centres of
+# pixels.
 table_window <- function(x, arg, coords) {
   table <- read_table(x, arg, if (all(coords %in% c(names(x), colnames(x)))) coords)
   sites <- table$sites
@@ -103,6 +111,10 @@ table_window <- function(x, arg, coords) {
   if (is_pixel_list(sites) && any(vapply(sites, is_monotone, NA))) {
     return(pixel_window(sites, arg))
   }
+  corner_window(sites, table$others, arg)
+}
+
+corner_window <- function(sites, others, arg) {
   place <- complex(real = sites$x, imaginary = sites$y)
   is_new <- place != c(place[-1], place[1])
   ring <- take_sites(sites, is_new)
@@ -110,7 +122,7 @@ table_window <- function(x, arg, coords) {
   if (is_box) {
     return(box_window(c(range(ring$x), range(ring$y)), arg))
   }
-  if (has_several_rings(place[is_new], table$others) && !is_pixel_list(sites)) {
+  if (has_several_rings(place[is_new], others) && !is_pixel_list(sites)) {
     abort(
       "ambiguous",
       "`%s` seems to hold several rings, which could be pieces or holes.",

@@ -4,10 +4,10 @@
 #' \eqn{\exp(\theta^T \mathrm{pot}(d))}. A value of `-Inf` at short distances is a hard core.
 #'
 #' When the model is fitted, `pot` is called on vectors of distances up to twice the window's
-#' diameter, and tabulated: jumps exactly, and the rest to a relative 1e-6. A feature narrower than 1%
-#' of its distance may be missed. The table serves everything, so the interaction joins hybrids and
-#' profiles, and its fits can be simulated. Its [reach()] is where it becomes 0. If it never does,
-#' the cost is quadratic, and the border correction needs `rbord`.
+#' diameter, and tabulated: jumps exactly, and the rest to a relative 1e-6. A feature narrower than
+#' 1% of its distance may be missed. The table serves everything, so the interaction joins hybrids
+#' and profiles, and its fits can be simulated. Its [reach()] is where it becomes 0. If it never
+#' does, the cost is quadratic, and the border correction needs `rbord`.
 #'
 #' spatstat's `Saturated()` has no argument for a threshold and so saturates nothing. It is the same
 #' model as `Pairwise()`, here too. [SatPiece()] has thresholds.

@@ -5,8 +5,8 @@
 #' Points cluster if \eqn{\gamma > 1}, and repel each other if \eqn{\gamma < 1}. The reach is `2 *
 #' r`.
 #'
-#' `BadGey()` is a hybrid of Geyer terms at several radii. `SatPiece()` counts the neighbours in each
-#' ring between two radii, and not in each disc.
+#' `BadGey()` is a hybrid of Geyer terms at several radii. `SatPiece()` counts the neighbours in
+#' each ring between two radii, and not in each disc.
 #'
 #' @param r The interaction radius; for `BadGey()` and `SatPiece()`, increasing radii.
 #' @param sat The saturation threshold. It need not be whole. 0 gives a Poisson process, and `Inf`

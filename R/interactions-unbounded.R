@@ -3,7 +3,8 @@
 #' In the connected component process, points at most `r` apart are linked, and a new point
 #' multiplies the density by \eqn{\eta} for each component that it joins. In Ord's process, each
 #' point has a factor that depends on the area \eqn{a} of its Dirichlet cell within the window:
-#' \eqn{\gamma} if \eqn{a < r} for `OrdThresh()`, and \eqn{\exp(\theta^T \mathrm{pot}(a))} for `Ord()`.
+#' \eqn{\gamma} if \eqn{a < r} for `OrdThresh()`, and \eqn{\exp(\theta^T \mathrm{pot}(a))} for
+#' `Ord()`.
 #'
 #' A point can affect others at any distance. So the border correction needs `rbord`, and these
 #' models, alone or in a [Hybrid()], can be fitted by `"mpl"` or `"logi"`, profiled, predicted and

@@ -10,7 +10,7 @@ mle_chains <- 20
 most_mle_iterations <- 40
 
 improve_once <- function(fit, settings) {
-  model <- likelihood_model(valid_start(fit))
+  model <- likelihood_model(valid_start(without_grid_bias(fit)))
   chains <- settings$nsim %||% 100
   if (chains <= length(fit$theta) + 1) {
     abort("argument", "`nsim` must be well above the number of coefficients.")
@@ -18,10 +18,25 @@ improve_once <- function(fit, settings) {
   theta <- model$fit$theta
   sample <- sample_statistics(model, theta, chains, 1, settings, brackets = TRUE)
   step <- tilt(sample$deviations, 0 * theta)
+  # The simulated information has a relative error of about sqrt(2 / chains), and so has the step.
+  error <- sqrt(2 / chains * max(step$newton^2 / diag(step$covariance)))
   if (!sample$is_settled) {
     warn_about_mixing()
+  } else if (error > tolerable_bias) {
+    warn(
+      "not_converged",
+      "The Huang-Ogata step is too long for its simulations, and may be %s standard errors off.",
+      format(error, digits = 2),
+      hint = "Use `method = \"mle\"`, or raise `nsim`."
+    )
   }
   finish_likelihood(fit, theta + step$newton, step$information, step$covariance / chains, "ho")
+}
+
+# In a large pattern the grid's bias is many standard errors, which one step cannot undo.
+without_grid_bias <- function(fit) {
+  better <- if (has_fixed_quadrature(fit)) quadrature_bias(fit)$better
+  if (length(better) && !anyNA(better)) with_coef(fit, better) else fit
 }
 
 maximise_likelihood <- function(fit, settings) {

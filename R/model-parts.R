@@ -9,8 +9,8 @@
 #' @param control,verbose Accepted as in spatstat.
 #' @return `eem()` gives the exponential energy marks, \eqn{1/\lambda} at each data point.
 #'   `suffstat()` gives the sufficient statistic; under the border correction, that of the points
-#'   within the border given those in it. `model.images()` gives an image of each column of the model
-#'   matrix. `intensity()` gives a number or an image, as `predict(type = "intensity")` does.
+#'   within the border given those in it. `model.images()` gives an image of each column of the
+#'   model matrix. `intensity()` gives a number or an image, as `predict(type = "intensity")` does.
 #'   `spatstat.random::rmhmodel()` gives the model in the form that spatstat simulates.
 #' @examples
 #' fit <- ppm(swedishpines ~ x, Strauss(9))

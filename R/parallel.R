@@ -1,6 +1,6 @@
 # Work that is done in R, once for each of many items: on the user's future plan if there is one,
-# and otherwise in forked processes where that is safe. Each item has a seed of its own, so the result is the same
-# either way.
+# and otherwise in forked processes where that is safe. Each item has a seed of its own, so the
+# result is the same either way.
 
 # TRUE if the user has set a plan with workers. The package future is never loaded just to ask.
 has_future_plan <- function() {

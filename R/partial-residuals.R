@@ -5,8 +5,8 @@
 #' the band about zero. The bands hold for a Poisson process, and other models have none.
 #'
 #' @param model A fit from [ppm()] or a profile. Other objects are passed to spatstat.
-#' @param covariate An image, a `function(x, y)`, or the name of a covariate, of a coordinate or of a
-#'   coefficient. For `parres()` the default is the trend's only covariate.
+#' @param covariate An image, a `function(x, y)`, or the name of a covariate, of a coordinate or of
+#'   a coefficient. For `parres()` the default is the trend's only covariate.
 #' @param ... Must be empty.
 #' @param smooth.effect Whether the fitted effect is smoothed along with the residuals.
 #' @param subregion A window to which the residuals are confined.

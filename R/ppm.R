@@ -29,7 +29,8 @@
 #'     stops with a warning.}
 #'   \item{`"logi"`}{Logistic regression on random dummy points, which has far less bias. It warns
 #'     if they are so few that they double a coefficient's variance.}
-#'   \item{`"ho"`}{One Newton step from `"mpl"` towards maximum likelihood (Huang and Ogata, 1999).}
+#'   \item{`"ho"`}{One Newton step from `"mpl"` towards maximum likelihood (Huang and Ogata, 1999).
+#'     If the grid has biased that estimate, the step starts from the corrected one.}
 #'   \item{`"mle"`}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
 #'     data's. [summary()] gives its Monte Carlo error.}
 #' }

@@ -63,10 +63,10 @@ predict.hppm <- function(
 ) {
   check_unused(list(...), "spatstat.model::predict.ppm")
   type <- check_choice(type, "type", eval(formals()$type), c(lambda = "cif"))
-  if (!is.null(total) && !isFALSE(total)) {
+  if (!isFALSE(total %||% FALSE)) {
     type <- "count"
-    window <- if (isTRUE(total)) window else total
   }
+  window <- prediction_window(if (is.logical(total)) window else total %||% window, coords)
   interval <- check_choice(interval, "interval", eval(formals()$interval))
   fit <- with_coef(object, new.coef)
   errors <- if (check_flag(se, "se") || interval != "none") {
@@ -77,17 +77,10 @@ predict.hppm <- function(
   }
   covariates <- check_data(covariates, "covariates", names(fit$first_order$variables))
   fit$first_order <- with_covariates(fit$first_order, covariates)
-  if (!is.null(window) && !inherits(window, "tess")) {
-    window <- check_window(window, "window", coords)
-  }
   given <- list(locations = locations, window = window, X = X)
   check_crs(c(fit$first_order$variables, given), Window(fit))
   fit$correction <- check_correction(correction %||% fit$correction)
-  X <- if (is_bare(X)) {
-    as_planar(read_table(X, "X", if (!is_geometry(X)) coords), Window(fit), "X")
-  } else {
-    check_pattern(X %||% data_pattern(fit), "X")
-  }
+  X <- given_pattern(X, fit, coords)
   check_correction_applies(fit$correction, fit$interaction, Window(X))
   target <- function(window) {
     rules <- Filter(length, list(rule.eps = rule.eps, rule.pix = rule.pix))
@@ -102,14 +95,30 @@ predict.hppm <- function(
       fill_target(place, values)
     }))
   }
+  counts <- predict_counts(lapply(count_regions(fit, window, locations), target), at)
+  with_errors(counts, errors, se, interval, level, identity)
+}
+
+prediction_window <- function(window, coords) {
+  if (inherits(window, "tess")) window else optional(window, check_window, "window", coords)
+}
+
+# The pattern that the conditional intensity is given.
+given_pattern <- function(X, fit, coords) {
+  if (is_bare(X)) {
+    as_planar(read_table(X, "X", if (!is_geometry(X)) coords), Window(fit), "X")
+  } else {
+    check_pattern(X %||% data_pattern(fit), "X")
+  }
+}
+
+count_regions <- function(fit, window, locations) {
   if (!is.null(locations)) {
     abort("argument", "`type = \"count\"` takes a `window`, not `locations`.")
   }
   check_simulable_trend(fit$first_order)
-  check_fit_covers(fit, if (is.null(window)) Window(fit) else check_window(window, "window"))
-  regions <- if (inherits(window, "tess")) tiles(window) else list(window)
-  counts <- predict_counts(lapply(regions, target), at)
-  with_errors(counts, errors, se, interval, level, identity)
+  check_fit_covers(fit, as.owin(window %||% Window(fit)))
+  if (inherits(window, "tess")) tiles(window) else list(window)
 }
 
 # The prediction, and its gradient in the coefficients.

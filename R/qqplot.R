@@ -87,7 +87,7 @@ reference_patterns <- function(expr, nsim, env) {
 #' @export
 plot.hqqppm <- function(x, ...) {
   limits <- range(x$x, x$y, x$q.025, x$q.975)
-  defaults <- list(xlim = limits, ylim = limits, xlab = "Simulated quantile", ylab = "Data quantile")
+  defaults <- list(xlim = limits, ylim = limits, xlab = "Simulated quantile", ylab = "Quantile")
   call_with_defaults(function(...) graphics::plot.default(x$x, x$y, ...), defaults, ...)
   graphics::abline(0, 1, lty = 3)
   for (limit in x[intersect(c("q.025", "q.975"), names(x))]) {
@@ -98,6 +98,6 @@ plot.hqqppm <- function(x, ...) {
 
 #' @export
 print.hqqppm <- function(x, ...) {
-  cat("Q-Q plot of smoothed", x$rtype, "residuals, from", counted(x$nsim, "simulation"), fill = TRUE)
+  cat("Q-Q plot of", x$rtype, "residuals, from", counted(x$nsim, "simulation"), fill = TRUE)
   invisible(x)
 }

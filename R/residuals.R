@@ -8,8 +8,8 @@
 #'   \eqn{1/\sqrt\lambda} for `"pearson"`, or the model's statistics for `"score"`.
 #' @param ... For `plot()`, arguments for [spatstat.geom::plot.im()]. Otherwise it must be empty.
 #' @inheritParams fitted.hppm
-#' @param quad A quadrature scheme to use in place of the fit's, or a list of arguments for
-#'   [spatstat.geom::quadscheme()].
+#' @param quad A quadrature scheme from which to take the coefficients; or its dummy points, or a
+#'   list of arguments for [spatstat.geom::quadscheme()].
 #' @param x,f A measure.
 #' @param domain A window or a tessellation over which to sum the measure.
 #' @param weight An image or a `function(x, y)` by which to multiply the measure first.
@@ -35,7 +35,7 @@ residuals.hppm <- function(
 ) {
   check_unused(list(...), "spatstat.model::residuals.ppm")
   type <- check_residual_type(type, "score")
-  fit <- on_quadrature(with_coef(object, new.coef), quad)
+  fit <- with_coef(object, new.coef %||% optional(quad, coef_on_scheme, object))
   rows <- chosen_rows(fit, drop)
   design <- quadrature_design(fit, rows)
   weight <- if (type == "score") {
@@ -47,19 +47,12 @@ residuals.hppm <- function(
   structure(measure, type = type, typename = paste(residual_names[[type]], "residuals"))
 }
 
-# The fit with its coefficients, on another scheme.
-on_quadrature <- function(fit, quad) {
-  if (is.null(quad)) {
-    return(fit)
-  }
+coef_on_scheme <- function(quad, fit) {
   if (!is_quad(quad)) {
-    quad <- do.call(quadscheme, c(list(data_pattern(fit)), check_named_list(quad, "quad")))
+    arguments <- if (is.ppp(quad)) list(dummy = quad) else check_named_list(quad, "quad")
+    quad <- do.call(quadscheme, c(list(data_pattern(fit)), arguments))
   }
-  check_simulable_trend(fit$first_order)
-  fit$Q <- quad
-  fit$spec$X <- check_pattern(quad$data, "quad")
-  fit$used <- domain_rows(fit$spec, quadrature_sites(quad), fit$rbord)
-  fit
+  coef(update(fit, quad, method = "mpl"))
 }
 
 residual_names <- c(raw = "raw", inverse = "inverse-lambda", pearson = "Pearson", score = "score")

@@ -106,15 +106,7 @@ read_start <- function(start, coords = NULL) {
 
 # The window in which the chain runs, the one to which results are cut, and whether edges meet.
 simulation_windows <- function(process, start, control) {
-  clip <- process$window %||% start$window
-  if (is.null(clip)) {
-    abort("argument", "The model has no window: give `w`, or a point pattern as `x.start`.")
-  }
-  given <- list(x.start = start$frame, x.cond = control$x.cond$frame, expand = control$expand)
-  check_crs(given, if (is.null(process$fit)) clip else Window(process$fit))
-  if (!is.null(start$window) && !is.subset.owin(clip, start$window)) {
-    abort("argument", "The window of `x.start` must contain the model's window `w`.")
-  }
+  clip <- result_window(process, start, control)
   obstacle <- if (control$p == 1) {
     "a fixed number of points (`p = 1`)"
   } else if (!is.null(start$sites)) {
@@ -132,6 +124,19 @@ simulation_windows <- function(process, start, control) {
     abort("argument", "`periodic = TRUE` needs a rectangular simulation window.")
   }
   list(simulation = window, clip = clip, periodic = periodic, is_expanded = !is.null(larger))
+}
+
+result_window <- function(process, start, control) {
+  clip <- process$window %||% start$window
+  if (is.null(clip)) {
+    abort("argument", "The model has no window: give `w`, or a point pattern as `x.start`.")
+  }
+  given <- list(x.start = start$frame, x.cond = control$x.cond$frame, expand = control$expand)
+  check_crs(given, if (is.null(process$fit)) clip else Window(process$fit))
+  if (!is.null(start$window) && !is.subset.owin(clip, start$window)) {
+    abort("argument", "The window of `x.start` must contain the model's window `w`.")
+  }
+  clip
 }
 
 # A stationary model is taken to exist beyond its window, as in spatstat, unless it was fitted as

@@ -84,8 +84,8 @@
 #' @param verbose,progress Whether to show progress when the work is long.
 #' @param new.coef Coefficients to use in place of the fitted ones.
 #' @param newdata A named list of covariates to use in place of a fit's.
-#' @param coords The names of the columns with x and y, in tables that are given as `w`, `x.start` or
-#'   `x.cond`: see [input].
+#' @param coords The names of the columns with x and y, in tables that are given as `w`, `x.start`
+#'   or `x.cond`: see [input].
 #' @return A point pattern, or a list of them. The attribute `info` gives the settings used, and
 #'   `seed` the value of `.Random.seed` at the start. With `nsave`, `saved` is a list of states.
 #'   With `track`, `history` is a data frame with each step's `proposaltype`, whether it was

@@ -55,6 +55,20 @@ predict.hppm_st <- function(
     )
     with_errors(prediction, errors, se, "none", 0.95, function(values) fill_target(target, values))
   }
+  target <- timed_target(X, locations, times, ngrid, coords)
+  t <- target$t
+  if (is.null(target$mask) || length(t) == 1) {
+    if (!length(t) %in% c(1, length(target$sites$x))) {
+      abort_argument(times, "times", "one time, or one for each location")
+    }
+    return(at(target, t))
+  }
+  images <- setNames(lapply(t, at, target = target), format(clock_times(t, X$clock)))
+  if (se) images else as.solist(images)
+}
+
+# As prediction_target(), with the times `t` as numbers.
+timed_target <- function(X, locations, times, ngrid, coords) {
   check_crs(list(locations = locations), X$window)
   if (has_time(locations)) {
     locations <- as.data.frame(locations)
@@ -68,19 +82,8 @@ predict.hppm_st <- function(
   } else {
     target <- prediction_target(X$window, locations, ngrid, NULL)
   }
-  t <- if (is.null(times)) {
-    snap_times(mean(X$clock$period), X$clock)
-  } else {
-    clock_numbers(times, X$clock, "times")
-  }
-  if (is.null(target$mask) || length(t) == 1) {
-    if (!length(t) %in% c(1, length(target$sites$x))) {
-      abort_argument(times, "times", "one time, or one for each location")
-    }
-    return(at(target, t))
-  }
-  images <- setNames(lapply(t, at, target = target), format(clock_times(t, X$clock)))
-  if (se) images else as.solist(images)
+  middle <- snap_times(mean(X$clock$period), X$clock)
+  c(target, list(t = optional(times, clock_numbers, X$clock, "times") %||% middle))
 }
 
 #' @rdname predict.hppm_st

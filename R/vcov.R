@@ -85,6 +85,9 @@ report_covariance <- function(fit, covariance) conversion(fit) %*% covariance %*
 sandwich <- function(parts) {
   bread <- invert(parts$hessian)
   covariance <- bread %*% parts$variance %*% bread
+  if (!all(is.finite(covariance))) {
+    abort("singular", "The model's intensity overflows, so its variance cannot be computed.")
+  }
   if (any(diag(covariance) < 0)) {
     warn(
       "variance",

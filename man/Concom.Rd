@@ -26,7 +26,8 @@ An interaction (class \code{hinteract}) for \code{\link[=ppm]{ppm()}} or \code{\
 In the connected component process, points at most \code{r} apart are linked, and a new point
 multiplies the density by \eqn{\eta} for each component that it joins. In Ord's process, each
 point has a factor that depends on the area \eqn{a} of its Dirichlet cell within the window:
-\eqn{\gamma} if \eqn{a < r} for \code{OrdThresh()}, and \eqn{\exp(\theta^T \mathrm{pot}(a))} for \code{Ord()}.
+\eqn{\gamma} if \eqn{a < r} for \code{OrdThresh()}, and \eqn{\exp(\theta^T \mathrm{pot}(a))} for
+\code{Ord()}.
 }
 \details{
 A point can affect others at any distance. So the border correction needs \code{rbord}, and these

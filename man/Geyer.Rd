@@ -27,8 +27,8 @@ other points at most \code{r} from it and \eqn{s} is \code{sat}. The coefficient
 Points cluster if \eqn{\gamma > 1}, and repel each other if \eqn{\gamma < 1}. The reach is \code{2 * r}.
 }
 \details{
-\code{BadGey()} is a hybrid of Geyer terms at several radii. \code{SatPiece()} counts the neighbours in each
-ring between two radii, and not in each disc.
+\code{BadGey()} is a hybrid of Geyer terms at several radii. \code{SatPiece()} counts the neighbours in
+each ring between two radii, and not in each disc.
 }
 \examples{
 ppm(redwood ~ 1, Geyer(0.05, 2.5))

@@ -34,10 +34,10 @@ Each pair of points at distance \eqn{d} multiplies the density by
 }
 \details{
 When the model is fitted, \code{pot} is called on vectors of distances up to twice the window's
-diameter, and tabulated: jumps exactly, and the rest to a relative 1e-6. A feature narrower than 1\%
-of its distance may be missed. The table serves everything, so the interaction joins hybrids and
-profiles, and its fits can be simulated. Its \code{\link[=reach]{reach()}} is where it becomes 0. If it never does,
-the cost is quadratic, and the border correction needs \code{rbord}.
+diameter, and tabulated: jumps exactly, and the rest to a relative 1e-6. A feature narrower than
+1\% of its distance may be missed. The table serves everything, so the interaction joins hybrids
+and profiles, and its fits can be simulated. Its \code{\link[=reach]{reach()}} is where it becomes 0. If it never
+does, the cost is quadratic, and the border correction needs \code{rbord}.
 
 spatstat's \code{Saturated()} has no argument for a threshold and so saturates nothing. It is the same
 model as \code{Pairwise()}, here too. \code{\link[=SatPiece]{SatPiece()}} has thresholds.

@@ -32,8 +32,8 @@ An \code{anova} table.
 \description{
 For Poisson processes this is the analysis of deviance. With interaction, twice the gain in log
 pseudolikelihood is not chi-squared, so it is rescaled to the adjusted composite likelihood
-ratio. Models are fitted again, with a warning, if they lack a common quadrature and border. There
-is a warning too if the quadrature has biased the largest model: see \code{\link[=ppm]{ppm()}}.
+ratio. Models are fitted again, with a warning, if they lack a common quadrature and border.
+There is a warning too if the quadrature has biased the largest model: see \code{\link[=ppm]{ppm()}}.
 }
 \details{
 gam fits are compared by their effective degrees of freedom, with no adjustment. A step that

@@ -39,8 +39,8 @@ model.images(object, ...)
 \value{
 \code{eem()} gives the exponential energy marks, \eqn{1/\lambda} at each data point.
 \code{suffstat()} gives the sufficient statistic; under the border correction, that of the points
-within the border given those in it. \code{model.images()} gives an image of each column of the model
-matrix. \code{intensity()} gives a number or an image, as \code{predict(type = "intensity")} does.
+within the border given those in it. \code{model.images()} gives an image of each column of the
+model matrix. \code{intensity()} gives a number or an image, as \code{predict(type = "intensity")} does.
 \code{spatstat.random::rmhmodel()} gives the model in the form that spatstat simulates.
 }
 \description{

@@ -45,8 +45,9 @@ each.
 
 \section{Conditions}{
 
-Errors have the class \code{hybridppm_error} and warnings \code{hybridppm_warning}. Each also has a
-narrower class, such as \code{hybridppm_error_hard_core} or \code{hybridppm_warning_drift}.
+Errors have the class \code{hybridppm_error}, warnings \code{hybridppm_warning} and messages
+\code{hybridppm_message}. Each also has a narrower class,
+such as \code{hybridppm_error_hard_core} or \code{hybridppm_warning_drift}.
 }
 
 \references{

@@ -62,8 +62,8 @@ spatstat.}
 point were added there; \code{as.im()} turns it into an image. \code{influence()} gives the change in the
 log pseudolikelihood from removing each data point; \code{as.ppp()} turns it into a marked pattern.
 \code{dfbetas()} gives the change in each coefficient, as a measure like that of \code{\link[=residuals.hppm]{residuals.hppm()}},
-and \code{dffit()} the change in each term of the log intensity. \code{ppmInfluence()} gives a list of the
-first three.
+and \code{dffit()} the change in each term of the log intensity. \code{ppmInfluence()} gives a list of
+the first three.
 }
 \description{
 These use a Taylor approximation to the change in the estimates when a point is added or removed,

@@ -39,8 +39,8 @@ addvar(
 \arguments{
 \item{model}{A fit from \code{\link[=ppm]{ppm()}} or a profile. Other objects are passed to spatstat.}
 
-\item{covariate}{An image, a \verb{function(x, y)}, or the name of a covariate, of a coordinate or of a
-coefficient. For \code{parres()} the default is the trend's only covariate.}
+\item{covariate}{An image, a \verb{function(x, y)}, or the name of a covariate, of a coordinate or of
+a coefficient. For \code{parres()} the default is the trend's only covariate.}
 
 \item{...}{Must be empty.}
 

@@ -149,7 +149,8 @@ of their limits. The fit prints the error that remains. After
 stops with a warning.}
 \item{\code{"logi"}}{Logistic regression on random dummy points, which has far less bias. It warns
 if they are so few that they double a coefficient's variance.}
-\item{\code{"ho"}}{One Newton step from \code{"mpl"} towards maximum likelihood (Huang and Ogata, 1999).}
+\item{\code{"ho"}}{One Newton step from \code{"mpl"} towards maximum likelihood (Huang and Ogata, 1999).
+If the grid has biased that estimate, the step starts from the corrected one.}
 \item{\code{"mle"}}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
 data's. \code{\link[=summary]{summary()}} gives its Monte Carlo error.}
 }

@@ -32,8 +32,8 @@
 
 \item{new.coef}{Coefficients to use in place of the fitted ones.}
 
-\item{quad}{A quadrature scheme to use in place of the fit's, or a list of arguments for
-\code{\link[spatstat.geom:quadscheme]{spatstat.geom::quadscheme()}}.}
+\item{quad}{A quadrature scheme from which to take the coefficients; or its dummy points, or a
+list of arguments for \code{\link[spatstat.geom:quadscheme]{spatstat.geom::quadscheme()}}.}
 
 \item{dropcoef}{Accepted as in spatstat. A coefficient that is \code{NA} never counts.}
 

@@ -66,8 +66,8 @@ points as the data. Otherwise it is a Poisson pattern, thinned by the interactio
 
 \item{new.coef}{Coefficients to use in place of the fitted ones.}
 
-\item{coords}{The names of the columns with x and y, in tables that are given as \code{w}, \code{x.start} or
-\code{x.cond}: see \link{input}.}
+\item{coords}{The names of the columns with x and y, in tables that are given as \code{w}, \code{x.start}
+or \code{x.cond}: see \link{input}.}
 
 \item{newdata}{A named list of covariates to use in place of a fit's.}
 

@@ -2,7 +2,7 @@
 
 listing <- c("tree", "--manifest-path", "src/rust/Cargo.toml", "--locked", "--target", "all")
 linked <- system2("cargo", c(listing, "--edges", "normal,build", "--prefix", "none"), stdout = TRUE)
-metadata <- c("metadata", "--manifest-path", "src/rust/Cargo.toml", "--locked", "--format-version=1")
+metadata <- c("metadata", listing[2:4], "--format-version=1")
 crates <- jsonlite::fromJSON(system2("cargo", metadata, stdout = TRUE))$packages
 is_linked <- paste0(crates$name, " v", crates$version) %in% sub("^(\\S+ \\S+).*", "\\1", linked)
 crates <- crates[is_linked & !is.na(crates$source), ]

@@ -130,7 +130,7 @@ test_that("the two methods agree on a hard core, which needs samples at the smal
 test_that("true values have uniform ranks in the posterior", {
   source(system.file("validation", "calibration.R", package = "hybridppm"), local = TRUE)
   set.seed(7)
-  ranks <- replicate(80, calibration_ranks(thin = 15))
+  ranks <- unmixed(replicate(80, calibration_ranks(thin = 15)))
   expect_gt(min(calibration_test(ranks, bins = 4)), 0.001)
 })
 

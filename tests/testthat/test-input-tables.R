@@ -44,7 +44,8 @@ test_that("every spelling, order and storage gives the same fit, beside any othe
     table <- table[sample(ncol(table))]
     table <- table[c(1:71, rep(NA, sample(0:2, 1))), ]
     form <- sample(c(identity, as.list, through_csv, function(x) through_csv(through_csv(x))), 1)
-    expect_equal(suppressMessages(fit_table(form[[1]](table))), expected, label = toString(names(table)))
+    found <- suppressMessages(fit_table(form[[1]](table)))
+    expect_equal(found, expected, label = toString(names(table)))
   }
 })
 
@@ -97,11 +98,11 @@ test_that("MULTIPOINT geometries are their points", {
 })
 
 test_that("files as spreadsheets save them give the fit, or say how to read them", {
-  saved <- function(header, sep = ",", dec = ".", before = raw(), after = NULL, encoding = "UTF-8") {
+  saved <- function(header, sep = ",", dec = ".", before = raw(), after = NULL, code = "UTF-8") {
     rows <- chartr(".", dec, paste(sprintf("%.1f", pines$x), sprintf("%.1f", pines$y), sep = sep))
     text <- paste0(c(header, rows, after), "\r\n", collapse = "")
     file <- tempfile(fileext = ".csv")
-    writeBin(c(before, iconv(text, "UTF-8", encoding, toRaw = TRUE)[[1]]), file)
+    writeBin(c(before, iconv(text, "UTF-8", code, toRaw = TRUE)[[1]]), file)
     file
   }
   fit <- function(table) suppressMessages(fit_table(table))
@@ -112,7 +113,7 @@ test_that("files as spreadsheets save them give the fit, or say how to read them
     read.csv(saved("x,y", before = mark), check.names = FALSE),
     read.csv(saved("X,Y", after = c(",", ","))),
     read.csv2(saved("easting;northing", ";", ",", mark)),
-    read.csv2(saved(microns, ";", ",", encoding = "latin1"), check.names = FALSE),
+    read.csv2(saved(microns, ";", ",", code = "latin1"), check.names = FALSE),
     read.csv2(saved(microns, ";", ",")),
     read.csv(saved(c("Pines of 1972,", "x,y")), skip = 1),
     read.csv(saved(NULL), header = FALSE)

@@ -98,7 +98,7 @@ test_that("the coordinate system is checked wherever a window enters", {
 test_that("what the model does not use is neither checked nor copied", {
   map <- pines_map()
   world <- terra::rast(nrows = 500, ncols = 500, vals = runif(25e4))
-  data <- list(z = map$raster, world = world, both = c(world, world), a = 1, a = 2, w = map$raster^2)
+  data <- list(z = map$raster, world = world, two = c(world, world), a = 1, a = 2, w = map$raster^2)
   fit <- ppm(pines ~ z, data = data)
   expect_equal(coef(fit), coef(ppm(pines ~ z, data = list(z = map$image))))
   expect_lt(length(serialize(fit$spec$data, NULL)), 2e4)

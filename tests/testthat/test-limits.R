@@ -27,7 +27,7 @@ test_that("work beyond a limit is refused for that reason, before memory runs ou
     alist(
       ppm(cells ~ 1, Strauss(0.1), nd = 1e6),
       ppm(cells ~ 1, eps = 1e-6, method = "logi"),
-      ppm(stpattern(cells, 1:42) ~ 1, nd = 1000),
+      ppm(stpattern(cells, 1:42, step = 0) ~ 1, nd = 1000),
       ppm(X ~ 1, Strauss(0.3), correction = "translate"),
       Kst(stpattern(X, seq_len(X$n)), r = 0.5, q = 4e4),
       predict(ppm(cells ~ x), eps = 1e-6),

@@ -106,3 +106,13 @@ test_that("a default grid that is too large does not blame `nd`", {
   spec$X$n <- 3e7
   expect_bad(make_quadrature(spec), "^The default grid")
 })
+
+test_that("a Huang-Ogata step does not start from the grid's bias", {
+  set.seed(6)
+  X <- rperfect(strauss_model(170, 0.5, 0.06, square(6)))
+  fit <- ppm(X ~ 1, Strauss(0.06))
+  better <- update(fit, method = "converged")
+  se <- sqrt(diag(vcov(better)))
+  expect_gt(max(abs(coef(fit) - coef(better)) / se), 4)
+  expect_lt(max(abs(coef(without_grid_bias(fit)) - coef(better)) / se), 0.2)
+})

@@ -65,7 +65,7 @@ fuzz <- function(rounds) {
       inner = pick(50),
       dimyx = pick(8)
     ),
-    stpattern(pattern(), pick(1:42, 1:2), period = pick(c(0, 50)))
+    suppressMessages(stpattern(pattern(), pick(1:42, 1:2), period = pick(c(0, 50))))
   )
   attempt <- function(call) {
     tryCatch(

@@ -1,6 +1,6 @@
 random_events <- function(n, days = FALSE) {
   time <- if (days) sample(0:19, n, replace = TRUE) else runif(n, 0, 20)
-  stpattern(ppp(runif(n), runif(n)), time, c(0, 20))
+  stpattern(ppp(runif(n), runif(n)), time, c(0, 20), step = 0)
 }
 
 st_model <- function(cif, par, ...) list(cif = cif, par = par, w = square(1), period = c(0, 1), ...)
@@ -161,7 +161,7 @@ test_that("patterns come from tables, pp3 and sf, and keep their times", {
     sources[[4]] <- sf::st_as_sf(table, coords = 1:2)
   }
   for (source in sources) {
-    expect_equal(as.data.frame(as.stpattern(source, square(1), c(0, 10))), table)
+    expect_equal(as.data.frame(suppressMessages(as.stpattern(source, square(1), c(0, 10)))), table)
   }
   moments <- as.POSIXct("2021-03-28 00:30", tz = "Europe/London") + 3600 * c(0, 2, 5)
   Y <- as.stpattern(replace(table, "t", list(moments)), unit = "hours")
