@@ -6,7 +6,8 @@
 #'
 #' The two-sigma limits come from the Poincaré variance. They are no exact test, and are unreliable
 #' at small `r`, where the true variance can be twice as large or more. [simulation_band()] gives
-#' limits that hold.
+#' limits that hold. There is a warning if the fit's grid alone moves the residual by three standard
+#' deviations, as the default one does from a few hundred points.
 #'
 #' @param object A fit (ours or spatstat's), or a pattern or quadrature scheme to fit a model to.
 #' @param r Increasing distances. The default is 513 of them, from 0 to `rmax`.

@@ -34,7 +34,11 @@ simulation_band <- function(
   }
   fun <- portable(fun)
   arguments <- list(...)
-  observed <- check_fv(do.call(fun, c(list(fit), arguments)))
+  # The simulations share the bias of the grid.
+  observed <- withCallingHandlers(
+    check_fv(do.call(fun, c(list(fit), arguments))),
+    hybridppm_warning_quadrature = function(w) invokeRestart("muffleWarning")
+  )
   column <- check_choice(
     column %||% spatstat.explore::fvnames(observed, ".y"),
     "column",

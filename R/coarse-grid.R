@@ -181,7 +181,8 @@ quadrature_remedy <- function(fit, worst) {
 format_corrections <- function(fit, better, is_biased, most = 6) {
   natural <- unlist(unname(natural_parameters(fit$interaction, better[fit$is_interaction])))
   usual <- character(length(better))
-  if (length(natural) == sum(fit$is_interaction)) {
+  own <- unname(better[fit$is_interaction])
+  if (length(natural) == length(own) && !identical(unname(natural), own)) {
     usual[fit$is_interaction] <- sprintf(" (%s = %.4g)", names(natural), natural)
   }
   lines <- sprintf("%.4g%s, not %.4g", better, usual, coef(fit))

@@ -39,7 +39,27 @@ planar_fit <- function(x, arg, what) {
 fit_from_arguments <- function(args, spatstat_function) {
   names <- c("model", "trend", "interaction", "rbord", "ppmcorrection", "truecoef", "hi.res")
   model <- mget(intersect(names, ls(args)), args)
-  diagnosed_fit(args$object, model, eval(quote(list(...)), args), spatstat_function)
+  fit <- diagnosed_fit(args$object, model, eval(quote(list(...)), args), spatstat_function)
+  warn_about_compensator(fit)
+  fit
+}
+
+# A data point is no neighbour of itself, so a compensator lacks the mass m that the grid puts on
+# the data. At the grid's spacing, a count of pairs has a standard deviation near sqrt(2 pi m).
+warn_about_compensator <- function(fit) {
+  rows <- data_rows(fit)
+  mass <- if (!is_logistic(fit)) length(rows) * sum(fit$Q$w[rows]) / sum(fit$Q$w[fit$used])
+  if (isTRUE(mass > 2 * pi * 3^2)) {
+    warn(
+      "quadrature",
+      c(
+        "The grid is too coarse for this diagnostic: at short distances it shows an attraction of",
+        "about %s standard deviations that is not in the data."
+      ),
+      format(sqrt(mass / (2 * pi)), digits = 2),
+      hint = "Fit with `method = \"converged\"`, or use simulation_band()."
+    )
+  }
 }
 
 # A converged fit merges sites that are alike for its own radii, but may be far apart for others.

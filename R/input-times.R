@@ -98,13 +98,15 @@ grid_step <- function(t) {
   }
   holds <- function(step, slack) all(abs(values - step * round(values / step)) <= slack)
   gap <- min(diff(values))
+  # The most steps that the least gap may have.
+  most <- min(1e5, 1000 * length(t) * gap / span)
   # Fractions such as twelfths are often written with three or four decimals.
   step <- tidy_step(span / round(span / mean(diff(values)[diff(values) < 1.5 * gap])), 1e-3)
-  if (length(values) >= 8 && holds(step, step / 50)) {
+  if (most >= 1 && length(values) >= 8 && holds(step, step / 50)) {
     return(step)
   }
   # The least gap is a whole number of steps, and the first few gaps rule out most numbers.
-  counts <- seq_len(min(1e5, 1000 * length(t) * gap / span))
+  counts <- seq_len(most)
   for (other in utils::head(sort(unique(diff(values))), 8)) {
     ratio <- other / gap * counts
     counts <- counts[abs(ratio - round(ratio)) <= 4 * slack / gap * ratio]

@@ -47,7 +47,7 @@ scan_interactions <- function(
   even <- refit_evenly(fit, data_pattern(fit))
   model <- if (fit$method == "mpl" && even$attained && valid(even)) even else fit
   z <- cbind(scores(even), refit_simulations(model, nsim, scores, control, refit_evenly))
-  z <- z / score_scales(z)
+  z <- z / score_scales(z, grid$term)
   curves <- data.frame(
     grid,
     z = z[, 1],
@@ -87,9 +87,11 @@ refit_evenly <- function(fit, X) {
 
 # For each row, a scale from 0.4 to 1. The data count as one more simulation, which keeps the test
 # exact; and the largest score does not count, so that a strong signal cannot hide itself.
-score_scales <- function(z) {
+# Below the radius of a term's widest spread, scores are small because close points are rare.
+score_scales <- function(z, term) {
   spread <- sqrt((rowSums(z^2) - row_maxima(z^2)) / (ncol(z) - 1))
-  pmin(1, pmax(0.4, spread / 0.65))
+  beyond_widest <- function(spread) replace(spread, seq_len(which.max(spread) - 1), Inf)
+  pmin(1, pmax(0.4, ave(spread, term, FUN = beyond_widest) / 0.65))
 }
 
 # For each term in `pool`.

@@ -89,7 +89,8 @@ departs from zero, a \code{\link[=Strauss]{Strauss()}} term of that radius would
 \details{
 The two-sigma limits come from the Poincaré variance. They are no exact test, and are unreliable
 at small \code{r}, where the true variance can be twice as large or more. \code{\link[=simulation_band]{simulation_band()}} gives
-limits that hold.
+limits that hold. There is a warning if the fit's grid alone moves the residual by three standard
+deviations, as the default one does from a few hundred points.
 }
 \examples{
 plot(Kres(ppm(swedishpines ~ 1), correction = "best"))

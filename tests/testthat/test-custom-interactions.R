@@ -92,10 +92,16 @@ test_that("components and cells have T(u, x) = S(x with u) - S(x without u)", {
   }
 })
 
-test_that("they fit as in spatstat, in hybrids too, and say what they cannot do", {
-  fit <- expect_same_fit(ppm(redwood ~ x, Concom(0.071), rbord = 0.05))$ours
-  expect_same_fit(ppm(redwood ~ 1, Hybrid(Geyer(0.031, 1), C = Concom(0.071)), correction = "none"))
+test_that("they fit as in spatstat, in hybrids too", {
   capture.output(expect_same_fit(ppm(cells ~ 1, OrdThresh(0.025), nd = 8, rbord = 0)))
+  theirs <- try(oracle(ppm(redwood ~ 1, Concom(0.071), rbord = 0)), silent = TRUE)
+  skip_if(inherits(theirs, "try-error"), "This version of spatstat cannot fit Concom()")
+  expect_same_fit(ppm(redwood ~ x, Concom(0.071), rbord = 0.05))
+  expect_same_fit(ppm(redwood ~ 1, Hybrid(Geyer(0.031, 1), C = Concom(0.071)), correction = "none"))
+})
+
+test_that("they are profiled and predicted, and say what they cannot do", {
+  fit <- ppm(redwood ~ x, Concom(0.071), rbord = 0.05)
   profile <- profilepl(data.frame(r = c(0.051, 0.071)), Concom, redwood ~ x, rbord = 0.05)
   expect_equal(profile$prof[2], fit$maxlogpl)
   expect_output(print(fit), "Connected component process: r = 0.071, eta")

@@ -64,6 +64,8 @@ test_that("any grid is found, and none in continuous times", {
     expect_identical(grid_step(runif(sample(10:500, 1), 0, 10^runif(1, -3, 6))), 0)
   }
   expect_identical(grid_step(round(2001 + sample(60, 200, TRUE) / 12, 3)), 1 / 12)
+  # These are whole multiples of 2^-32, and some are neighbours.
+  expect_identical(grid_step(runif(3e5)), 0)
   mondays <- as.Date("2020-01-06") + 7 * sample(0:50, 42, TRUE)
   weekly <- quiet_events(cells, mondays, as.Date(c("2020-01-01", "2020-12-31")))
   expect_equal(c(weekly$clock$step, diff(weekly$clock$period)), c(7, 364))

@@ -15,7 +15,10 @@ test_that("standard errors times the root of n stay constant above 46,340 points
 
 test_that("the border estimate of K is right for 100,000 points", {
   set.seed(2)
-  table <- Kcom(ppm(uniform_points(1e5) ~ 1), r = c(0, 0.002, 0.004), correction = "border")
+  fit <- ppm(uniform_points(1e5) ~ 1)
+  r <- c(0, 0.002, 0.004)
+  expect_warning(Kcom(fit, r, correction = "border"), "too coarse for this diagnostic")
+  table <- expect_silent(Kcom(update(fit, method = "converged"), r, correction = "border"))
   expect_relative(table$border, pi * table$r^2, 0.02)
   expect_relative(table$bcom, pi * table$r^2, 0.02)
 })

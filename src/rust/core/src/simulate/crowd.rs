@@ -15,6 +15,9 @@ use crate::{Monitor, Result};
 
 /// Clumps enough to show, in a pattern of any size, whether clumps last.
 const MOST_CLUMPS: usize = 2000;
+/// The start has at most this many points, or this many times the trend's total if that is more.
+/// A denser equilibrium is above the start, which then rises towards it and meets no sparse chain.
+const MOST_CROWDED: (f64, f64) = (1e5, 8.0);
 /// The numbers of points within reach at which λ is tried.
 const CROWDS: [usize; 8] = [1, 2, 4, 8, 16, 32, 64, 128];
 const TRIALS: usize = 12;
@@ -70,7 +73,8 @@ impl Chain<'_> {
                     * sustainable_crowding(process, attraction.reach, &mut self.rng)
             }
         };
-        self.scatter(offers.clamp(1.0, MOST_POINTS) as usize, usize::MAX, monitor)?;
+        let most = MOST_CROWDED.0.max(MOST_CROWDED.1 * effective_total(process)).min(MOST_POINTS);
+        self.scatter(offers.clamp(1.0, most) as usize, usize::MAX, monitor)?;
         self.grow_clumps(process, attraction, exactly.unwrap_or(usize::MAX), monitor)?;
         exactly.map_or(Ok(()), |count| self.scatter(1000 * count, count, monitor))
     }
