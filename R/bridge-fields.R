@@ -94,6 +94,10 @@ getCall.hppm <- function(x, ...) x$call
   }
 }
 
+# spatstat also asks for the name with getElement().
+#' @export
+`[[.hinteract` <- function(x, i, ...) if (identical(i, "name")) x$name else NextMethod()
+
 summary_fields <- list(
   name = function(fit) format_heading(fit)[1],
   dataname = function(fit) fit$spec$name,

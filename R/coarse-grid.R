@@ -64,7 +64,8 @@ has_fixed_quadrature <- function(fit) {
 rough_errors <- function(fit, se) {
   errors <- function(...) {
     give_up <- function(e) fit$theta * NA
-    suppressWarnings(tryCatch(sqrt(diag(vcov(fit, ...))), hybridppm_error = give_up))
+    variances <- function() diag(without_hand_back(vcov(fit, ...)))
+    suppressWarnings(tryCatch(sqrt(variances()), hybridppm_error = give_up))
   }
   se <- se %||% errors()
   if (anyNA(se)) ifelse(is.na(se), errors(hessian = TRUE), se) else se

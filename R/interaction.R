@@ -14,7 +14,7 @@ interaction_title <- function(interaction) {
   if (is_hybrid(interaction)) {
     "Hybrid interaction"
   } else {
-    interaction[["name"]] %||% kinds[[interaction$creator]]$title
+    .subset2(interaction, "name") %||% kinds[[interaction$creator]]$title
   }
 }
 

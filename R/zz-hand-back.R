@@ -35,6 +35,14 @@ or_spatstat <- function(code, frame, call, caller, package, targets) {
   )
 }
 
+# For work that the user did not ask for, and should not wait for spatstat to do.
+without_hand_back <- function(code) {
+  was_busy <- hand_back_state$is_busy
+  hand_back_state$is_busy <- TRUE
+  on.exit(hand_back_state$is_busy <- was_busy)
+  code
+}
+
 # The values of the arguments that say what is to be worked on.
 subjects_of <- function(frame) {
   names <- c("Q", "trend", "interaction", "model", "object", "fit", "x", "X", "Y", "W")

@@ -18,6 +18,11 @@ test_that("attaching the package changes nothing that spatstat could do", {
     c(is.poisson(Poisson()), is.hybrid(Hybrid(Strauss(1), Hardcore(0.5)))),
     update(Strauss(1), r = 2)$par,
     coef(mppm(Points ~ 1, hyperframe(Points = waterstriders), Strauss(3))),
+    predict(
+      mppm(Points ~ x, hyperframe(Points = waterstriders), Strauss(3)),
+      type = "trend",
+      ngrid = 4
+    )$trend[[1]]$v,
     coef(ppm(amacrine ~ marks, Strauss(0.05), nd = 12)),
     coef(ppm(amacrine ~ marks, Hybrid(MultiStrauss(matrix(0.05, 2, 2)), Geyer(0.1, 1)), nd = 12)),
     coef(ppm(cells ~ x, method = "VBlogi")),
@@ -47,6 +52,14 @@ test_that("a misspelt argument, or one that only we have, is never handed back",
   )
   outcomes <- run_with(c("spatstat.model", "hybridppm"), lapply(calls, outcome))
   expect_match(unlist(outcomes), "`rbrod`|has marks|`nonsense`")
+})
+
+test_that("printing a fit hands nothing back", {
+  code <- alist(tryCatch(
+    utils::capture.output(ppm(redwood ~ 1, Concom(0.07), rbord = 0.07))[1],
+    message = conditionMessage
+  ))
+  expect_match(run_with(c("spatstat.model", "hybridppm"), code)[[1]], "^Stationary Connected")
 })
 
 test_that("spatstat's own objects go back to it, attached or not", {
