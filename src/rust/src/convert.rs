@@ -1,4 +1,4 @@
-//! Between R's lists and the core's types. R/core.R builds the lists.
+//! Between R's lists and the core's types. R/base-core.R builds the lists.
 
 use extendr_api::prelude::*;
 use hybridppm_core::geometry::{Period, Polygon, Raster, Rect, Site, Window};
