@@ -26,8 +26,15 @@ lint-r: install
 check:
 	sh tools/check.sh
 
-bench: deps-test install
+bench: export HYBRIDPPM_FIRST_RELEASE = $(CURDIR)/out/first-release/library
+bench: deps-test install out/first-release
 	for script in $(filter-out %/common.R,$(wildcard inst/bench/*.R)); do Rscript $$script || exit 1; done
+
+out/first-release:
+	mkdir -p $@.part/source $@.part/library
+	git archive d1422f7 | tar -xf - -C $@.part/source
+	HYBRIDPPM_TARGET_DIR= R CMD INSTALL --library=$@.part/library $@.part/source
+	mv $@.part $@
 
 validate: deps-test install
 	status=0; for study in estimators searches; do Rscript inst/validation/$$study.R || status=1; done; exit $$status

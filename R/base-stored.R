@@ -20,7 +20,7 @@ upgrade_fit <- function(fit) {
   }
   fit$spec$subset <- settle_subset(fit$spec$subset, sites, trend$covfunargs)
   fit[["version"]] <- 2L
-  structure(fit, class = fit_classes(data_pattern(fit)))
+  structure(fit, class = space_of(data_pattern(fit))$fit_classes)
 }
 
 upgrade_posterior <- function(fit) {

@@ -108,7 +108,7 @@ bppm <- function(
     dimyx = dimyx
   )
   spec <- ppm_spec(formula, interaction, data = data, window = window, coords = coords)
-  if (has_time(spec$X)) {
+  if (inherits(spec$X, "stpattern")) {
     abort("unsupported", "bppm() takes planar patterns only.", hint = "Use ppm() in space-time.")
   }
   grid <- bayes_grid(spec, dimyx)

@@ -26,7 +26,7 @@ Gcom <- function(
   )
   is_default <- is.null(r) && is.null(rmax)
   r <- distance_values(r, rmax, scheme, "G")
-  nearest <- nearest_distances(scheme)
+  nearest <- nearest_points(scheme$X, scheme$sites, scheme$identity)$first
   poisson <- 1 - exp(-intensity(scheme$X) * pi * r^2)
   columns <- c(
     list(pois = list(poisson, "%s[pois](r)", "theoretical Poisson %s")),
@@ -43,19 +43,6 @@ Gcom <- function(
 Gres <- function(object, ...) {
   table <- if (inherits(object, "fv")) object else Gcom(object, ...)
   residual_table(table, "G", c(var = "hvar", sd = "hsd", hi = "hi", lo = "lo", stdres = "hstdres"))
-}
-
-# From each site to the nearest point other than itself.
-nearest_distances <- function(scheme) {
-  is_data <- scheme$identity > 0
-  distances <- numeric(length(is_data))
-  distances[is_data] <- nndist(scheme$X)[scheme$identity[is_data]]
-  distances[!is_data] <- nncross(
-    as_pattern(take_sites(scheme$sites, !is_data), scheme$window),
-    scheme$X,
-    what = "dist"
-  )
-  distances
 }
 
 # For each r, the total weight of the values that are at most r.

@@ -29,30 +29,25 @@
 #' plot(envelope(ppm(events ~ 1, StraussST(0.06, 0.06)), nsim = 19))
 #' @export
 Kst <- function(X, r = NULL, q = NULL, lambda = NULL) {
-  if (!has_time(X)) {
+  if (!inherits(X, "stpattern")) {
     abort_argument(X, "X", "a space-time pattern")
   }
   clock <- X$clock
   r <- check_increasing(r %||% (min(sidelengths(Frame(X$window))) / 8 * (1:24) / 24), "r")
   q <- check_increasing(q %||% (diff(clock$period) / 8 * (1:4) / 4), "q")
-  pairs <- run_core(
-    core_close_pairs,
-    c(core_sample(X, X, seq_len(X$n)), range = max(r), duration = max(q))
+  request <- list(
+    intensity = as.double(event_intensity(X, lambda)),
+    weight = core_edge_weight("translate", X$window, X$window),
+    duration = diff(clock$period),
+    r = r,
+    q = q * (1 + 1e-10) + time_slack(clock)
   )
-  from <- take_sites(X, pairs[[1]])
-  to <- take_sites(X, pairs[[2]])
-  gap <- abs(from$t - to$t)
-  intensity <- event_intensity(X, lambda)
-  weight <- edge_weights(from, to, X$window, "translate") /
-    (1 - gap / diff(clock$period)) /
-    (intensity[pairs[[1]]] * intensity[pairs[[2]]])
-  within <- function(q) weight * (gap <= q * (1 + 1e-10) + time_slack(clock))
-  obs <- vapply(q, function(q) weight_up_to(pairs[[3]], within(q), r^2), r) / volume_of(X)
+  pairs <- run_core(core_space_time_pairs, c(core_sample(X, X, seq_len(X$n)), request))
   structure(
     list(
       r = r,
       q = q,
-      obs = matrix(obs, length(r)),
+      obs = pairs$totals / volume_of(X),
       theo = outer(pi * r^2, lag_duration(q, clock)),
       unit = clock$unit
     ),

@@ -221,3 +221,11 @@ print.hinfluence <- function(x, ...) {
   )
   invisible(x)
 }
+
+# The rows of `design` at the sites of `changes`, after each change.
+changed_design <- function(fit, design, changes) {
+  matrix <- design$matrix[changes$site, , drop = FALSE]
+  matrix[, fit$is_interaction] <- matrix[, fit$is_interaction] + changes$matrix
+  changed <- list(matrix = matrix, offset = design$trend_offset[changes$site] + changes$offset)
+  c(changed, list(lambda = exp(linear_predictor(changed, fit$theta))))
+}

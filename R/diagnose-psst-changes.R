@@ -56,23 +56,17 @@ fast_changes <- function(fun, scheme, r, column, whole) {
 distance_probes <- function(fun, scheme) {
   X <- scheme$X
   if (identical(fun, spatstat.explore::Gest)) {
-    list(
-      probes = as_sites(X),
-      first = nndist(X),
-      second = nndist(X, k = 2),
-      probe_clearance = bdist.points(X),
-      clearance = scheme$clearance
+    c(
+      nearest_points(X, k = 2),
+      list(probes = as_sites(X), probe_clearance = bdist.points(X), clearance = scheme$clearance)
     )
   } else if (identical(fun, spatstat.explore::Fest)) {
     edge <- attr(distmap(X), "bdry")
     inside <- which(!is.na(edge$v))
-    pixels <- as_pattern(take_sites(pixel_centres(edge), inside), Frame(X))
-    distances <- nncross(pixels, X, what = "dist", k = 1:2)
-    list(
-      probes = as_sites(pixels),
-      first = distances[[1]],
-      second = distances[[2]],
-      probe_clearance = edge$v[inside]
+    pixels <- take_sites(pixel_centres(edge), inside)
+    c(
+      nearest_points(X, pixels, integer(length(inside)), k = 2),
+      list(probes = pixels, probe_clearance = edge$v[inside])
     )
   }
 }

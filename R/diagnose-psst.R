@@ -112,13 +112,8 @@ psstG <- function(
 ) {
   scheme <- residual_scheme(fit_from_arguments(environment(), "spatstat.model::psstG"))
   r <- distance_values(r, rmax, scheme, "G")
-  moments <- residual_moments(
-    core_geyer_changes,
-    scheme,
-    r,
-    first = nndist(scheme$X),
-    second = nndist(scheme$X, k = 2)
-  )
+  nearest <- nearest_points(scheme$X, k = 2)
+  moments <- do.call(residual_moments, c(list(core_geyer_changes, scheme, r), nearest))
   curve <- function(k) lapply(moments, function(moment) moment[, k])
   parts <- c(pseudo_columns(curve(1), "1"), pseudo_columns(curve(2), "2"))
   pseudo_table(curve(3), r, "V[G]", scheme, parts = parts)

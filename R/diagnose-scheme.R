@@ -76,9 +76,7 @@ with_diagnostic_quadrature <- function(fit, slabs = NULL) {
   } else {
     cylinder_quadrature(problem, level, 64, slabs)
   }
-  sites <- quadrature_sites(fit$Q)
-  fit$used <- domain_rows(fit$spec, sites, fit$rbord) &
-    !has_gap(suppressWarnings(trend_frame(fit$first_order, sites)))
+  fit$used <- rows_in_use(fit, quadrature_sites(fit$Q), fit$first_order)
   fit
 }
 

@@ -30,7 +30,11 @@ core_metropolis <- function(request) .Call(wrap__core_metropolis, request)
 
 core_near_edge <- function(request) .Call(wrap__core_near_edge, request)
 
+core_nearest <- function(request) .Call(wrap__core_nearest, request)
+
 core_pair_counts <- function(request) .Call(wrap__core_pair_counts, request)
+
+core_pair_variance <- function(request) .Call(wrap__core_pair_variance, request)
 
 core_perfect <- function(request) .Call(wrap__core_perfect, request)
 
@@ -46,9 +50,15 @@ core_run_length <- function(request) .Call(wrap__core_run_length, request)
 
 core_scan <- function(request) .Call(wrap__core_scan, request)
 
+core_space_time_pairs <- function(request) .Call(wrap__core_space_time_pairs, request)
+
 core_statistics <- function(request) .Call(wrap__core_statistics, request)
 
 core_tile_heights <- function(request) .Call(wrap__core_tile_heights, request)
+
+core_tile_quadrature <- function(request) .Call(wrap__core_tile_quadrature, request)
+
+core_tile_rows <- function(request) .Call(wrap__core_tile_rows, request)
 
 core_total <- function(request) .Call(wrap__core_total, request)
 

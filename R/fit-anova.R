@@ -142,7 +142,7 @@ comparable_fits <- function(fits, warn) {
   }
   is_stale <- vapply(fits, function(fit) differs(fit) || has_closed_form(fit$spec), NA)
   fits[is_stale] <- lapply(fits[is_stale], refit_within, borders, Q)
-  if (length(unique(lapply(fits, `[[`, "used"))) > 1) {
+  if (length(unique(lapply(fits, function(fit) fit$used))) > 1) {
     abort(
       "not_nested",
       "The models were fitted to different parts of the window.",

@@ -40,6 +40,25 @@ quadrature_design <- function(fit, rows = fit$used) {
   c(design, list(weight = weight, is_data = sites$identity[rows] > 0))
 }
 
+data_sites <- function(X) c(as_sites(X), list(identity = seq_len(X$n), window = Window(X)))
+
+is_data_used <- function(fit) {
+  used <- fit[["used"]]
+  if (is.numeric(used)) rows_in_use(fit, data_sites(data_pattern(fit))) else used[seq_len(nobs(fit))]
+}
+
+data_rows <- function(fit) which(is_data_used(fit))
+
+# At the data points in the domain of the fit, which are its `rows`.
+data_design <- function(fit) {
+  make_room(nobs(fit), length(fit$theta))
+  rows <- data_rows(fit)
+  # Searches of a large pattern are twice as quick in order.
+  rows <- if (length(rows) > 2e5) rows[order(data_pattern(fit)$y[rows])] else rows
+  fit$first_order <- take_trend(fit$first_order, rows)
+  c(site_design(fit, take_sites(data_pattern(fit), rows), rows), list(rows = rows))
+}
+
 # With zeros at sites outside the domain of the fit. If the trend is known only at the quadrature
 # points, each site has that of the data point which its `identity` names.
 domain_design <- function(fit, sites, identity = integer(length(sites$x))) {

@@ -42,12 +42,12 @@ is_interior <- function(sites, window, distance) {
   bdist.points(as_pattern(sites, window)) >= distance
 }
 
-new_subset <- function(expr, data, env, has_time = FALSE) {
+new_subset <- function(expr, data, env, space = plane()) {
   if (is.null(expr)) {
     return(NULL)
   }
   # `subset = erosion(W, 1)` needs the window itself, and `subset = Z > x` the values of Z.
-  whole <- if (!any(c("x", "y", if (has_time) "t") %in% all.vars(expr))) {
+  whole <- if (!any(space$axes %in% all.vars(expr))) {
     tryCatch(list(eval(expr, as.list(data), env)), error = function(e) NULL)
   }
   if (identical(whole, list(NULL))) {
@@ -58,7 +58,7 @@ new_subset <- function(expr, data, env, has_time = FALSE) {
   } else {
     list(
       expr = expr,
-      variables = find_variables(expr, data, env, has_time),
+      variables = find_variables(expr, data, env, space),
       env = capture_functions(expr, env)
     )
   }

@@ -59,7 +59,7 @@ without_aliased_terms <- function(fit) {
     formula,
     if (length(trend$tabulated)) fit$spec$data else trend$variables,
     trend$covfunargs,
-    has_time(data_pattern(fit))
+    space_of(data_pattern(fit))
   )
 }
 

@@ -23,10 +23,9 @@ improve_fit <- function(fit) {
 }
 
 # Estimates what was left as NA, and checks that the data are possible under the interaction.
-prepare_interaction <- function(interaction, X) {
-  if (has_time(X)) {
-    return(check_cylinder_core(interaction, X))
-  }
+prepare_interaction <- function(interaction, X) space_of(X)$prepare(interaction, X)
+
+prepare_planar <- function(interaction, X) {
   delayedAssign("closest", closest_pair(X))
   interaction <- resolve_interaction(interaction, closest)
   check_hard_core(interaction, closest)
@@ -60,22 +59,30 @@ fit_regression <- function(spec, interaction, Q = NULL) {
     is_refined <- FALSE
   }
   converged <- if (is.null(Q) && is_refined) converge_quadrature(spec, interaction)
-  Q <- Q %||% converged$Q %||% make_quadrature(spec)
-  sites <- quadrature_sites(Q)
-  if (!is_refined) {
-    spec$subset <- settle_subset(spec$subset, sites, spec$trend$covfunargs)
-  }
-  domain <- fitting_rows(spec, sites, rbord)
-  estimate <- if (spec$use.gam) {
-    fit_gam(spec, interaction, sites, domain)
+  Q <- Q %||% converged$Q %||% default_tiling(spec) %||% make_quadrature(spec)
+  if (can_stream(spec, interaction, Q)) {
+    estimate <- fit_streamed(spec, interaction, Q, rbord)
   } else {
-    fit_glm(spec, interaction, sites, domain, converged$frame %||% trend_frame(spec$trend, sites))
+    size <- if (is_tiling(Q)) spec$X$n + prod(Q$nd) else length(Q$w)
+    make_room(size, length(attr(terms(spec$trend$formula), "variables")) + 2)
+    Q <- expand_tiling(Q)
+    sites <- quadrature_sites(Q)
+    if (!is_refined) {
+      spec$subset <- settle_subset(spec$subset, sites, spec$trend$covfunargs)
+    }
+    domain <- fitting_rows(spec, sites, rbord)
+    estimate <- if (spec$use.gam) {
+      fit_gam(spec, interaction, sites, domain)
+    } else {
+      fit_glm(spec, interaction, sites, domain, converged)
+    }
   }
   if (has_closed_form(spec)) {
-    estimate[c("theta", "maxlogpl")] <- fit_uniform_poisson(spec$X, rbord, estimate$used)
+    n <- count_used(estimate$used, spec$X$n)[["data"]]
+    estimate[c("theta", "maxlogpl")] <- fit_uniform_poisson(spec$X, rbord, n)
   }
   structure(
-    class = fit_classes(spec$X),
+    class = space_of(spec$X)$fit_classes,
     c(
       estimate,
       list(
@@ -108,8 +115,6 @@ settle_spec <- function(spec) {
   spec
 }
 
-fit_classes <- function(X) if (has_time(X)) c("hppm_st", "hppm") else c("hppm", "ppm")
-
 method_of_scheme <- function(Q) {
   if (inherits(Q, "logiquad")) {
     "logi"
@@ -120,10 +125,18 @@ method_of_scheme <- function(Q) {
   }
 }
 
-fit_glm <- function(spec, interaction, sites, domain, frame) {
+# `level` is the last of a converged quadrature, if any: its work need not be done again.
+fit_glm <- function(spec, interaction, sites, domain, level) {
+  frame <- level$frame %||% trend_frame(spec$trend, sites)
   trend <- trend_on_quadrature(spec$trend, sites, domain, frame)
   used <- which(trend$rows)
-  terms <- columns_at(interaction, spec, sites, used)
+  terms <- if (identical(used, level$used)) level$terms else columns_at(interaction, spec, sites, used)
+  fit_rows(spec, trend, sites, terms, if (isTRUE(level$attained)) level$theta)
+}
+
+# `trend` is from trend_on_quadrature(), and `terms` has T at its rows.
+fit_rows <- function(spec, trend, sites, terms, guess = NULL) {
+  used <- which(trend$rows)
   rows <- regression_rows(trend$design, sites, used, terms$offset)
   if (any(rows$offset == -Inf & rows$count > 0)) {
     abort(
@@ -138,7 +151,7 @@ fit_glm <- function(spec, interaction, sites, domain, frame) {
   estimate <- if (has_closed_form(spec)) {
     list(attained = TRUE)
   } else {
-    regress(rows, terms$matrix, order, spec$gcontrol)
+    regress(rows, terms$matrix, order, spec$gcontrol, !is.null(sites$count), guess)
   }
   c(
     estimate,
@@ -164,7 +177,7 @@ regression_rows <- function(design, sites, used, offset = 0) {
     trend = design$matrix[used, , drop = FALSE],
     offset = design$offset[used] - log(sites$rho %||% 1) + offset,
     weight = if (is_logistic) rep(1, length(used)) else sites$weight[used],
-    count = as.double(sites$identity[used] > 0),
+    count = sites$count[used] %||% as.double(sites$identity[used] > 0),
     logistic = is_logistic,
     rho = sites$rho
   )
@@ -184,11 +197,16 @@ has_closed_form <- function(spec) {
   is_uniform <- identical(spec$trend$formula[[2]], 1) && is_poisson(spec$interaction)
   is_uniform &&
     is.null(spec$subset) &&
-    !any(has_time(spec$X), spec$forcefit, spec$use.gam, spec$method %in% c("logi", "converged"))
+    space_of(spec$X)$has_closed_form &&
+    !any(spec$forcefit, spec$use.gam, spec$method %in% c("logi", "converged"))
 }
 
-fit_uniform_poisson <- function(X, rbord, used) {
-  n <- sum(used[seq_len(X$n)])
+# The numbers of data and dummy points, from a fit's stored `used`. The first `n` points are data.
+count_used <- function(used, n) {
+  if (is.numeric(used)) used else c(data = sum(used[seq_len(n)]), dummy = sum(used[-seq_len(n)]))
+}
+
+fit_uniform_poisson <- function(X, rbord, n) {
   theta <- log(n / if (rbord > 0) eroded.areas(Window(X), rbord) else area(X))
   list(c("log(lambda)" = theta), n * (theta - 1))
 }
@@ -197,10 +215,10 @@ is_converged <- function(Q) !is.null(Q$param$convergence)
 
 # The fit's quadrature, for fitting another model to the same data. A converged one suits only its
 # own.
-shared_quadrature <- function(fit) if (!is_converged(fit$Q)) fit$Q
+shared_quadrature <- function(fit) if (!is_converged(fit[["Q"]])) fit[["Q"]]
 
 warn_about_fit <- function(fit) {
-  warn_about_convergence(fit$Q$param$convergence, fit$attained)
+  warn_about_convergence(fit[["Q"]]$param$convergence, fit$attained)
   inflation <- max(dummy_inflation(fit))
   if (fit$method == "logi" && inflation >= tolerable_inflation) {
     warn(

@@ -131,7 +131,7 @@ valid_start <- function(fit) {
     parts <- split_coefficients(fit$interaction, theta)
     theta[rep(!ask_components(fit$interaction, theta, "stable"), lengths(parts))] <- 0
     fit$theta[fit$is_interaction] <- theta
-    fit$theta[1] <- fit$theta[1] + log(sum(fit$used[seq_len(nobs(fit))]) / expected_count(fit))
+    fit$theta[1] <- fit$theta[1] + log(length(data_rows(fit)) / expected_count(fit))
   }
   fit
 }
@@ -146,7 +146,7 @@ likelihood_model <- function(fit) {
   check_simulable_trend(fit$first_order)
   X <- data_pattern(fit)
   window <- if (fit$rbord > 0) erosion(Window(X), fit$rbord) else Window(X)
-  is_free <- fit$used[seq_len(X$n)]
+  is_free <- is_data_used(fit)
   is_plain <- is_constant_trend(fit$first_order) && is.null(fit$spec$subset) && is.rectangle(window)
   grid <- if (is_plain) as.mask(window, dimyx = 2) else fine_grid(fit, window)
   source <- pixel_sources(window, grid)

@@ -1,6 +1,6 @@
 # The logistic regression estimator of Baddeley, Coeurjolly, Rubak and Waagepetersen (2014).
 
-is_logistic <- function(fit) inherits(fit$Q, "logiquad")
+is_logistic <- function(fit) inherits(fit[["Q"]], "logiquad")
 
 dummy_intensity <- function(fit) fit$Q$param$rho
 

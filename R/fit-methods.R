@@ -63,7 +63,7 @@ with_coef <- function(fit, new_coef) {
 # What was computed at the estimate no longer holds.
 with_theta <- function(fit, theta) {
   fit$theta[] <- theta
-  fit$information <- NULL
+  fit[c("information", "regridded")] <- NULL
   fit
 }
 

@@ -152,7 +152,8 @@ read_spec <- function(args, call, caller) {
   covfunargs <- check_named_list(args$covfunargs, "covfunargs")
   pattern <- with_window(model$pattern, args$window, model$name, args$coords)
   pattern <- read_pattern(pattern, model$name)
-  trend <- new_trend(model$trend, data, covfunargs, has_time(pattern$X))
+  space <- space_of(pattern$X)
+  trend <- new_trend(model$trend, data, covfunargs, space)
   spec <- c(
     pattern,
     list(
@@ -160,14 +161,14 @@ read_spec <- function(args, call, caller) {
       data = data,
       interaction = as_interaction(model$interaction),
       trend = trend,
-      subset = new_subset(evalq(substitute(subset), args), data, caller, has_time(pattern$X))
+      subset = new_subset(evalq(substitute(subset), args), data, caller, space)
     ),
     read_settings(args, if (is.null(call$method)) default_method(pattern, trend, args))
   )
   spec$method <- method_for_scheme(spec)
   check_crs(c(spec$trend$variables, spec$subset$variables), Window(spec$X))
-  check_dimensions(spec$interaction, has_time(spec$X), paste0("`", spec$name, "`"))
-  check_time_settings(spec, args$clipwin)
+  check_dimensions(spec$interaction, space, paste0("`", spec$name, "`"))
+  check_settings_apply(spec, args$clipwin)
   if (is.null(args$clipwin)) {
     return(spec)
   }
@@ -241,9 +242,7 @@ with_window <- function(points, window, name, coords) {
 
 read_pattern <- function(pattern, name) {
   X <- if (is_quad(pattern)) pattern$data else pattern
-  if (!has_time(X)) {
-    X <- check_pattern(X, name)
-  }
+  X <- space_of(X)$check(X, name)
   if (X$n == 0) {
     abort("empty", "`%s` is empty, so no model can be fitted to it.", name)
   }

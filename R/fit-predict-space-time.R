@@ -70,7 +70,7 @@ predict.hppm_st <- function(
 # As prediction_target(), with the times `t` as numbers.
 timed_target <- function(X, locations, times, ngrid, coords) {
   check_crs(list(locations = locations), X$window)
-  if (has_time(locations)) {
+  if (inherits(locations, "stpattern")) {
     locations <- as.data.frame(locations)
   }
   if (is_bare(locations) && is.null(ngrid)) {

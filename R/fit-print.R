@@ -74,7 +74,7 @@ print_notes <- function(fit, se = NULL) {
         "."
       )
     },
-    if (is_converged(fit$Q) && fit$attained) {
+    if (is_converged(fit[["Q"]]) && fit$attained) {
       paste0(
         "Remaining quadrature error: about ",
         format(reached_error(fit$Q$param$convergence), digits = 2),

@@ -70,7 +70,7 @@ profilepl <- function(
   check_profile(prof)
   best <- which.max(prof)
   structure(
-    class = c("hprofilepl", if (!has_time(spec$X)) "profilepl"),
+    class = space_of(spec$X)$profile_classes,
     list(
       param = s,
       prof = prof,
@@ -131,7 +131,7 @@ candidate_grid <- function(s, f, spec) {
     resolve_interaction(as_interaction(do.call(f, row_of(for_f, i)), "the result of f"), closest)
   }
   interactions <- lapply(seq_len(nrow(s)), build)
-  lapply(interactions, check_dimensions, has_time(spec$X), paste0("`", spec$name, "`"))
+  lapply(interactions, check_dimensions, space_of(spec$X), paste0("`", spec$name, "`"))
   arguments <- lapply(seq_len(nrow(s)), row_of, columns = for_trend)
   terms <- lapply(interactions, core_terms, described = TRUE)
   all_terms <- do.call(c, terms)

@@ -2,6 +2,8 @@
 
 # In standard errors.
 tolerable_bias <- 0.5
+# In the regression's own standard errors, which ignore the pairs.
+unmistakable_bias <- 15
 # The factor by which dummy points may multiply the variance of a logistic fit.
 tolerable_inflation <- 2
 
@@ -15,6 +17,10 @@ warn_about_quadrature <- function(fit, se = NULL) {
 # NULL if the quadrature does no harm. Otherwise the `better` coefficients, whether each
 # `is_biased`, and the `worst` bias in standard errors. `se` are those errors, if known.
 quadrature_bias <- function(fit, se = NULL) {
+  plain <- plain_bias(fit, se)
+  if (!is.null(plain)) {
+    return(plain)
+  }
   se <- rough_errors(fit, se)
   inflation <- dummy_inflation(fit)
   # The dummy points' own noise is part of a logistic fit's error, while it is the smaller part.
@@ -30,6 +36,20 @@ quadrature_bias <- function(fit, se = NULL) {
   }
 }
 
+# quadrature_bias() without further work, where a large fit has already found it to be plain. The
+# `worst` is NA unless the errors are known.
+plain_bias <- function(fit, se) {
+  if (is.null(fit$regridded)) {
+    return(NULL)
+  }
+  better <- drop(conversion(fit) %*% fit$regridded)
+  rough <- sqrt(abs(diag(report_covariance(fit, glm_covariance(fit$glm)))))
+  bias <- abs(better - coef(fit)) / if (is.null(se) || anyNA(se)) rough else se
+  if (max(abs(better - coef(fit)) / rough, 0) > unmistakable_bias && max(bias) > 4 * tolerable_bias) {
+    list(better = better, is_biased = bias > 4 * tolerable_bias, worst = if (is.null(se)) NA else max(bias))
+  }
+}
+
 # Lines of text, or NULL.
 quadrature_note <- function(fit, se = NULL) {
   fit <- upgrade_fit(fit)
@@ -40,6 +60,8 @@ quadrature_note <- function(fit, se = NULL) {
   c(
     if (is_logistic(fit)) {
       "The fit rests on its dummy points: there are too few where the intensity is high."
+    } else if (is.na(bias$worst)) {
+      "The grid is too coarse, and has biased the fit by many standard errors."
     } else {
       paste(
         "The grid is too coarse, and has biased the fit by up to",
@@ -127,10 +149,9 @@ reported_estimate <- function(state, fit) {
 # At most, after the first. That of the scan lines is good enough to clear a fit; and for many
 # points with no trend, to correct it too.
 levels_needed <- function(fit, first, limit) {
-  is_scanned <- !has_time(data_pattern(fit)) && fit$correction %in% c("border", "none")
   is_clear <- all(abs(first - coef(fit)) < limit / 2, na.rm = TRUE)
   is_sure <- is_constant_trend(fit$first_order) && nobs(fit) > 5000
-  if (is_scanned && (is_clear || is_sure)) 0 else 4
+  if (is_scanned(fit$spec) && (is_clear || is_sure)) 0 else 4
 }
 
 # Most of the bias comes from the weight on the data points, so this gives that back to the dummy
@@ -154,16 +175,15 @@ reweighted_estimate <- function(fit) {
   coef(fit)
 }
 
-# In space-time the boxes are alike. In the plane, each data point's weight goes to its nearest
-# dummy point.
 weights_on_dummies <- function(Q) {
+  c(negligible_share * Q$w[seq_len(Q$data$n)], space_of(Q$data)$dummy_weights(Q))
+}
+
+# Each data point's weight goes to its nearest dummy point.
+nearest_dummy_weights <- function(Q) {
   is_data <- seq_along(Q$w) <= Q$data$n
-  weight <- if (has_time(Q$data)) {
-    rep(sum(Q$w) / Q$dummy$n, Q$dummy$n)
-  } else {
-    Q$w[!is_data] + sum_rows(Q$w[is_data], nncross(Q$data, Q$dummy, what = "which"), Q$dummy$n)
-  }
-  c(negligible_share * Q$w[is_data], weight)
+  nearest <- nearest_points(Q$dummy, Q$data, integer(Q$data$n))$which
+  Q$w[!is_data] + sum_rows(Q$w[is_data], nearest, Q$dummy$n)
 }
 
 quadrature_remedy <- function(fit, worst) {

@@ -7,7 +7,7 @@ most_converged_sites <- 1e7
 # A data point has no weight in the integral, but spatstat's functions divide by its weight.
 negligible_share <- 1e-12
 
-# The last scheme, and the trend's frame on it, which the fit need not evaluate again.
+# The last level, from solve_level().
 converge_quadrature <- function(spec, interaction) {
   tol <- spec$tol %||% 0.01
   problem <- scan_problem(spec, interaction, border_width(spec, reach.hinteract(interaction)))
@@ -37,7 +37,7 @@ converge_quadrature <- function(spec, interaction) {
     level = state$level,
     change = changes[1]
   )
-  state[c("Q", "frame")]
+  state
 }
 
 warn_about_convergence <- function(convergence, attained) {
@@ -120,15 +120,13 @@ interaction_scale <- function(interaction, frame) {
   min(soft, pmax(cores, if (length(soft)) min(soft) / 4 else 0), max(sidelengths(frame)))
 }
 
-level_quadrature <- function(problem, level) {
-  if (has_time(problem$spec$X)) {
-    cylinder_quadrature(problem, level)
-  } else if (problem$spec$correction %in% c("border", "none")) {
-    scan_quadrature(problem, level)
-  } else {
-    even_quadrature(problem, level)
-  }
+level_quadrature <- function(problem, level) space_of(problem$spec$X)$refine(problem, level)
+
+planar_level <- function(problem, level) {
+  if (is_scanned(problem$spec)) scan_quadrature(problem, level) else even_quadrature(problem, level)
 }
+
+is_scanned <- function(spec) space_of(spec$X)$has_scan_lines && spec$correction %in% c("border", "none")
 
 # The first level must finish, or there is no estimate at all.
 work_limit <- function(problem, level) max(problem$most_work, if (level == 0) 1e10)
@@ -157,27 +155,15 @@ even_quadrature <- function(problem, level) {
 
 scan_quadrature <- function(problem, level, side = round(28 * refinement^level)) {
   fineness <- refinement^level
-  cells <- trend_cells(problem$spec, Frame(problem$window), side, 6)
-  scheme <- run_core(
-    core_scan,
-    c(
-      problem$request,
-      list(
-        cells = rbind(
-          cells$x - cells$width / 2,
-          cells$x + cells$width / 2,
-          cells$y - cells$height / 2,
-          cells$y + cells$height / 2,
-          t(cells$chord)
-        ),
-        spacing = problem$scale / (problem$lines * fineness),
-        nodes = 3 + level,
-        digits = 2 + round(level * log2(refinement)),
-        most_work = work_limit(problem, level)
-      )
-    ),
-    "Refining the quadrature"
+  probe <- new_probe(problem$spec)
+  lines <- list(
+    spacing = problem$scale / (problem$lines * fineness),
+    nodes = 3 + level,
+    digits = 2 + round(level * log2(refinement)),
+    most_work = work_limit(problem, level)
   )
+  cells <- cell_request(problem$spec, Frame(problem$window), side, probe)
+  scheme <- run_core(core_scan, c(problem$request, cells, lines), "Refining the quadrature", probe)
   dummy_scheme(problem$spec$X, scheme$sites, scheme$weight, problem$window)
 }
 
@@ -197,6 +183,8 @@ solve_level <- function(problem, level, guess = NULL) {
   list(
     Q = Q,
     frame = frame,
+    used = used,
+    terms = terms,
     level = level,
     theta = replace_na(solution$coefficients, 0),
     attained = solution$attained,

@@ -4,14 +4,13 @@
 # Up to this many rows, a fit with no finite maximum is left to glm() alone.
 most_unmerged_rows <- 2e5
 
-regress <- function(rows, statistics, order, gcontrol) {
-  merged <- merge_and_solve(rows, statistics)
+regress <- function(rows, statistics, order, gcontrol, is_merged = FALSE, guess = NULL) {
+  merged <- merge_and_solve(rows, statistics, guess)
   solution <- merged$solution
-  make_room(8 * length(merged$first) * length(order))
   from_solution <- function() {
     regress_rows(rows, statistics, order, merged, solution$coefficients[order], gcontrol)
   }
-  if (solution$attained || length(rows$weight) > most_unmerged_rows) {
+  if (solution$attained || is_merged || length(rows$weight) > most_unmerged_rows) {
     return(c(from_solution(), attained = solution$attained))
   }
   # The estimate is wherever glm() stops. From its own start and rows it stops where spatstat does.
@@ -104,10 +103,11 @@ fit_without_names <- function(x, y, weights, ...) {
 }
 
 # R grows its heap in small steps, with a full collection at each. Asking once for the room that
-# glm() needs for copies of a large design saves most of those.
-make_room <- function(bytes) {
+# the copies of a large design will need saves most of those.
+make_room <- function(rows, columns) {
+  bytes <- 8 * rows * columns
   if (bytes > 1e7 && bytes < 2e8) {
-    readBin(raw(), "raw", 6 * bytes) # unlike raw(), it does not write to the memory
+    readBin(raw(), "raw", 8 * bytes) # unlike raw(), it does not write to the memory
   }
   invisible()
 }

@@ -122,10 +122,9 @@ check_converged_settings <- function(settings) {
   }
 }
 
-# In space-time there are no numbers of spatstat's to keep, and a grid misses small cylinders.
 default_method <- function(pattern, trend, args) {
   wants_grid <- length(c(pattern$Q, args$nd, args$eps, trend$tabulated)) > 0
-  if (has_time(pattern$X) && !wants_grid) "converged" else "mpl"
+  if (wants_grid) "mpl" else space_of(pattern$X)$default_method
 }
 
 # A logistic scheme implies its method, and that method needs one.

@@ -69,8 +69,8 @@ print.summary.hppm <- function(x, ...) {
 }
 
 format_quadrature <- function(fit) {
-  n <- length(data_rows(fit))
-  paste0("Used ", counted(n, "data point"), " and ", counted(sum(fit$used) - n, "dummy point"))
+  n <- count_used(fit[["used"]], nobs(fit))
+  paste("Used", counted(n[["data"]], "data point"), "and", counted(n[["dummy"]], "dummy point"))
 }
 
 #' @importFrom generics tidy

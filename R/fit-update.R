@@ -27,7 +27,7 @@ update.hppm <- function(object, ..., fixdummy = TRUE, evaluate = TRUE) {
   names(changes) <- unlist(Map(argument_name, changes, names(changes)))
   spec <- revise_spec(object, changes, expressions[!is_subset][names(changes) == "Q"])
   if (any(is_subset)) {
-    spec$subset <- new_subset(expressions[["subset"]], spec$data, caller, has_time(spec$X))
+    spec$subset <- new_subset(expressions[["subset"]], spec$data, caller, space_of(spec$X))
     check_crs(spec$subset$variables, Window(spec$X))
   }
   keeps_dummies <- check_flag(fixdummy, "fixdummy") &&

@@ -21,8 +21,8 @@ excluded_core <- function(fit) {
   list(r = max(hc, distances[is_rare]), least_factor = rare_factor)
 }
 
-hard_core_variance <- function(fit, core) {
-  rows <- data_rows(fit)
+hard_core_variance <- function(fit, data, core) {
+  rows <- data$rows
   # The errors of the integrals cancel over many points.
   nodes <- min(48, max(2, ceiling(2e5 / length(rows))))
   owner <- rep(seq_along(rows), each = nodes)
@@ -34,8 +34,7 @@ hard_core_variance <- function(fit, core) {
   around <- domain_design(fit, sites, rows[owner])
   mass <- around$lambda * excluded_share(fit, steps$sites, core) * steps$volume / nodes
   integrals <- rowsum(score_terms(fit, around$matrix, around$lambda) * mass, owner)
-  design <- quadrature_design(fit, rows)
-  product <- crossprod(score_terms(fit, design$matrix, design$lambda), integrals)
+  product <- crossprod(score_terms(fit, data$matrix, data$lambda), integrals)
   (product + t(product)) / 2
 }
 

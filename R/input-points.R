@@ -21,7 +21,7 @@ check_sites <- function(sites, arg, coords = NULL) {
   if (!is.numeric(xy[[1]]) || !is.numeric(xy[[2]]) || length(xy[[1]]) != length(xy[[2]])) {
     abort_argument(sites, arg, "a point pattern, or a data frame with numeric columns `x` and `y`")
   }
-  check_finite_sites(as_sites(xy[c("x", "y", if (has_time(sites)) "t")]), arg)
+  check_finite_sites(as_sites(xy[space_of(sites)$axes]), arg)
 }
 
 check_no_coords <- function(coords, arg) {
@@ -31,7 +31,8 @@ check_no_coords <- function(coords, arg) {
 }
 
 check_finite_sites <- function(sites, arg, rows = seq_along(sites$x)) {
-  bad <- rows[!is.finite(sites$x) | !is.finite(sites$y)]
+  is_sound <- is.finite(sum(sites$x, sites$y, 0))
+  bad <- if (!is_sound) rows[!is.finite(sites$x) | !is.finite(sites$y)]
   if (length(bad)) {
     abort("argument", "`%s` has NA or infinite coordinates, at point %s.", arg, enumerate(bad))
   }

@@ -78,3 +78,10 @@ spread_sites <- function(n, window, clock = NULL) {
   }
   take_sites(sites, is_inside(sites, window))
 }
+
+# The distances from each site to the `k` nearest points of `X`, and then which is the nearest. A
+# site leaves out the point that its `identity` names.
+nearest_points <- function(X, sites = X, identity = seq_len(X$n), k = 1) {
+  found <- run_core(core_nearest, c(core_sample(X, sites, identity), k = k))
+  setNames(found, c(c("first", "second")[seq_len(k)], "which"))
+}

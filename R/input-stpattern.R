@@ -67,12 +67,10 @@ new_stpattern <- function(sites, window, clock) {
   structure(c(as_sites(sites), fields), class = "stpattern")
 }
 
-has_time <- function(X) inherits(X, "stpattern")
-
 #' @rdname stpattern
 #' @export
 as.stpattern <- function(X, window = NULL, period = NULL, time = NULL, ..., coords = NULL) {
-  if (has_time(X)) {
+  if (inherits(X, "stpattern")) {
     return(X)
   }
   if (inherits(X, "pp3")) {

@@ -3,14 +3,15 @@
 is_spatial <- function(x) inherits(x, c("im", "owin", "tess")) || is.function(x)
 
 # The objects that `expr` names, other than the coordinates: from `data` first, then from `env`.
-find_variables <- function(expr, data, env, has_time = FALSE) {
-  wanted <- setdiff(all.vars(expr), c("x", "y", if (has_time) "t", "."))
+find_variables <- function(expr, data, env, space = plane()) {
+  wanted <- setdiff(all.vars(expr), c(space$axes, "."))
   find <- function(name) {
     if (is.data.frame(data) && sum(names(data) == name) > 1) {
       abort_repeated(name)
     }
     if (name %in% names(data)) {
-      return(as_covariate(data[[name]], name))
+      # check_data() has already made its functions portable.
+      return(if (is.function(data[[name]])) data[[name]] else as_covariate(data[[name]], name))
     }
     value <- get0(name, env)
     if (name == "marks" && is.function(value)) {

@@ -51,21 +51,22 @@ interaction_columns <- function(interaction, X, sites, identity, correction = "n
     return(unbounded_columns(interaction, X, sites, identity, correction))
   }
   labels <- coefficient_names(interaction)
-  n <- length(sites$x)
-  columns <- if (is_poisson(interaction)) {
-    list(numeric(n))
+  table <- if (is_poisson(interaction)) {
+    matrix(0, length(sites$x), 1)
   } else if (is_weighted(correction)) {
     weighted_columns(interaction, X, sites, identity, correction)
   } else {
-    run_core(
-      core_statistics,
-      c(list(terms = core_terms(interaction)), core_sample(X, sites, identity, correction))
-    )
+    request <- c(list(terms = core_terms(interaction)), core_sample(X, sites, identity, correction))
+    run_core(core_statistics, request)$table
   }
-  list(
-    matrix = bind_columns(columns[seq_along(labels)], n, labels),
-    offset = columns[[length(columns)]]
-  )
+  split_statistics(table, labels)
+}
+
+# From a table whose last columns are those of T, and then the offset.
+split_statistics <- function(table, labels) {
+  matrix <- table[, ncol(table) - rev(seq_along(labels)), drop = FALSE]
+  dimnames(matrix) <- list(NULL, labels)
+  list(matrix = matrix, offset = table[, ncol(table)])
 }
 
 bind_columns <- function(columns, n, labels = NULL) {
@@ -95,11 +96,8 @@ weighted_columns <- function(interaction, X, sites, identity, correction) {
     pairs,
     list(weight = weight, points = X$n, sites = length(sites$x), terms = core_terms(interaction))
   )
-  lapply(
-    run_core(core_weighted_statistics, request),
-    `[`,
-    ifelse(is_new, X$n + cumsum(is_new), identity)
-  )
+  rows <- ifelse(is_new, X$n + cumsum(is_new), identity)
+  run_core(core_weighted_statistics, request)$table[rows, , drop = FALSE]
 }
 
 # The weight of each pair. The isotropic one belongs to the circle about `from`.

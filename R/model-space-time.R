@@ -1,33 +1,27 @@
 # What fitting and simulation need in space-time, beyond the planar code.
 
-check_dimensions <- function(
-  interaction,
-  has_time,
-  what,
-  without = "has no times",
-  with = "has times"
-) {
-  is_timed <- vapply(components(interaction), function(term) endsWith(term$creator, "ST"), NA)
-  wrong <- components(interaction)[is_timed != has_time]
+# `causes` say why `what` is planar, and why it is in space-time.
+check_dimensions <- function(interaction, space, what, causes = c("has no times", "has times")) {
+  side <- 1 + "t" %in% space$axes
+  wrong <- creators(interaction)[1 + endsWith(creators(interaction), "ST") != side]
   if (length(wrong)) {
     abort(
       "dimensions",
       "%s() is a %s interaction, but %s %s.",
-      wrong[[1]]$creator,
-      if (has_time) "planar" else "space-time",
+      wrong[1],
+      c("space-time", "planar")[side],
       what,
-      if (has_time) with else without,
-      hint = if (has_time) {
+      causes[side],
+      hint = c(
+        "See stpattern(), or use a planar interaction.",
         "Use GeyerST(), StraussST(), HardcoreST() or AreaInterST()."
-      } else {
-        "See stpattern(), or use a planar interaction."
-      }
+      )[side]
     )
   }
 }
 
 check_planar <- function(fit, what) {
-  if (has_time(data_pattern(fit))) {
+  if (inherits(fit, "hppm_st")) {
     abort(
       "unsupported",
       "%s does not apply to a space-time fit.",
@@ -37,28 +31,16 @@ check_planar <- function(fit, what) {
   }
 }
 
-check_time_settings <- function(spec, clipwin) {
-  unsupported <- if (has_time(spec$X)) {
-    c(
-      method = !spec$method %in% c("mpl", "logi", "converged") || spec$improve,
-      correction = !spec$correction %in% c("border", "none"),
-      eps = !is.null(spec$eps),
-      dummytype = !is.null(spec$dummytype),
-      quad.args = length(spec$quad.args) > 0,
-      clipwin = !is.null(clipwin),
-      use.gam = spec$use.gam
-    )
-  } else {
-    c(qbord = !is.null(spec$qbord), nd = length(spec$nd) > 2)
-  }
-  if (any(unsupported)) {
-    abort(
-      "unsupported",
-      "This value of %s does not apply to a %s pattern.",
-      backticked(names(which(unsupported))),
-      if (has_time(spec$X)) "space-time" else "planar"
-    )
-  }
+settings_without_time <- function(spec, clipwin) {
+  c(
+    method = !spec$method %in% c("mpl", "logi", "converged") || spec$improve,
+    correction = !spec$correction %in% c("border", "none"),
+    eps = !is.null(spec$eps),
+    dummytype = !is.null(spec$dummytype),
+    quad.args = length(spec$quad.args) > 0,
+    clipwin = !is.null(clipwin),
+    use.gam = spec$use.gam
+  )
 }
 
 check_time_control <- function(process, start, control) {
@@ -88,15 +70,11 @@ check_cylinder_core <- function(interaction, X) {
 }
 
 # `facts` describes the terms of the interaction. NULL for a planar pattern.
-time_border <- function(spec, facts) {
-  if (has_time(spec$X)) {
-    if (spec$correction == "border") spec$qbord %||% max(0, facts$duration) else 0
-  }
-}
+time_border <- function(spec, facts) space_of(spec$X)$time_border(spec, facts)
 
 # Whether each time is at least `qbord` from both ends of the period. Planar sites always are.
 is_midperiod <- function(t, X, qbord) {
-  if (!has_time(X)) {
+  if (is.null(t)) {
     return(TRUE)
   }
   least <- qbord - time_slack(X$clock)

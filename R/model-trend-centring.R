@@ -46,8 +46,7 @@ shifted_variables <- function(trend) {
 shift_frame <- function(trend, frame, sites, origin) {
   shifted <- shifted_variables(trend)
   calls <- attr(trend$terms, "predvars")[c(1, 1 + shifted)]
-  covariates <- trend$variables[intersect(names(trend$variables), all.vars(calls))]
-  values <- evaluate_variables(covariates, sites, trend$covfunargs)
+  values <- attr(frame, "values")
   values[c("x", "y")] <- list(sites$x - origin[1], sites$y - origin[2])
   columns <- eval(calls, values, environment(trend$terms))
   for (k in seq_along(shifted)) {
@@ -57,10 +56,9 @@ shift_frame <- function(trend, frame, sites, origin) {
 }
 
 # The distance from the origin to the window's centre, in half-widths.
-remoteness <- function(window) {
-  box <- Frame(window)
-  max(abs(c(mean(box$xrange), mean(box$yrange))) / (sidelengths(box) / 2))
-}
+remoteness <- function(window) max(abs(frame_centre(window)) / (sidelengths(Frame(window)) / 2))
+
+frame_centre <- function(window) c(mean(window$xrange), mean(window$yrange))
 
 # Advice for a fit that has lost digits, if it is far from the origin and could not be centred.
 centring_hint <- function(fit) {
@@ -86,13 +84,14 @@ try_centring <- function(trend, frame, sites, used) {
   if (length(shifted_variables(trend)) == 0) {
     return(NULL)
   }
-  box <- Frame(sites$window)
-  origin <- c(mean(box$xrange), mean(box$yrange))
-  steps <- remoteness(box)
+  origin <- frame_centre(sites$window)
+  steps <- remoteness(sites$window)
   rows <- spread_rows(frame, which(used))
+  part <- take_trend(trend, rows)
+  values <- evaluate_variables(part$variables, take_sites(sites, rows), part$covfunargs)
+  thinned <- structure(frame[rows, , drop = FALSE], values = values)
   design_about <- function(origin) {
-    part <- take_trend(trend, rows)
-    shifted <- shift_frame(part, frame[rows, , drop = FALSE], take_sites(sites, rows), origin)
+    shifted <- shift_frame(part, thinned, take_sites(sites, rows), origin)
     frame_design(part, shifted)$matrix
   }
   # Moving the origin 1 / steps of the way back to zero is still well conditioned.

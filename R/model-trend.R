@@ -1,6 +1,6 @@
 # A trend holds its formula and everything that the formula names, so it works in any R process.
 
-new_trend <- function(formula, data = NULL, covfunargs = list(), has_time = FALSE) {
+new_trend <- function(formula, data = NULL, covfunargs = list(), space = plane()) {
   if (!inherits(formula, "formula") || length(formula) != 2) {
     abort_argument(formula, "trend", "a formula with no left side, such as ~ x + y")
   }
@@ -11,7 +11,7 @@ new_trend <- function(formula, data = NULL, covfunargs = list(), has_time = FALS
   if ("polynom" %in% all.names(formula)) {
     formula[[2]] <- add_terms(expand_polynom(formula[[2]], env))
   }
-  variables <- find_variables(formula, data, env, has_time)
+  variables <- find_variables(formula, data, env, space)
   environment(formula) <- capture_functions(formula, env)
   list(
     formula = formula,
@@ -44,8 +44,7 @@ capture_functions <- function(formula, env) {
 
 is_constant_trend <- function(trend) {
   !"t" %in% setdiff(all.vars(trend$formula), names(trend$variables)) &&
-    !"x" %in% all.vars(trend$formula) &&
-    !"y" %in% all.vars(trend$formula) &&
+    !has_coordinates(trend$formula) &&
     !any(vapply(trend$variables, function(v) is_spatial(v) || length(v) > 1, NA))
 }
 
@@ -115,6 +114,7 @@ trend_frame <- function(trend, sites) {
   if (is.null(attr(terms, "predvars"))) {
     attr(frame, "terms") <- settle_terms(terms, frame, trend, sites, values)
   }
+  attr(frame, "values") <- values # for shift_frame()
   frame
 }
 

@@ -60,13 +60,8 @@ process_of_list <- function(model, arguments) {
   parts <- read_cifs(model$cif, model$par)
   interaction <- do.call(Hybrid, lapply(parts, `[[`, "interaction"))
   theta <- as.double(unlist(lapply(parts, `[[`, "theta")))
-  check_dimensions(
-    interaction,
-    !is.null(model$period),
-    "a model",
-    "has no `period`",
-    "has a `period`"
-  )
+  space <- if (is.null(model$period)) plane() else space_time()
+  check_dimensions(interaction, space, "a model", c("has no `period`", "has a `period`"))
   if (!is_integrable(interaction, theta)) {
     abort(
       "invalid_model",

@@ -78,7 +78,7 @@ given_points <- function(points, arg, coords) {
   list(
     sites = check_sites(points, arg, if (is_bare(points) && !is_geometry(points)) coords),
     window = window,
-    clock = if (has_time(points)) points$clock,
+    clock = if (!is.null(window)) points$clock,
     frame = window %||% structure(list(), crs = crs_of(points))
   )
 }

@@ -146,4 +146,4 @@ pattern_list <- function(patterns, drop) {
   as_pattern_list(setNames(patterns, paste("Simulation", seq_along(patterns))))
 }
 
-as_pattern_list <- function(patterns) if (has_time(patterns[[1]])) patterns else as.solist(patterns)
+as_pattern_list <- function(patterns) space_of(patterns[[1]])$as_list(patterns)

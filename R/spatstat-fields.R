@@ -46,6 +46,10 @@ spatstat_version <- function() {
 `$.hppm` <- function(x, name) {
   if (name == "first_order") {
     .subset2(x, "trend")
+  } else if (name == "Q" && is_tiling(x[["Q"]])) {
+    twin_of(x[["Q"]], "quadrature", expand_tiling)
+  } else if (name == "used" && is.numeric(x[["used"]])) {
+    twin_of(x, "rows", function(fit) rows_in_use(fit, quadrature_sites(fit$Q)))
   } else if (!is.null(fit_fields[[name]]) && (name != "version" || inherits(x, "ppm"))) {
     fit_fields[[name]](x)
   } else if (name %in% twin_fields) {

@@ -1,4 +1,4 @@
-# Shared by the benchmarks. Each row times this package and spatstat in turn, in one process.
+# Shared by the benchmarks. Each row times this package and spatstat in turn.
 
 suppressMessages({
   library(hybridppm)
@@ -78,22 +78,36 @@ compare_fits <- function(work, call, target, their_call = call) {
   report(work, ours, seconds(function() with_spatstat(their_call)), target)
 }
 
-# The peak resident memory of a new R process that runs `f`. It needs Linux.
+# The `seconds` of each of `calls` in a new R process that has run `setup`, and its peak resident
+# `gigabytes`, which needs Linux. They are medians of `runs`. `lib` has another build of ours.
+first_call <- function(setup, calls, lib = NULL, runs = 3) {
+  measure <- function(common, setup, calls) {
+    source(common)
+    eval(setup, globalenv())
+    time <- function(call) system.time(suppressWarnings(eval(call, globalenv())), FALSE)[[3]]
+    seconds <- vapply(c(calls), time, 0)
+    peak <- grep("VmHWM", readLines("/proc/self/status"), value = TRUE)
+    c(as.numeric(gsub("\\D", "", peak)) * 1024 / 1e9, seconds)
+  }
+  arguments <- list(system.file("bench", "common.R", package = "hybridppm"), setup, calls)
+  values <- apply(replicate(runs, callr::r(measure, arguments, c(lib, .libPaths()))), 1, median)
+  list(gigabytes = values[1], seconds = values[-1])
+}
+
+# `make bench` installs it there.
+first_release <- function() {
+  lib <- Sys.getenv("HYBRIDPPM_FIRST_RELEASE")
+  if (!dir.exists(file.path(lib, "hybridppm"))) {
+    stop("Set HYBRIDPPM_FIRST_RELEASE to a library that has the first release.")
+  }
+  lib
+}
+
+report_gigabytes <- function(work, gigabytes, target) {
+  verdict <- if (gigabytes < target) "" else "  MISSED"
+  cat(sprintf("%-58s %8.2f GB %23s target under %g GB%s\n", work, gigabytes, "", target, verdict))
+}
+
 report_memory <- function(work, f, target = 2) {
-  environment(f) <- globalenv()
-  gigabytes <- callr::r(args = list(f), function(f) {
-    source(system.file("bench", "common.R", package = "hybridppm"))
-    suppressWarnings(f())
-    as.numeric(gsub("\\D", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE))) *
-      1024 /
-      1e9
-  })
-  cat(sprintf(
-    "%-58s %8.2f GB %23s target under %g GB%s\n",
-    work,
-    gigabytes,
-    "",
-    target,
-    if (gigabytes < target) "" else "  MISSED"
-  ))
+  report_gigabytes(work, first_call(NULL, body(f), runs = 1)$gigabytes, target)
 }

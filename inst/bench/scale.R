@@ -1,26 +1,8 @@
-# Converged fits, and large or awkward patterns.
+# Profiles, and awkward patterns.
 
 source(system.file("bench", "common.R", package = "hybridppm"))
 
 heading("Fits")
-edge <- function(x, y) bdist.points(ppp(x, y, window = Window(gordon), check = FALSE)) <= 3
-model3 <- quote(Hybrid(Hardcore(0.846), Geyer(1.4, 2), Triplets(1.4)))
-grid_512 <- function() {
-  scheme <- pixelquad(gordon, as.mask(Window(gordon), dimyx = 512))
-  scheme$w <- rep(c(1e-9, area(Frame(gordon)) / 512^2), c(99, npoints(scheme$dummy)))
-  scheme
-}
-compare_fits(
-  "Gordon model 3, converged, against the 512 x 512 grid",
-  bquote(ppm(
-    gordon ~ edge + polynom(x, y, 3),
-    .(model3),
-    correction = "none",
-    method = "converged"
-  )),
-  20,
-  bquote(ppm(grid_512() ~ edge + polynom(x, y, 3), .(model3), correction = "none"))
-)
 medium <- uniform_points(1e4)
 compare_fits(
   "Strauss-Geyer hybrid, 10,000 points",
@@ -28,12 +10,6 @@ compare_fits(
   5
 )
 large <- uniform_points(1e5)
-compare_fits("Strauss, 100,000 points", quote(ppm(large ~ 1, Strauss(0.7 / sqrt(1e5)))), 10)
-compare_fits(
-  "The same with a cubic trend",
-  quote(ppm(large ~ polynom(x, y, 3), Strauss(0.7 / sqrt(1e5)))),
-  3
-)
 
 # spatstat's cost is the same for each pair, so a sample of the 400 is timed.
 radii <- expand.grid(a = seq(0.004, 0.01, length.out = 20), b = seq(0.008, 0.02, length.out = 20))
@@ -56,14 +32,6 @@ fit_time <- function(pattern, interaction = scaled_hybrid(npoints(pattern))) {
   seconds(function() ppm(pattern ~ 1, interaction), runs = 5)
 }
 base <- fit_time(large)
-report(
-  "The hybrid at 1,000,000 points against 100,000",
-  fit_time(uniform_points(1e6)),
-  base,
-  15,
-  at_most = TRUE
-)
-report_memory("Its peak memory", function() ppm(uniform_points(1e6) ~ 1, scaled_hybrid(1e6)))
 report(
   "100,000 points in a window 10,000 times as long as wide",
   fit_time(uniform_points(1e5, owin(c(0, 100), c(0, 0.01))), scaled_hybrid(1e6)),

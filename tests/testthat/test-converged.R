@@ -147,6 +147,6 @@ test_that("the fast default quadrature is spatstat's", {
   set.seed(1)
   many <- ppp(runif(2e4, 2, 4), runif(2e4, 0.6, 3.3), c(2, 4), c(0.6, 3.3))[letterR]
   for (X in list(cells, swedishpines, japanesepines, bei, many)) {
-    expect_equal(default_quadrature(X), suppressWarnings(quadscheme(X)), tolerance = 1e-12)
+    expect_equal(ppm(X ~ 1)$Q, suppressWarnings(quadscheme(X)), tolerance = 1e-12)
   }
 })

@@ -2,8 +2,9 @@ use extendr_api::prelude::*;
 use hybridppm_core::Result;
 use hybridppm_core::bayes::{
     self, Auxiliary, Draw, Irregular, LogLinear, Method, Model, Partition, Prior, Sampler,
-    Schedule, Screen, Tally, Trend, Voronoi, Walk,
+    Schedule, Screen, Tally, Tiles, Trend, Voronoi, Walk,
 };
+use hybridppm_core::linear::owned;
 use hybridppm_core::memory::{ensure_room, joined};
 use rayon::prelude::*;
 
@@ -33,9 +34,9 @@ fn trend(trend: &Request) -> Result<Trend> {
     }
     Ok(Trend::LogLinear(LogLinear {
         offset: convert::image(trend, "offset")?,
-        design: trend.numbers("design")?,
+        design: owned(trend.matrix("design", trend.part("offset")?.numbers("values")?.len())?)?,
         observed: trend.numbers("observed")?,
-        reported: trend.numbers("reported")?,
+        reported: owned(trend.matrix("reported", trend.doubles("observed")?.len())?)?,
         priors: priors(trend)?,
     }))
 }
@@ -61,7 +62,9 @@ fn model(request: &Request) -> Result<Model> {
 
 fn sampler(state: &Request, most_events: usize) -> Result<Sampler> {
     let walk = |walk: &Request| {
-        let (coordinates, factor) = (walk.indices("coordinates")?, walk.numbers("factor")?);
+        let coordinates = walk.indices("coordinates")?;
+        // R keeps the factor row by row.
+        let factor = owned(walk.matrix("factor", coordinates.len())?.t())?;
         Ok(Walk { coordinates, factor, scale: walk.number("scale")? })
     };
     let partition = Partition {
@@ -95,7 +98,11 @@ fn sampler(state: &Request, most_events: usize) -> Result<Sampler> {
 fn state(sampler: Sampler) -> Result<List> {
     let walk = |walk: Walk| {
         let coordinates = walk.coordinates.iter().map(|&k| k as f64 + 1.0).collect_robj();
-        list!(coordinates = coordinates, factor = walk.factor, scale = walk.scale)
+        list!(
+            coordinates = coordinates,
+            factor = Vec::from_iter(walk.factor.iter().copied()),
+            scale = walk.scale
+        )
     };
     let Sampler { draw, auxiliary, tallies, .. } = sampler;
     Ok(list!(
@@ -166,11 +173,14 @@ fn core_tile_heights(request: List) -> List {
             centres: centres.by_ref().take(count as usize).collect(),
             log_heights: log_heights.by_ref().take(count as usize).collect(),
         };
-        let partitions: Vec<_> = request.numbers("counts")?.into_iter().map(partition).collect();
+        let partitions = request.numbers("counts")?.into_iter().map(partition);
+        let partitions = partitions.collect::<Vec<_>>();
         let sites = convert::sites(request, "sites")?;
         // The parts that threads collect are copied once more.
         ensure_room(24 * sites.len() * partitions.len(), "posterior of the activity")?;
         let heights: Vec<f64> = job::run(request, |_| {
+            let partitions =
+                partitions.into_par_iter().map(Tiles::new).collect::<Result<Vec<_>>>()?;
             let at = |&site| partitions.iter().map(move |partition| partition.log_at(site).exp());
             Ok(sites.par_iter().flat_map_iter(at).collect())
         })?;

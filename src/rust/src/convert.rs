@@ -3,8 +3,10 @@
 use extendr_api::prelude::*;
 use hybridppm_core::geometry::{Period, Polygon, Raster, Rect, Site, Window};
 use hybridppm_core::interaction::{Hybrid, Parameters, Potential, build};
+use hybridppm_core::linear::Matrix;
 use hybridppm_core::memory::{collected, ensure_room};
 use hybridppm_core::{Error, Result};
+use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 
 use crate::request::Request;
 
@@ -36,9 +38,36 @@ pub fn ensure_room_in_r(doubles: usize) -> Result<()> {
     ensure_room(doubles.saturating_mul(size_of::<f64>()), "result")
 }
 
-pub fn columns(columns: Vec<Vec<f64>>) -> Result<List> {
-    let convert = |column: Vec<f64>| ensure_room_in_r(column.len()).map(|()| Robj::from(column));
-    list(columns.into_iter().map(convert))
+pub fn vector(values: impl ExactSizeIterator<Item = f64>) -> Result<Robj> {
+    ensure_room_in_r(values.len()).map(|()| values.collect_robj())
+}
+
+/// A list with a vector for each column.
+pub fn columns(table: Matrix) -> Result<List> {
+    list(table.columns().into_iter().map(|column| vector(column.iter().copied())))
+}
+
+/// A matrix of R's, which `fill` writes in place.
+pub fn written(
+    (rows, columns): (usize, usize),
+    fill: impl FnOnce(ArrayViewMut2<f64>) -> Result<()>,
+) -> Result<Robj> {
+    let too_large = || Error::OutOfMemory("result");
+    ensure_room_in_r(rows.saturating_mul(columns))?;
+    i32::try_from(rows.max(columns)).map_err(|_| too_large())?;
+    let mut matrix = Robj::from(RMatrix::<f64>::new(rows, columns));
+    if rows * columns > 0 {
+        let values = matrix.as_real_slice_mut().ok_or_else(too_large)?;
+        fill(ArrayViewMut2::from_shape((rows, columns).f(), values).map_err(|_| too_large())?)?;
+    }
+    Ok(matrix)
+}
+
+pub fn matrix(table: ArrayView2<f64>) -> Result<Robj> {
+    written(table.dim(), |mut copy| {
+        copy.assign(&table);
+        Ok(())
+    })
 }
 
 pub fn list<T: Into<Robj>>(values: impl Iterator<Item = Result<T>>) -> Result<List> {

@@ -1,7 +1,9 @@
 use extendr_api::prelude::*;
 use hybridppm_core::Result;
-use hybridppm_core::diagnose::{EdgeWeight, Estimator, Overlap, PairCurve, Probes, Residuals};
-use hybridppm_core::fit::Columns;
+use hybridppm_core::diagnose::{
+    EdgeWeight, Estimator, Overlap, PairCurve, Probes, Residuals, SpaceTimePairs,
+};
+use hybridppm_core::linear::Matrix;
 
 use crate::request::{Request, answer};
 use crate::{convert, fit, job};
@@ -9,7 +11,7 @@ use crate::{convert, fit, job};
 /// Runs one diagnostic on the request's quadrature.
 fn diagnose(
     request: &Request,
-    work: impl FnOnce(&Residuals) -> Result<Columns> + Send,
+    work: impl FnOnce(&Residuals) -> Result<Matrix> + Send,
 ) -> Result<List> {
     let (sample, mass, r) =
         (fit::sample(request)?, request.doubles("mass")?, request.doubles("r")?);
@@ -18,7 +20,7 @@ fn diagnose(
 }
 
 /// `None` for the border correction.
-fn edge_weight(weight: &Request) -> Result<Option<EdgeWeight>> {
+pub fn edge_weight(weight: &Request) -> Result<Option<EdgeWeight>> {
     Ok(Some(if weight.has("window") {
         EdgeWeight::Isotropic(convert::polygon(weight, "window")?)
     } else if weight.has("shares") {
@@ -29,6 +31,26 @@ fn edge_weight(weight: &Request) -> Result<Option<EdgeWeight>> {
     } else {
         return Ok(None);
     }))
+}
+
+fn weight_for_k(request: &Request) -> Result<EdgeWeight> {
+    let weight = edge_weight(&request.part("weight")?)?;
+    weight.ok_or(hybridppm_core::Error::Invalid("K needs an edge weight.".into()))
+}
+
+#[extendr]
+fn core_space_time_pairs(request: List) -> List {
+    answer(request, |request| {
+        let pairs = SpaceTimePairs {
+            sample: &fit::sample(request)?,
+            intensity: request.doubles("intensity")?,
+            weight: &weight_for_k(request)?,
+            duration: request.number("duration")?,
+            limits: [request.doubles("r")?, request.doubles("q")?],
+        };
+        let totals = job::run(request, |job| pairs.totals(job.monitor))?;
+        Ok(list!(totals = convert::matrix(totals.view())?))
+    })
 }
 
 #[extendr]
@@ -48,9 +70,7 @@ fn core_pair_counts(request: List) -> List {
 #[extendr]
 fn core_k_changes(request: List) -> List {
     answer(request, |request| {
-        let weight = edge_weight(&request.part("weight")?)?;
-        let weight =
-            weight.ok_or(hybridppm_core::Error::Invalid("K needs an edge weight.".into()))?;
+        let weight = weight_for_k(request)?;
         let (k, area) = (request.doubles("k")?, request.number("area")?);
         let clearance = [request.doubles("clearance")?, request.doubles("point_clearance")?];
         diagnose(request, |residuals| residuals.k_changes(&weight, k, area, clearance))
@@ -117,6 +137,7 @@ fn core_pseudoscores(request: List) -> List {
 
 extendr_module! {
     mod diagnose;
+    fn core_space_time_pairs;
     fn core_pair_counts;
     fn core_k_changes;
     fn core_distance_changes;

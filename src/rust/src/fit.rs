@@ -1,14 +1,15 @@
 use extendr_api::prelude::*;
 use hybridppm_core::Result;
 use hybridppm_core::fit::{self, Candidate, Link, Regression, Sample, Solution, WeightedPair};
-use hybridppm_core::geometry::Cylinder;
+use hybridppm_core::linear::{Sparse, column_slices};
 use hybridppm_core::memory::collected;
+use ndarray::ArrayView2;
 use rayon::prelude::*;
 
 use crate::request::{Request, answer};
 use crate::{convert, job};
 
-fn identity(request: &Request) -> Result<Vec<Option<u32>>> {
+pub fn identity(request: &Request) -> Result<Vec<Option<u32>>> {
     let numbers = request.numbers("identity")?.into_iter();
     collected(numbers.map(|index| (index as u32).checked_sub(1)), "coordinates")
 }
@@ -22,15 +23,10 @@ pub fn sample(request: &Request) -> Result<Sample> {
     })
 }
 
-/// The columns of a matrix with `rows` rows.
-fn split(matrix: &[f64], rows: usize) -> Vec<&[f64]> {
-    matrix.chunks(rows.max(1)).collect()
-}
-
 /// The part of a regression that does not depend on the interaction, as R holds it.
 struct Rows<'a> {
     link: Link,
-    trend: &'a [f64],
+    trend: ArrayView2<'a, f64>,
     offset: &'a [f64],
     weight: &'a [f64],
     count: &'a [f64],
@@ -40,7 +36,7 @@ impl<'a> Rows<'a> {
     fn new(rows: &'a Request) -> Result<Self> {
         Ok(Self {
             link: if rows.flag("logistic")? { Link::Logit } else { Link::Log },
-            trend: rows.doubles("trend")?,
+            trend: rows.matrix("trend", rows.doubles("weight")?.len())?,
             offset: rows.doubles("offset")?,
             weight: rows.doubles("weight")?,
             count: rows.doubles("count")?,
@@ -48,13 +44,7 @@ impl<'a> Rows<'a> {
     }
 
     fn regression(&self) -> Result<Regression<'a>> {
-        Regression::new(
-            self.link,
-            &split(self.trend, self.weight.len()),
-            self.offset,
-            self.weight,
-            self.count,
-        )
+        Regression::new(self.link, self.trend, self.offset, self.weight, self.count)
     }
 }
 
@@ -70,8 +60,10 @@ fn solution(solution: Solution) -> List {
 fn core_statistics(request: List) -> List {
     answer(request, |request| {
         let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
-        job::run(request, |job| fit::statistics(&hybrid, &sample, job.monitor))
-            .and_then(convert::columns)
+        let table = convert::written((sample.sites.len(), hybrid.dimension() + 1), |table| {
+            job::run(request, |job| fit::statistics(&hybrid, &sample, table, job.monitor))
+        })?;
+        Ok(list!(table = table))
     })
 }
 
@@ -89,7 +81,7 @@ fn core_joined_components(request: List) -> List {
     answer(request, |request| {
         let (sample, r) = (sample(request)?, request.number("r")?);
         let counts = job::run(request, |job| fit::joined_components(&sample, r, job.monitor))?;
-        convert::columns(vec![counts])
+        Ok(list!(counts = convert::vector(counts.into_iter())?))
     })
 }
 
@@ -106,8 +98,6 @@ fn core_cell_areas(request: List) -> List {
 fn core_close_pairs(request: List) -> List {
     answer(request, |request| {
         let (sample, range) = (sample(request)?, request.number("range")?);
-        let duration = request.optional("duration", Request::number)?.unwrap_or(f64::INFINITY);
-        let range = Cylinder { r: range, q: duration };
         job::run(request, |job| fit::close_pairs(&sample, range, job.monitor))
             .and_then(convert::columns)
     })
@@ -127,8 +117,9 @@ fn core_weighted_statistics(request: List) -> List {
             weight,
         };
         let pairs = collected(indices.zip(values).map(pair), "table of pairs")?;
-        job::run(request, |job| fit::weighted_statistics(&hybrid, sizes, &pairs, job.monitor))
-            .and_then(convert::columns)
+        let table =
+            job::run(request, |job| fit::weighted_statistics(&hybrid, sizes, &pairs, job.monitor))?;
+        Ok(list!(table = convert::matrix(table.view())?))
     })
 }
 
@@ -143,10 +134,32 @@ fn core_changes(request: List) -> List {
 }
 
 #[extendr]
+fn core_pair_variance(request: List) -> List {
+    answer(request, |request| {
+        let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
+        let design = Sparse::from_dense(request.matrix("design", sample.sites.len())?)?;
+        let weight = request.optional("weight", Request::part)?;
+        let weight = weight.as_ref().map(crate::diagnose::edge_weight).transpose()?.flatten();
+        let pairs = fit::PairVariance {
+            hybrid: &hybrid,
+            sample: &sample,
+            design: &design,
+            lambda: request.doubles("lambda")?,
+            theta: request.doubles("theta")?,
+            rho: request.optional("rho", Request::doubles)?,
+            least_factor: request.number("least_factor")?,
+            weight: weight.as_ref(),
+        };
+        let variance = job::run(request, |job| pairs.run(job.monitor))?;
+        Ok(list!(variance = convert::matrix(variance.view())?))
+    })
+}
+
+#[extendr]
 fn core_regress(request: List) -> List {
     answer(request, |request| {
         let rows = Rows::new(request)?;
-        let statistics = split(request.doubles("statistics")?, rows.weight.len());
+        let statistics = column_slices(request.matrix("statistics", rows.weight.len())?);
         let guess = request.optional("guess", Request::doubles)?;
         let (merged, best) = job::run(request, |job| {
             let regression = rows.regression()?;
@@ -195,6 +208,7 @@ extendr_module! {
     fn core_close_pairs;
     fn core_weighted_statistics;
     fn core_changes;
+    fn core_pair_variance;
     fn core_regress;
     fn core_profile;
 }

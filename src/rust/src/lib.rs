@@ -10,6 +10,7 @@ mod fit;
 mod geometry;
 mod job;
 mod model;
+mod quadrature;
 mod request;
 mod simulate;
 
@@ -22,5 +23,6 @@ extendr_module! {
     use fit;
     use geometry;
     use model;
+    use quadrature;
     use simulate;
 }

@@ -19,7 +19,7 @@ fn core_describe(request: List) -> List {
                 .map(|term| term.form().is_pairwise || term.saturation().is_some())
                 .collect_robj(),
             stepwise = terms().map(|term| term.form().is_stepwise).collect_robj(),
-            jumps = convert::columns(terms().map(|term| term.jumps()).collect())?,
+            jumps = List::from_values(terms().map(|term| term.jumps())),
             hard_core = terms().map(|term| term.hard_core().unwrap_or(0.0)).collect_robj()
         ))
     })

@@ -3,6 +3,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use extendr_api::prelude::*;
 use hybridppm_core::memory::collected;
 use hybridppm_core::{Error, Result};
+use ndarray::{ArrayView2, ShapeBuilder};
 
 /// A named R list whose entries are read with their types checked.
 #[derive(Clone)]
@@ -63,6 +64,14 @@ impl Request {
                 Some(unsafe { std::slice::from_raw_parts(value.as_real_slice()?.as_ptr(), len) })
             }
         })
+    }
+
+    /// A double matrix with this many rows, without a copy.
+    pub fn matrix(&self, name: &str, rows: usize) -> Result<ArrayView2<'_, f64>> {
+        let values = self.doubles(name)?;
+        let shape = (rows, values.len() / rows.max(1)).f();
+        let view = ArrayView2::from_shape(shape, values).ok();
+        view.filter(|view| view.len() == values.len()).ok_or_else(|| malformed(name))
     }
 
     /// Doubles or integers.

@@ -10,7 +10,7 @@ mod error;
 pub mod fit;
 pub mod geometry;
 pub mod interaction;
-mod linear;
+pub mod linear;
 pub mod memory;
 mod monitor;
 pub mod neighbours;

@@ -57,7 +57,9 @@ fn rows(hybrid: &Hybrid, x: &[Site]) -> [Vec<f64>; 2] {
             identity: vec![identity],
             torus: None,
         };
-        statistics(hybrid, &sample, &Monitor::default()).unwrap().concat()
+        let mut row = ndarray::Array2::zeros((1, hybrid.dimension() + 1));
+        statistics(hybrid, &sample, row.view_mut(), &Monitor::default()).unwrap();
+        row.into_iter().collect()
     })
 }
 

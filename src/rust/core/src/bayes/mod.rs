@@ -12,7 +12,7 @@ mod walk;
 
 pub use auxiliary::{Auxiliary, Method};
 pub use model::{Draw, Irregular, LogLinear, Model, Trend};
-pub use partition::{Partition, Voronoi};
+pub use partition::{Partition, Tiles, Voronoi};
 pub use prior::Prior;
 pub use sampler::{Sampler, Schedule, Tally, sample};
 pub use screen::Screen;

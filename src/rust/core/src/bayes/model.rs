@@ -1,11 +1,13 @@
 use std::rc::Rc;
 
+use ndarray::{aview_mut1, aview1};
+
 use super::surface::Surface;
-use super::{Partition, Prior, Voronoi};
+use super::{Partition, Prior, Tiles, Voronoi};
 use crate::error::ensure;
 use crate::geometry::{Raster, Site, Window};
 use crate::interaction::{Hybrid, Parameters, Potential, build};
-use crate::linear::{add_scaled, dot};
+use crate::linear::Matrix;
 use crate::memory::ensure_room;
 use crate::neighbours::{Grid, Neighbourhood, Search, Slot};
 use crate::{Monitor, Result};
@@ -14,12 +16,12 @@ use crate::{Monitor, Result};
 pub struct LogLinear {
     /// −∞ where there can be no point.
     pub offset: Raster<f64>,
-    /// One column after another, each with a value for every pixel.
-    pub design: Vec<f64>,
+    /// A row for each pixel.
+    pub design: Matrix,
     /// The sum of each column over the data, at their exact places.
     pub observed: Vec<f64>,
-    /// The matrix, by rows, that gives the coefficients to which the priors apply.
-    pub reported: Vec<f64>,
+    /// Each column gives one of the coefficients to which the priors apply.
+    pub reported: Matrix,
     pub priors: Vec<Prior>,
 }
 
@@ -78,14 +80,14 @@ impl LogLinear {
     fn surface(&self, theta: &[f64]) -> Result<Surface> {
         ensure_room(size_of_val(self.offset.values()), "trend")?;
         let mut pixels = self.offset.clone();
-        for (column, theta) in self.design.chunks(pixels.values().len()).zip(theta) {
-            add_scaled(pixels.values_mut(), *theta, column);
+        for (column, &theta) in self.design.columns().into_iter().zip(theta) {
+            aview_mut1(pixels.values_mut()).scaled_add(theta, &column);
         }
         Ok(Surface::Pixels(pixels))
     }
 
     fn log_density(&self, theta: &[f64]) -> f64 {
-        let reported = |k: usize| dot(&self.reported[k * theta.len()..], theta);
+        let reported = |k: usize| self.reported.column(k).dot(&aview1(theta));
         self.priors.iter().enumerate().map(|(k, prior)| prior.log_density(reported(k))).sum()
     }
 }
@@ -164,14 +166,18 @@ impl Model {
         let surface = match (old.filter(is_same), &self.trend) {
             (Some(old), _) => old.surface.clone(),
             (_, Trend::LogLinear(trend)) => Rc::new(trend.surface(theta)?),
-            (_, Trend::Voronoi(_)) => Rc::new(Surface::Tiles(draw.partition.clone())),
+            (_, Trend::Voronoi(_)) => {
+                Rc::new(Surface::Tiles(Box::new(Tiles::new(draw.partition.clone())?)))
+            }
         };
         Ok(energy.is_finite().then_some(Candidate { draw, surface, potential, log_prior, energy }))
     }
 
     fn trend_sum(&self, candidate: &Candidate) -> f64 {
         match &self.trend {
-            Trend::LogLinear(trend) => dot(&trend.observed, &candidate.draw.values),
+            Trend::LogLinear(trend) => {
+                aview1(&trend.observed).dot(&aview1(&candidate.draw.values[..trend.observed.len()]))
+            }
             Trend::Voronoi(_) => candidate.surface.sum(&self.data),
         }
     }

@@ -4,11 +4,15 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::Prior;
+use crate::Result;
 use crate::geometry::{Rect, Site, Window};
+use crate::neighbours::Tree;
 use crate::simulate::Random;
 
 /// The spread of a new tile's log height about that of the place where it is born.
 const BIRTH_SPREAD: f64 = 0.5;
+/// Up to this many tiles, trying each is quicker than a tree.
+const FEW_TILES: usize = 48;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Partition {
@@ -29,7 +33,7 @@ impl Partition {
     }
 
     #[inline]
-    pub fn log_at(&self, site: Site) -> f64 {
+    fn log_at(&self, site: Site) -> f64 {
         self.log_heights[self.tile_at(site)]
     }
 
@@ -43,6 +47,27 @@ impl Partition {
             lead <= (other.x - own.x).abs() * cell.width() + (other.y - own.y).abs() * cell.height()
         };
         self.centres.iter().zip(&self.log_heights).filter(move |t| may_meet(t.0)).map(|t| *t.1)
+    }
+}
+
+/// A partition that is ready for many questions.
+pub struct Tiles {
+    pub partition: Partition,
+    tree: Option<Tree>,
+}
+
+impl Tiles {
+    pub fn new(partition: Partition) -> Result<Self> {
+        let tree = (partition.centres.len() > FEW_TILES).then(|| Tree::new(&partition.centres));
+        Ok(Self { partition, tree: tree.transpose()? })
+    }
+
+    #[inline]
+    pub fn log_at(&self, site: Site) -> f64 {
+        match &self.tree {
+            Some(tree) => self.partition.log_heights[tree.closest(site)],
+            None => self.partition.log_at(site),
+        }
     }
 }
 
@@ -112,5 +137,21 @@ impl TileMove {
                 log_birth_density((log_height - partition.log_at(centre)) / BIRTH_SPREAD)
             }),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tree_of_many_tiles_finds_the_nearest_centre() {
+        let mut rng = crate::simulate::stream(1, 0);
+        let mut site = || Site::new(rng.random::<f64>().powi(3), rng.random());
+        let centres = (0..300).map(|_| site()).collect();
+        let log_heights = (0..300).map(f64::from).collect();
+        let tiles = Tiles::new(Partition { centres, log_heights }).unwrap();
+        assert!(tiles.tree.is_some());
+        assert!((0..5000).map(|_| site()).all(|u| tiles.log_at(u) == tiles.partition.log_at(u)));
     }
 }

@@ -1,4 +1,4 @@
-use super::Partition;
+use super::Tiles;
 use crate::Result;
 use crate::geometry::{Period, Raster, Rect, Site, Window};
 use crate::simulate::Activity;
@@ -7,10 +7,9 @@ use crate::simulate::Activity;
 const SIDE: usize = 16;
 
 /// The log activity at one value of the parameters.
-#[derive(Debug, Clone)]
 pub(super) enum Surface {
     Pixels(Raster<f64>),
-    Tiles(Partition),
+    Tiles(Box<Tiles>),
 }
 
 fn extremes(values: impl Iterator<Item = f64>) -> [f64; 2] {
@@ -22,7 +21,7 @@ impl Surface {
     pub fn at(&self, site: Site) -> f64 {
         match self {
             Self::Pixels(pixels) => pixels.at(site),
-            Self::Tiles(partition) => partition.log_at(site),
+            Self::Tiles(tiles) => tiles.log_at(site),
         }
     }
 
@@ -33,14 +32,14 @@ impl Surface {
     fn extremes(&self, cell: &Rect) -> [f64; 2] {
         match self {
             Self::Pixels(pixels) => extremes(pixels.pixels_under(cell).map(|k| pixels.values()[k])),
-            Self::Tiles(partition) => extremes(partition.log_heights_in(cell)),
+            Self::Tiles(tiles) => extremes(tiles.partition.log_heights_in(cell)),
         }
     }
 
     fn is_constant(&self) -> bool {
         match self {
             Self::Pixels(pixels) => pixels.values().len() == 1,
-            Self::Tiles(partition) => partition.centres.len() == 1,
+            Self::Tiles(tiles) => tiles.partition.centres.len() == 1,
         }
     }
 }

@@ -2,12 +2,12 @@ use smallvec::SmallVec;
 
 use super::Residuals;
 use crate::Result;
-use crate::fit::Columns;
 use crate::geometry::{Polygon, Rect, Site, uncovered_area};
+use crate::linear::Matrix;
 
 impl Residuals<'_> {
     /// The area of the window that is within r of each site, and of no point of the pattern.
-    pub fn unclaimed_areas(&self, window: &Polygon) -> Result<Columns> {
+    pub fn unclaimed_areas(&self, window: &Polygon) -> Result<Matrix> {
         self.moments(
             self.sample.search_within(2.0 * self.largest()),
             self.r.len(),

@@ -2,11 +2,11 @@
 
 use super::{Residuals, accumulate};
 use crate::Result;
-use crate::fit::Columns;
 use crate::geometry::{Polygon, Tessellation};
+use crate::linear::Matrix;
 
 impl Residuals<'_> {
-    pub fn cell_changes(&self, window: &Polygon) -> Result<Columns> {
+    pub fn cell_changes(&self, window: &Polygon) -> Result<Matrix> {
         let tiles = Tessellation::new(&self.sample.pattern, window, self.monitor)?;
         self.moments(self.sample.search_within(0.0), self.r.len(), |site, _, near, s| {
             tiles.changes(near.centre(), self.sample.identity[site], |with, without| {

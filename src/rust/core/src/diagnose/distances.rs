@@ -1,11 +1,11 @@
 //! Changes in the estimates of F and G, which are made from censored distances to the pattern.
 
 use super::Residuals;
-use crate::Result;
 use crate::error::ensure;
-use crate::fit::Columns;
 use crate::geometry::{Rect, Site};
+use crate::linear::Matrix;
 use crate::neighbours::{Index, Neighbourhood, Search};
+use crate::{Error, Result};
 
 #[derive(Debug, Clone, Copy)]
 pub enum Estimator {
@@ -70,7 +70,7 @@ impl Histograms {
 
 impl Residuals<'_> {
     /// The change that each site makes in the estimate; then, as a fifth column, the estimate.
-    pub fn distance_changes(&self, probes: &Probes) -> Result<Columns> {
+    pub fn distance_changes(&self, probes: &Probes) -> Result<Matrix> {
         let [first, second, clearance] = probes.distances;
         let is_whole = probes.distances.iter().all(|d| d.len() == probes.sites.len());
         ensure(
@@ -135,7 +135,9 @@ impl Residuals<'_> {
                 s.iter_mut().zip(&estimate).for_each(|(s, whole)| *s = sign * (*s - whole));
             },
         )?;
-        columns.push(estimate);
+        columns
+            .push_column(ndarray::aview1(&estimate))
+            .map_err(|_| Error::OutOfMemory("residuals"))?;
         Ok(columns)
     }
 }

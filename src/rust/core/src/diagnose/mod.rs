@@ -9,15 +9,20 @@ mod distances;
 mod edge_weight;
 mod neighbours;
 mod pairs;
+mod space_time;
 
 pub use distances::{Estimator, Probes};
 pub use edge_weight::{EdgeWeight, Overlap};
 pub use pairs::PairCurve;
+pub use space_time::SpaceTimePairs;
+
+use ndarray::aview1;
 
 use crate::error::ensure;
-use crate::fit::{Columns, Sample};
+use crate::fit::Sample;
 use crate::interaction::Hybrid;
-use crate::memory::ensure_room;
+use crate::linear::{Matrix, zeros};
+use crate::memory::filled;
 use crate::neighbours::{Index, Neighbourhood, Search};
 use crate::{Monitor, Result};
 
@@ -39,17 +44,14 @@ impl Residuals<'_> {
         search: Search,
         width: usize,
         fill: impl Fn(usize, &Index, &Neighbourhood, &mut [f64]) + Sync,
-    ) -> Result<Columns> {
+    ) -> Result<Matrix> {
         ensure(
             self.mass.len() == self.sample.sites.len() && self.r.is_sorted() && !self.r.is_empty(),
             "The residuals need a mass for each site, and increasing r.",
         )?;
-        let new = || {
-            ensure_room(5 * width * size_of::<f64>(), "residuals")?;
-            Ok((vec![0.0; width], vec![vec![0.0; width]; 4]))
-        };
+        let new = || Ok((filled(0.0, width, "residuals")?, zeros(width, 4, "residuals")?));
         let tasks = self.sample.fold_sites(
-            Search { labels: true, positions: true, ..search },
+            &self.sample.index(Search { labels: true, positions: true, ..search })?,
             self.monitor,
             new,
             |(s, sums), site, index, near| {
@@ -57,19 +59,18 @@ impl Residuals<'_> {
                 if weights != [0.0; 2] {
                     s.fill(0.0);
                     fill(site, index, near, s);
-                    for (pair, weight) in
-                        sums.chunks_mut(2).zip(weights).filter(|entry| entry.1 != 0.0)
+                    for (k, weight) in [0, 2].into_iter().zip(weights).filter(|pair| pair.1 != 0.0)
                     {
-                        pair[0].iter_mut().zip(&*s).for_each(|(sum, s)| *sum += weight * s);
-                        pair[1].iter_mut().zip(&*s).for_each(|(sum, s)| *sum += weight * s * s);
+                        let values = aview1(s);
+                        sums.column_mut(k).scaled_add(weight, &values);
+                        sums.column_mut(k + 1)
+                            .zip_mut_with(&values, |sum, s| *sum += weight * s * s);
                     }
                 }
                 Ok(())
             },
         )?;
-        let total =
-            |k: usize| (0..width).map(|j| tasks.iter().map(|task| task.1[k][j]).sum()).collect();
-        Ok((0..4).map(total).collect())
+        Ok(tasks.iter().fold(zeros(width, 4, "residuals")?, |total, task| total + &task.1))
     }
 
     fn largest(&self) -> f64 {
@@ -96,7 +97,7 @@ impl Residuals<'_> {
     }
 
     /// The pseudo-scores of any interactions: s is their T(u, x).
-    pub fn statistics(&self, hybrid: &Hybrid) -> Result<Columns> {
+    pub fn statistics(&self, hybrid: &Hybrid) -> Result<Matrix> {
         self.moments(self.sample.search(hybrid)?, hybrid.dimension(), |_, _, near, s| {
             hybrid.statistic(near, s)
         })

@@ -1,13 +1,13 @@
 use super::{Residuals, accumulate};
 use crate::Result;
 use crate::error::ensure;
-use crate::fit::Columns;
+use crate::linear::Matrix;
 
 impl Residuals<'_> {
     /// The change in the number of points with a neighbour within r, in three curves: the site's
     /// own part, that of the points for which it is the only such neighbour, and their sum.
     /// `nearest` has each point's distances to its nearest and second nearest neighbours.
-    pub fn geyer_changes(&self, nearest: [&[f64]; 2]) -> Result<Columns> {
+    pub fn geyer_changes(&self, nearest: [&[f64]; 2]) -> Result<Matrix> {
         ensure(
             nearest.iter().all(|d| d.len() == self.sample.pattern.len()),
             "Each point needs its nearest distances.",
@@ -44,7 +44,7 @@ impl Residuals<'_> {
     }
 
     /// The number of triangles at each site whose longest side is at most r.
-    pub fn triplet_changes(&self) -> Result<Columns> {
+    pub fn triplet_changes(&self) -> Result<Matrix> {
         self.moments(self.sample.search_within(self.largest()), self.r.len(), |_, _, near, s| {
             for (k, (a, to_a)) in
                 near.points().enumerate().take_while(|_| self.monitor.check().is_ok())

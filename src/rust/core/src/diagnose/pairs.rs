@@ -1,7 +1,7 @@
 use super::{EdgeWeight, Residuals, accumulate};
 use crate::Result;
 use crate::error::ensure;
-use crate::fit::Columns;
+use crate::linear::Matrix;
 
 /// Weighted counts of the points within r of a site, from which K-functions are made.
 pub enum PairCurve<'a> {
@@ -12,7 +12,7 @@ pub enum PairCurve<'a> {
 
 impl Residuals<'_> {
     /// One curve after another. `clearance` is each site's distance to the window's edge.
-    pub fn pair_counts(&self, curves: &[PairCurve], clearance: &[f64]) -> Result<Columns> {
+    pub fn pair_counts(&self, curves: &[PairCurve], clearance: &[f64]) -> Result<Matrix> {
         ensure(clearance.len() == self.mass.len(), "Each site needs its distance to the edge.")?;
         let len = self.r.len();
         self.moments(
@@ -48,7 +48,7 @@ impl Residuals<'_> {
         k: &[f64],
         area: f64,
         clearance: [&[f64]; 2],
-    ) -> Result<Columns> {
+    ) -> Result<Matrix> {
         let [of_site, of_point] = clearance;
         let sizes = [
             (k.len(), self.r.len()),

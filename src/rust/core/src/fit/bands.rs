@@ -33,15 +33,21 @@ pub(super) fn crosses(cell: &Rect, (centre, r): (Site, f64)) -> bool {
 }
 
 /// `heights`, and those at which a circle turns, leaves the cell, or meets another or an edge.
+/// `None` if they would make more than `most` bands.
 pub(super) fn of_circles(
     cell: &Rect,
     circles: &[(Site, f64)],
     edges: &[[Site; 2]],
     mut heights: Vec<f64>,
-) -> Vec<f64> {
-    // The roots are NaN, and so in no cell, where two curves do not meet.
-    let mut add = |x: f64, y: f64| heights.extend(cell.contains(Site::new(x, y)).then_some(y));
+    most: usize,
+) -> Option<Vec<f64>> {
     for (k, &(c, r)) in circles.iter().enumerate() {
+        if heights.len() > most + 1 {
+            heights = within(cell, heights);
+            (heights.len() <= most + 1).then_some(())?;
+        }
+        // The roots are NaN, and so in no cell, where two curves do not meet.
+        let mut add = |x: f64, y: f64| heights.extend(cell.contains(Site::new(x, y)).then_some(y));
         for sign in [-1.0, 1.0] {
             add(c.x, c.y + sign * r);
             for x in [cell.min.x, cell.max.x] {
@@ -56,7 +62,7 @@ pub(super) fn of_circles(
         }
         edges.iter().flat_map(|&edge| circle_crossings(c, r, edge)).for_each(|at| add(at.x, at.y));
     }
-    within(cell, heights)
+    Some(within(cell, heights)).filter(|heights| heights.len() <= most + 1)
 }
 
 /// Places in (0, 1) and their weights, for a function that may behave as a square root at the ends.

@@ -1,14 +1,11 @@
+use ndarray::{ArrayViewMut2, Axis};
 use rayon::prelude::*;
 
 use crate::error::ensure;
 use crate::geometry::{Rect, Site};
 use crate::interaction::Hybrid;
-use crate::memory::filled;
 use crate::neighbours::{Index, Neighbourhood, Search};
 use crate::{Monitor, Result};
-
-/// A matrix stored as its columns.
-pub type Columns = Vec<Vec<f64>>;
 
 /// A pattern x and the sites u at which T(u, x) is wanted.
 pub struct Sample {
@@ -42,13 +39,12 @@ impl Sample {
         Search { periodic: self.torus.is_some(), ..Search::new(self.frame(), range) }
     }
 
-    fn index(&self, search: Search, monitor: &Monitor) -> Result<Index> {
+    pub(crate) fn index(&self, search: Search) -> Result<Index> {
         let is_known =
             |point: &Option<u32>| point.is_none_or(|i| (i as usize) < self.pattern.len());
         let is_whole =
             self.identity.len() == self.sites.len() && self.identity.iter().all(is_known);
         ensure(is_whole, "The sites do not match the pattern.")?;
-        monitor.begin(self.tasks() as u64);
         Index::new(search, &self.pattern)
     }
 
@@ -56,23 +52,24 @@ impl Sample {
     /// The tasks depend on the sites alone, so their states do not depend on the number of threads.
     pub(crate) fn fold_sites<S: Send>(
         &self,
-        search: Search,
+        index: &Index,
         monitor: &Monitor,
         new: impl Fn() -> Result<S>,
         visit: impl Fn(&mut S, usize, &Index, &mut Neighbourhood) -> Result<()> + Sync,
     ) -> Result<Vec<S>> {
         let states = (0..self.tasks()).map(|_| new()).collect::<Result<_>>()?;
-        self.visit_sites(search, monitor, states, visit)
+        self.visit_sites(index, monitor, states, visit)
     }
 
     fn visit_sites<S: Send>(
         &self,
-        search: Search,
+        index: &Index,
         monitor: &Monitor,
         mut states: Vec<S>,
         visit: impl Fn(&mut S, usize, &Index, &mut Neighbourhood) -> Result<()> + Sync,
     ) -> Result<Vec<S>> {
-        let (index, size) = (self.index(search, monitor)?, self.task_size());
+        let size = self.task_size();
+        monitor.begin(self.tasks() as u64);
         states.par_iter_mut().enumerate().try_for_each(|(task, state)| {
             let mut near = Neighbourhood::default();
             for site in task * size..self.sites.len().min((task + 1) * size) {
@@ -82,7 +79,7 @@ impl Sample {
                     index.prefetch(self.sites[site + 6], self.sites[site + 2]);
                 }
                 index.find(self.sites[site], self.identity[site], &mut near);
-                visit(state, site, &index, &mut near)?;
+                visit(state, site, index, &mut near)?;
             }
             monitor.advance(1);
             Ok(())
@@ -90,41 +87,37 @@ impl Sample {
         Ok(states)
     }
 
-    /// Has `fill` write each site's row of `width` values.
+    /// Has `fill` write each site's row of `table`.
     pub(crate) fn tabulate(
         &self,
         search: Search,
-        width: usize,
+        mut table: ArrayViewMut2<f64>,
         monitor: &Monitor,
         fill: impl Fn(&Neighbourhood, &mut [f64]) + Sync,
-    ) -> Result<Columns> {
-        let mut columns = (0..width)
-            .map(|_| filled(0.0, self.sites.len(), "table of statistics"))
-            .collect::<Result<Columns>>()?;
-
-        let size = self.task_size();
-        let mut tasks: Vec<_> =
-            self.sites.chunks(size).map(|_| (Vec::new(), vec![0.0; width])).collect();
-        for column in &mut columns {
-            tasks
-                .iter_mut()
-                .zip(column.chunks_mut(size))
-                .for_each(|(task, part)| task.0.push(part));
-        }
-        self.visit_sites(search, monitor, tasks, |(parts, row), site, _, near| {
+    ) -> Result<()> {
+        ensure(table.nrows() == self.sites.len(), "Each site needs a row of the table.")?;
+        let (size, row) = (self.task_size(), vec![0.0; table.ncols()]);
+        let tasks = table.axis_chunks_iter_mut(Axis(0), size).map(|part| (part, row.clone()));
+        let write = |(part, row): &mut (ArrayViewMut2<f64>, Vec<f64>),
+                     site: usize,
+                     near: &Neighbourhood| {
             fill(near, row);
-            parts.iter_mut().zip(row).for_each(|(part, value)| part[site & (size - 1)] = *value);
+            row.iter().enumerate().for_each(|(k, value)| part[[site & (size - 1), k]] = *value);
+        };
+        self.visit_sites(&self.index(search)?, monitor, tasks.collect(), |task, site, _, near| {
+            write(task, site, near);
             Ok(())
-        })?;
-        Ok(columns)
+        })
+        .map(drop)
     }
 }
 
-/// The columns of T(u, x) at the sample's sites, and then one column for the offset.
-pub fn statistics(hybrid: &Hybrid, sample: &Sample, monitor: &Monitor) -> Result<Columns> {
-    let dimension = hybrid.dimension();
-    sample.tabulate(sample.search(hybrid)?, dimension + 1, monitor, |near, row| {
-        hybrid.statistic(near, &mut row[..dimension]);
-        row[dimension] = hybrid.offset(near);
-    })
+/// Writes a row for each of the sample's sites: T(u, x), and then the offset.
+pub fn statistics(
+    hybrid: &Hybrid,
+    sample: &Sample,
+    table: ArrayViewMut2<f64>,
+    monitor: &Monitor,
+) -> Result<()> {
+    sample.tabulate(sample.search(hybrid)?, table, monitor, |near, row| hybrid.row(near, row))
 }

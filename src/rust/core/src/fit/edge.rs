@@ -1,8 +1,8 @@
 //! T(u, x) under the translation and isotropic corrections, which weigh each pair.
 
-use super::Columns;
 use crate::error::ensure;
 use crate::interaction::Hybrid;
+use crate::linear::{Matrix, zeros};
 use crate::memory::filled;
 use crate::neighbours::Neighbourhood;
 use crate::{Error, Monitor, Result};
@@ -23,26 +23,26 @@ pub fn weighted_statistics(
     [points, sites]: [usize; 2],
     pairs: &[WeightedPair],
     monitor: &Monitor,
-) -> Result<Columns> {
+) -> Result<Matrix> {
     ensure(pairs.iter().all(|pair| pair.site.max(pair.point) < sites), "A pair has no such site.")?;
-    let zeros = || filled(0.0, sites, "table of statistics");
-    let mut columns = (0..=hybrid.dimension()).map(|_| zeros()).collect::<Result<Columns>>()?;
+    let mut table = zeros(sites, hybrid.dimension() + 1, "table of statistics")?;
     let (mut lone, mut t) = (Neighbourhood::default(), vec![0.0; hybrid.dimension()]);
     for pair in pairs {
         monitor.check()?;
         lone.set_lone(pair.squared_distance);
-        columns[hybrid.dimension()][pair.site] += pair.weight * hybrid.offset(&lone);
+        table[[pair.site, hybrid.dimension()]] += pair.weight * hybrid.offset(&lone);
         for (term, range) in hybrid.terms().filter(|(term, _)| term.form().is_pairwise) {
             term.statistic(&lone, &mut t[range.clone()]);
-            range.for_each(|k| columns[k][pair.site] += pair.weight * t[k]);
+            range.for_each(|k| table[[pair.site, k]] += pair.weight * t[k]);
         }
     }
     for (term, range) in hybrid.terms().filter(|(term, _)| !term.form().is_pairwise) {
         let unweighable = || Error::Invalid("This interaction has no pairs to weigh.".into());
         let scales = term.jumps().into_iter().zip(term.saturation().ok_or_else(unweighable)?);
-        for (column, (r, &sat)) in columns[range].iter_mut().zip(scales) {
+        for (k, (r, &sat)) in range.zip(scales) {
+            let mut column = table.column_mut(k);
             let close = || pairs.iter().filter(|pair| pair.squared_distance <= r * r);
-            let mut counts = zeros()?;
+            let mut counts = filled(0.0, sites, "table of statistics")?;
             close().for_each(|pair| counts[pair.site] += pair.weight);
             column.iter_mut().zip(&counts).for_each(|(t, count)| *t = count.min(sat));
             for pair in close() {
@@ -56,5 +56,5 @@ pub fn weighted_statistics(
             }
         }
     }
-    Ok(columns)
+    Ok(table)
 }

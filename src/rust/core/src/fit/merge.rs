@@ -49,3 +49,39 @@ pub(super) fn group_rows(rows: impl Iterator<Item = usize>, columns: &[&[f64]]) 
     }
     Ok(Groups { of_row, first })
 }
+
+/// The distinct rows among those that it has been given, in order of arrival.
+pub(super) struct RowSet {
+    width: usize,
+    table: HashTable<u32>,
+    values: Vec<f64>,
+}
+
+impl RowSet {
+    /// The width must be positive.
+    pub fn new(width: usize) -> Self {
+        Self { width, table: HashTable::new(), values: Vec::new() }
+    }
+
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = &[f64]> {
+        self.values.chunks_exact(self.width)
+    }
+
+    /// The number of the row, which is the next if it is new.
+    #[inline]
+    pub fn number_of(&mut self, row: &[f64]) -> Result<usize> {
+        let Self { width, table, values } = self;
+        let hash = |row: &[f64]| hash_values(row.iter().map(|value| value.to_bits()));
+        let stored = |k: &u32| &values[*k as usize * *width..][..*width];
+        let is_same = |k: &u32| stored(k).iter().zip(row).all(|(a, b)| a.to_bits() == b.to_bits());
+        if let Some(&k) = table.find(hash(row), is_same) {
+            return Ok(k as usize);
+        }
+        let next = table.len();
+        table.try_reserve(1, |k| hash(stored(k))).map_err(|_| Error::OutOfMemory("regression"))?;
+        table.insert_unique(hash(row), next as u32, |k| hash(stored(k)));
+        grow(values, row.len(), "regression")?;
+        values.extend_from_slice(row);
+        Ok(next)
+    }
+}

@@ -2,6 +2,7 @@
 
 mod bands;
 mod basis;
+mod cells;
 mod cylinders;
 mod design;
 mod edge;
@@ -13,14 +14,22 @@ mod profile;
 mod regression;
 mod scan_lines;
 mod strata;
+mod stream;
+mod tally;
+mod tiling;
 mod unbounded;
+mod variance;
 
+pub use cells::{Cell, Probe};
 pub use cylinders::{Boxes, CylinderSample};
-pub use design::{Columns, Sample, statistics};
+pub use design::{Sample, statistics};
 pub use edge::{WeightedPair, weighted_statistics};
 pub use newton::Link;
 pub use pairs::{changes, close_pairs};
 pub use profile::{Candidate, profile};
 pub use regression::{MergedRows, Regression, Solution};
-pub use scan_lines::{Cell, Quadrature, Scan};
+pub use scan_lines::{Quadrature, Scan};
+pub use stream::{SCATTER, Stream, StreamedRows};
+pub use tiling::Tiling;
 pub use unbounded::{cell_areas, joined_components};
+pub use variance::PairVariance;

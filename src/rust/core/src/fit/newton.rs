@@ -1,15 +1,13 @@
-use rayon::prelude::*;
+use ndarray::{Array1, ArrayView1, Zip, s};
 
-use crate::linear::{add_scaled, dot};
+use crate::linear::{Cholesky, Design, Matrix, sum_in_parts, zeros};
 use crate::{Monitor, Result};
 
-/// Rows that one task sums. It is fixed, so sums do not depend on the number of threads.
-const TASK: usize = 4096;
+/// Rows that are multiplied at once.
+const BLOCK: usize = 512;
 const MOST_ITERATIONS: usize = 300;
 /// Iteration stops when the objective has less than about this left to gain.
 const TOLERANCE: f64 = 1e-10;
-/// A column is aliased if elimination leaves less than this share of its curvature.
-const ALIASED: f64 = 1e-12;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Link {
@@ -35,19 +33,17 @@ impl Link {
 }
 
 /// Maximises Σ count·η − Σ weight·c(η) over θ, where η = offset + xᵀθ.
-pub(super) struct Problem<'a> {
+pub(super) struct Problem<'a, X: Design> {
     pub link: Link,
-    pub width: usize,
-    /// Row after row.
-    pub x: Vec<f64>,
-    pub offset: Vec<f64>,
-    pub weight: &'a [f64],
-    pub count: &'a [f64],
+    pub x: &'a X,
+    pub offset: ArrayView1<'a, f64>,
+    pub weight: ArrayView1<'a, f64>,
+    pub count: ArrayView1<'a, f64>,
 }
 
 pub(super) struct Optimum {
     /// NaN for an aliased column.
-    pub theta: Vec<f64>,
+    pub theta: Array1<f64>,
     pub value: f64,
     /// False if the objective only approaches `value` as θ runs off to infinity.
     pub is_attained: bool,
@@ -56,103 +52,98 @@ pub(super) struct Optimum {
 /// The objective, its gradient, and the lower triangle of minus its Hessian.
 struct Expansion {
     value: f64,
-    gradient: Vec<f64>,
-    curvature: Vec<f64>,
+    gradient: Array1<f64>,
+    curvature: Matrix,
 }
 
 impl Expansion {
-    fn zero(width: usize) -> Self {
-        Self { value: 0.0, gradient: vec![0.0; width], curvature: vec![0.0; width * width] }
-    }
-
-    /// The Newton step, by a Cholesky factorisation that skips aliased columns, and which
-    /// columns those are.
-    fn step(&self) -> (Vec<f64>, Vec<bool>) {
-        let p = self.gradient.len();
-        let (mut l, mut step) = (self.curvature.clone(), self.gradient.clone());
-        let mut aliased = vec![false; p];
-        for j in 0..p {
-            let pivot = l[j * p + j] - dot(&l[j * p..j * p + j], &l[j * p..j * p + j]);
-            aliased[j] = pivot.is_nan() || pivot <= ALIASED * l[j * p + j];
-            // An infinite diagonal zeroes the column and its part of the step.
-            let root = if aliased[j] { f64::INFINITY } else { pivot.sqrt() };
-            l[j * p + j] = root;
-            for i in j + 1..p {
-                l[i * p + j] =
-                    (l[i * p + j] - dot(&l[i * p..i * p + j], &l[j * p..j * p + j])) / root;
-            }
-            step[j] = (step[j] - dot(&l[j * p..j * p + j], &step[..j])) / root;
-        }
-        for j in (0..p).rev() {
-            let later: f64 = (j + 1..p).map(|i| l[i * p + j] * step[i]).sum();
-            step[j] = (step[j] - later) / l[j * p + j];
-        }
-        (step, aliased)
+    /// The Newton step, which skips aliased columns, and which columns those are.
+    fn step(&self, monitor: &Monitor) -> Result<(Array1<f64>, Vec<bool>)> {
+        let factor = Cholesky::new(self.curvature.view(), monitor)?;
+        Ok((factor.solve(&self.gradient, monitor)?, factor.aliased))
     }
 }
 
-impl Problem<'_> {
-    fn row(&self, i: usize) -> &[f64] {
-        &self.x[i * self.width..(i + 1) * self.width]
-    }
+fn blocks(rows: std::ops::Range<usize>) -> impl Iterator<Item = std::ops::Range<usize>> {
+    let end = rows.end;
+    rows.step_by(BLOCK).map(move |start| start..end.min(start + BLOCK))
+}
 
-    fn expand(&self, theta: &[f64]) -> Expansion {
-        let (p, rows) = (self.width, self.weight.len());
-        let sum_task = |task: usize| {
-            let mut sum = Expansion::zero(p);
-            for i in task * TASK..rows.min((task + 1) * TASK) {
-                let x = self.row(i);
-                let eta = self.offset[i] + dot(x, theta);
-                let [cost, mean, variance] = self.link.cumulant(eta).map(|c| self.weight[i] * c);
-                sum.value += self.count[i] * eta - cost;
-                add_scaled(&mut sum.gradient, self.count[i] - mean, x);
-                for j in 0..p {
-                    add_scaled(&mut sum.curvature[j * p..=j * p + j], variance * x[j], x);
-                }
+impl<X: Design> Problem<'_, X> {
+    fn expand(&self, theta: &Array1<f64>, monitor: &Monitor) -> Result<Expansion> {
+        let (rows, p) = self.x.size();
+        let mut parts = sum_in_parts(rows, p, |rows| {
+            let curvature = zeros(p, p, "regression")?;
+            let mut sum = Expansion { value: 0.0, gradient: Array1::zeros(p), curvature };
+            for rows in blocks(rows) {
+                monitor.check()?;
+                let (mut residual, own) = (self.x.times(rows.clone(), theta), s![rows.clone()]);
+                let variance = Zip::from(&mut residual)
+                    .and(self.offset.slice(own))
+                    .and(self.weight.slice(own))
+                    .and(self.count.slice(own))
+                    .map_collect(|residual, offset, weight, count| {
+                        let eta = offset + *residual;
+                        let [cost, mean, variance] = self.link.cumulant(eta).map(|c| weight * c);
+                        sum.value += count * eta - cost;
+                        *residual = count - mean;
+                        variance
+                    });
+                self.x.add_transposed(rows.clone(), residual.view(), &mut sum.gradient);
+                self.x.add_square(rows, variance.view(), &mut sum.curvature);
             }
-            sum
-        };
-        let parts: Vec<_> = (0..rows.div_ceil(TASK)).into_par_iter().map(sum_task).collect();
-        parts.into_iter().fold(Expansion::zero(p), |mut total, part| {
+            Ok(sum)
+        })?;
+        let mut total = parts.remove(0);
+        for part in parts {
             total.value += part.value;
-            add_scaled(&mut total.gradient, 1.0, &part.gradient);
-            add_scaled(&mut total.curvature, 1.0, &part.curvature);
-            total
-        })
+            total.gradient += &part.gradient;
+            total.curvature += &part.curvature;
+        }
+        Ok(total)
     }
 
     /// Halves `step` until it does not lower the objective.
-    fn advance(&self, theta: &[f64], step: &[f64], value: f64) -> Option<(Vec<f64>, Expansion)> {
-        (0..60).find_map(|halvings| {
-            let mut trial = theta.to_vec();
-            add_scaled(&mut trial, 0.5_f64.powi(halvings), step);
-            let there = self.expand(&trial);
-            (there.value >= value - 1e-13 * value.abs()).then_some((trial, there))
-        })
+    fn advance(
+        &self,
+        theta: &Array1<f64>,
+        step: &Array1<f64>,
+        value: f64,
+        monitor: &Monitor,
+    ) -> Result<Option<(Array1<f64>, Expansion)>> {
+        for halvings in 0..60 {
+            let trial = theta + &(step * 0.5_f64.powi(halvings));
+            let there = self.expand(&trial, monitor)?;
+            if there.value >= value - 1e-13 * value.abs() {
+                return Ok(Some((trial, there)));
+            }
+        }
+        Ok(None)
     }
 
-    pub fn maximise(&self, mut theta: Vec<f64>, monitor: &Monitor) -> Result<Optimum> {
-        let mut here = self.expand(&theta);
+    pub fn maximise(&self, mut theta: Array1<f64>, monitor: &Monitor) -> Result<Optimum> {
+        let mut here = self.expand(&theta, monitor)?;
         // Only the start tells true aliasing from curvature that vanishes on the way to infinity.
-        let (mut step, aliased) = here.step();
-        let (mut is_attained, mut idle) = (false, 0);
+        let (mut step, aliased) = here.step(monitor)?;
+        let (mut is_attained, mut idle, mut is_same_rank) = (false, 0, true);
         for _ in 0..MOST_ITERATIONS {
-            monitor.check()?;
-            if dot(&step, &here.gradient) < TOLERANCE {
+            if step.dot(&here.gradient) < TOLERANCE {
                 // At a true maximum the steps soon vanish. Towards infinity they stay near 1.
-                is_attained = (0..self.weight.len()).all(|i| dot(self.row(i), &step).abs() < 1e-2);
+                let is_still = |rows| self.x.times(rows, &step).iter().all(|eta| eta.abs() < 1e-2);
+                is_attained = blocks(0..self.weight.len()).all(is_still);
                 idle += 1;
                 if is_attained || idle > 4 {
-                    add_scaled(&mut theta, 1.0, &step);
+                    theta += &step;
                     break;
                 }
             }
-            let Some(next) = self.advance(&theta, &step, here.value) else { break };
+            let Some(next) = self.advance(&theta, &step, here.value, monitor)? else { break };
             (theta, here) = next;
-            step = here.step().0;
+            let lost;
+            (step, lost) = here.step(monitor)?;
+            is_same_rank = lost == aliased;
         }
-        is_attained &= here.step().1 == aliased;
         theta.iter_mut().zip(aliased).filter(|pair| pair.1).for_each(|pair| *pair.0 = f64::NAN);
-        Ok(Optimum { theta, value: here.value, is_attained })
+        Ok(Optimum { theta, value: here.value, is_attained: is_attained && is_same_rank })
     }
 }

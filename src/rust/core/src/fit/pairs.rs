@@ -4,29 +4,24 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use super::{Columns, Sample};
-use crate::geometry::{Cylinder, Site};
+use super::Sample;
+use crate::geometry::Site;
 use crate::interaction::Hybrid;
-use crate::memory::{grow, reserve};
+use crate::linear::{Matrix, zeros};
+use crate::memory::grow;
 use crate::neighbours::{Index, Neighbourhood, Search};
 use crate::{Error, Monitor, Result};
 
 /// The most pairs of a site and a point within reach of it.
 const MOST_PAIRS: f64 = 2e8;
+
 impl Sample {
-    /// Refuses a search of `points` that would find more than `most` pairs. Counting them all
-    /// takes no memory, and stops at the limit.
-    fn ensure_few_pairs(
-        &self,
-        search: Search,
-        points: &[Site],
-        most: f64,
-        monitor: &Monitor,
-    ) -> Result<()> {
-        if self.sites.len() as f64 * points.len() as f64 <= most {
+    /// Refuses a search of `index` that would find more than `most` pairs. Counting them all takes
+    /// no memory, and stops at the limit.
+    fn ensure_few_pairs(&self, index: &Index, most: f64, monitor: &Monitor) -> Result<()> {
+        if self.sites.len() as f64 * index.size() as f64 <= most {
             return Ok(());
         }
-        let index = Index::new(Search { labels: false, positions: false, ..search }, points)?;
         let pairs = AtomicU64::new(0);
         let count = |near: &mut Neighbourhood, sites: &[Site]| {
             let found = sites.iter().map(|&site| {
@@ -42,17 +37,18 @@ impl Sample {
         self.sites.par_chunks(64).try_for_each_init(Neighbourhood::default, count)
     }
 
-    /// Has `fill` append any number of rows for each site, and gives them as columns.
+    /// Has `fill` append any number of rows for each site.
     pub(super) fn collect_rows(
         &self,
         search: Search,
         width: usize,
         monitor: &Monitor,
         fill: impl Fn(usize, &Index, &mut Neighbourhood, &mut Vec<f64>) -> Result<()> + Sync,
-    ) -> Result<Columns> {
-        self.ensure_few_pairs(search, &self.pattern, MOST_PAIRS, monitor)?;
+    ) -> Result<Matrix> {
+        let index = self.index(Search { labels: true, ..search })?;
+        self.ensure_few_pairs(&index, MOST_PAIRS, monitor)?;
         let parts = self.fold_sites(
-            Search { labels: true, ..search },
+            &index,
             monitor,
             || Ok(Vec::new()),
             |rows, site, index, near| {
@@ -61,36 +57,26 @@ impl Sample {
             },
         )?;
         let size: usize = parts.iter().map(Vec::len).sum();
-        let column = |k: usize| {
-            let mut column = Vec::new();
-            reserve(&mut column, size / width, "table of pairs")?;
-            column.extend(parts.iter().flat_map(|rows| rows.iter().skip(k).step_by(width)));
-            Ok(column)
-        };
-        (0..width).map(column).collect()
+        let mut table = zeros(size / width, width, "table of pairs")?;
+        for (k, mut column) in table.columns_mut().into_iter().enumerate() {
+            let values = parts.iter().flat_map(|rows| rows.iter().skip(k).step_by(width));
+            column.iter_mut().zip(values).for_each(|(to, from)| *to = *from);
+        }
+        Ok(table)
     }
 }
 
 /// The site and the point, counted from 1, and their squared distance, for each pair within
 /// `range`.
-pub fn close_pairs(
-    sample: &Sample,
-    Cylinder { r: range, q: duration }: Cylinder,
-    monitor: &Monitor,
-) -> Result<Columns> {
-    sample.collect_rows(
-        Search { duration, ..sample.search_within(range) },
-        3,
-        monitor,
-        |site, index, near, rows| {
-            for (k, &d2) in
-                near.squared_distances().iter().enumerate().filter(|(_, d2)| **d2 <= range * range)
-            {
-                rows.extend([site as f64 + 1.0, index.point(near, k) as f64 + 1.0, d2]);
-            }
-            Ok(())
-        },
-    )
+pub fn close_pairs(sample: &Sample, range: f64, monitor: &Monitor) -> Result<Matrix> {
+    sample.collect_rows(sample.search_within(range), 3, monitor, |site, index, near, rows| {
+        for (k, &d2) in
+            near.squared_distances().iter().enumerate().filter(|(_, d2)| **d2 <= range * range)
+        {
+            rows.extend([site as f64 + 1.0, index.point(near, k) as f64 + 1.0, d2]);
+        }
+        Ok(())
+    })
 }
 
 /// How T(u, x) changes when a point of x is removed, or one of `additions` is added.
@@ -102,10 +88,10 @@ pub fn changes(
     sample: &Sample,
     additions: &[Site],
     monitor: &Monitor,
-) -> Result<Columns> {
+) -> Result<Matrix> {
     let search = Search { labels: true, positions: true, ..sample.search(hybrid)? };
-    sample.ensure_few_pairs(search, additions, MOST_PAIRS, monitor)?;
     let extra = Index::new(search, additions)?;
+    sample.ensure_few_pairs(&extra, MOST_PAIRS, monitor)?;
     let (dimension, is_additive) = (hybrid.dimension(), hybrid.is_pairwise());
     sample.collect_rows(search, dimension + 3, monitor, |site, index, near, rows| {
         let (mut before, mut after) = (vec![0.0; dimension], vec![0.0; dimension]);
@@ -161,10 +147,8 @@ mod tests {
         let sites: Vec<_> = (0..10_000).map(site).collect();
         let identity = vec![None; sites.len()];
         let sample = Sample { pattern: sites.clone(), sites, identity, torus: None };
-        let check = |most| {
-            let search = sample.search_within(0.1);
-            sample.ensure_few_pairs(search, &sample.pattern, most, &Monitor::default())
-        };
+        let index = sample.index(sample.search_within(0.1)).unwrap();
+        let check = |most| sample.ensure_few_pairs(&index, most, &Monitor::default());
         assert_eq!(check(19_900.0), Ok(()));
         assert_eq!(check(19_899.0), Err(Error::TooManyPairs { limit: 19_899.0 }));
     }

@@ -1,7 +1,12 @@
 use hashbrown::HashTable;
 
 use super::merge::hash_values;
+use crate::Result;
 use crate::geometry::{Rect, Site};
+use crate::neighbours::sort_into_groups;
+
+/// Segments of a piece among which to look for sites that surround its centroid.
+const MOST_CANDIDATES: usize = 32;
 
 /// Part of a scan line, on which T is constant or nearly so.
 #[derive(Debug, Clone, Copy)]
@@ -22,10 +27,10 @@ pub(super) struct Pieces {
     table: HashTable<usize>,
     /// For each piece: its area, then the integrals of x, y and each value.
     sums: Vec<f64>,
-    /// For each piece, its first segment.
+    /// For each piece, its first row of `values`.
     firsts: Vec<usize>,
     segments: Vec<(usize, Segment)>,
-    /// For each segment.
+    /// For each segment; or if no bits are ignored, for each piece.
     values: Vec<f64>,
 }
 
@@ -40,36 +45,38 @@ impl Pieces {
     }
 
     fn values_of(&self, segment: usize) -> &[f64] {
-        &self.values[segment * self.width..][..self.width]
+        let row = if self.ignored_bits == 0 { self.segments[segment].0 } else { segment };
+        &self.values[row * self.width..][..self.width]
     }
 
     fn key<'a>(ignored_bits: u32, values: &'a [f64]) -> impl Iterator<Item = u64> + 'a {
         values.iter().map(move |value| value.to_bits() >> ignored_bits)
     }
 
-    fn agree(&self, segment: usize, values: &[f64]) -> bool {
-        Self::key(self.ignored_bits, self.values_of(segment))
-            .eq(Self::key(self.ignored_bits, values))
-    }
-
+    #[inline]
     pub fn add(&mut self, segment: Segment, values: &[f64]) {
         let (bits, width) = (self.ignored_bits, self.width);
+        let key =
+            |piece: usize| Self::key(bits, &self.values[self.firsts[piece] * width..][..width]);
         let hash = hash_values(Self::key(bits, values));
-        let found = self.table.find(hash, |&piece| self.agree(self.firsts[piece], values)).copied();
-        self.values.extend(values);
-        let piece = found.unwrap_or_else(|| {
-            self.firsts.push(self.segments.len());
+        let found = self.table.find(hash, |&piece| key(piece).eq(Self::key(bits, values))).copied();
+        let piece = found.unwrap_or(self.firsts.len());
+        if found.is_none() {
+            self.table.insert_unique(hash, piece, |&piece| hash_values(key(piece)));
+            self.firsts.push(self.values.len() / width);
             self.sums.resize(self.sums.len() + width + 3, 0.0);
-            let rehash = |&piece: &usize| {
-                hash_values(Self::key(bits, &self.values[self.firsts[piece] * width..][..width]))
-            };
-            *self.table.insert_unique(hash, self.firsts.len() - 1, rehash).get()
-        });
-        let place = [1.0, segment.middle.x, segment.middle.y];
-        for (sum, value) in
-            self.sums[piece * (width + 3)..].iter_mut().zip(place.iter().chain(values))
-        {
-            *sum += segment.area * if value.is_finite() { *value } else { 0.0 };
+        }
+        if found.is_none() || bits > 0 {
+            self.values.extend(values);
+        }
+        let (place, rest) = self.sums[piece * (width + 3)..].split_at_mut(3);
+        for (sum, value) in place.iter_mut().zip([1.0, segment.middle.x, segment.middle.y]) {
+            *sum += segment.area * value;
+        }
+        if bits > 0 {
+            for (sum, value) in rest.iter_mut().zip(values).filter(|pair| pair.1.is_finite()) {
+                *sum += segment.area * value;
+            }
         }
         self.segments.push((piece, segment));
     }
@@ -85,18 +92,19 @@ impl Pieces {
         mut evaluate: impl FnMut(Site, &mut [f64]),
         is_safe: impl Fn(Site) -> bool,
         mut emit: impl FnMut(Site, f64),
-    ) {
+    ) -> Result<()> {
         let size = cell.width().max(cell.height());
-        let mut order: Vec<usize> = (0..self.segments.len()).collect();
-        order.sort_by_key(|&k| self.segments[k].0);
+        let numbers: Vec<usize> = (0..self.segments.len()).collect();
+        let (order, starts) =
+            sort_into_groups(&numbers, self.firsts.len(), |&k| self.segments[k].0)?;
         let mut values = vec![0.0; self.width];
-        for members in order.chunk_by(|&a, &b| self.segments[a].0 == self.segments[b].0) {
+        for members in starts.windows(2).map(|ends| &order[ends[0]..ends[1]]) {
             let sums =
                 &self.sums[self.segments[members[0]].0 * (self.width + 3)..][..self.width + 3];
             let (area, centroid) = (sums[0], Site::new(sums[1] / sums[0], sums[2] / sums[0]));
             let segments = || members.iter().map(|&k| self.segments[k].1);
-            let is_constant =
-                members.iter().all(|&k| self.values_of(k) == self.values_of(members[0]));
+            let is_constant = self.ignored_bits == 0
+                || members.iter().all(|&k| self.values_of(k) == self.values_of(members[0]));
             let mut belongs = |site: Site| {
                 evaluate(site, &mut values);
                 is_constant && values == self.values_of(members[0])
@@ -110,7 +118,11 @@ impl Pieces {
                 let along = |Segment { middle, length, .. }: Segment| {
                     [-0.4, 0.0, 0.4].map(|share| Site::new(middle.x + share * length, middle.y))
                 };
-                let mut places: Vec<Site> = segments().flat_map(along).collect();
+                let mut places: Vec<Site> = members
+                    .iter()
+                    .step_by(members.len().div_ceil(MOST_CANDIDATES))
+                    .flat_map(|&k| along(self.segments[k].1))
+                    .collect();
                 if places.iter().any(|&site| is_safe(site)) {
                     places.retain(|&site| is_safe(site));
                 }
@@ -125,6 +137,7 @@ impl Pieces {
                 typical.into_iter().for_each(|&k| emit(self.segments[k].1.middle, area));
             }
         }
+        Ok(())
     }
 
     /// How far a segment's values are from the means of its piece, in widths of a bin, squared.

@@ -3,6 +3,7 @@ use rayon::prelude::*;
 use super::{Regression, Sample, Solution};
 use crate::error::ensure;
 use crate::interaction::{Hybrid, has_offset, offset_of};
+use crate::linear::{column_slices, zeros};
 use crate::{Monitor, Result};
 
 /// One model of a profile.
@@ -33,7 +34,8 @@ pub fn profile(
     let with_offset: Vec<usize> = (0..terms.len()).filter(|&k| has_offset(terms[k].0)).collect();
 
     let width = pool.dimension() + with_offset.len();
-    let columns = sample.tabulate(sample.search(pool)?, width, monitor, |near, row| {
+    let mut table = zeros(sample.sites.len(), width, "table of statistics")?;
+    sample.tabulate(sample.search(pool)?, table.view_mut(), monitor, |near, row| {
         let (t, offsets) = row.split_at_mut(pool.dimension());
         pool.statistic(near, t);
         for (offset, &k) in offsets.iter_mut().zip(&with_offset) {
@@ -41,11 +43,12 @@ pub fn profile(
         }
     })?;
 
+    let columns = column_slices(table.view());
     monitor.begin(candidates.len() as u64);
     let fit = |Candidate { trend, terms: candidate }: &Candidate| {
         monitor.check()?;
         let regression = &regressions[*trend];
-        let column = |index: usize| columns[index].as_slice();
+        let column = |index: usize| columns[index];
         let statistics: Vec<_> =
             candidate.iter().flat_map(|&k| terms[k].1.clone()).map(column).collect();
         let offsets: Vec<_> = candidate

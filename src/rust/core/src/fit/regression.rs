@@ -1,7 +1,10 @@
+use ndarray::{Array1, ArrayView2, aview1, s};
+
 use super::basis::Basis;
 use super::merge::group_rows;
 use super::newton::{Link, Problem};
 use crate::error::ensure;
+use crate::linear::{column_slices, zeros};
 use crate::memory::{collected, filled};
 use crate::{Monitor, Result};
 
@@ -38,20 +41,22 @@ pub struct Solution {
 impl<'a> Regression<'a> {
     pub fn new(
         link: Link,
-        trend: &[&[f64]],
+        trend: ArrayView2<f64>,
         trend_offset: &'a [f64],
         weight: &'a [f64],
         count: &'a [f64],
     ) -> Result<Self> {
         let rows = weight.len();
-        let columns: Vec<&[f64]> = trend.iter().copied().chain([trend_offset]).collect();
+        let mut columns = column_slices(trend);
+        columns.push(trend_offset);
         let is_whole = count.len() == rows && columns.iter().all(|column| column.len() == rows);
         ensure(is_whole, "The columns of the regression differ in length.")?;
         let groups = group_rows(0..rows, &columns)?;
-        let distinct = |column: &&[f64]| {
-            collected(groups.first.iter().map(|&i| column[i as usize]), "regression")
-        };
-        let basis = Basis::new(trend.iter().map(distinct).collect::<Result<_>>()?);
+        let mut distinct = zeros(groups.first.len(), trend.ncols(), "regression")?;
+        for (mut to, from) in distinct.columns_mut().into_iter().zip(&columns) {
+            to.iter_mut().zip(&groups.first).for_each(|(to, &row)| *to = from[row as usize]);
+        }
+        let basis = Basis::new(distinct)?;
         let trend_row = collected(groups.of_row.into_iter().map(f64::from), "regression")?;
         Ok(Self { link, weight, count, trend_offset, trend_row, basis })
     }
@@ -79,11 +84,11 @@ impl<'a> Regression<'a> {
     }
 
     /// The constant intensity that fits best, projected on the trend's basis.
-    fn uniform_trend(&self, points: f64, weight: &[f64], offset: &[f64]) -> Vec<f64> {
+    fn uniform_trend(&self, points: f64, weight: &[f64], offset: &[f64]) -> Array1<f64> {
         let top = offset.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let mass: f64 = weight.iter().zip(offset).map(|(w, o)| w * (o - top).exp()).sum();
         let level = (points.max(0.5) / mass).ln() - top;
-        self.basis.vectors.iter().map(|vector| level * vector.iter().sum::<f64>()).collect()
+        self.basis.vectors().columns().into_iter().map(|vector| level * vector.sum()).collect()
     }
 
     /// Maximises the pseudolikelihood over rows that [`Self::merge`] made of the same columns.
@@ -96,37 +101,38 @@ impl<'a> Regression<'a> {
         guess: Option<&[f64]>,
         monitor: &Monitor,
     ) -> Result<Solution> {
-        let rank = self.basis.vectors.len();
-        let width = rank + statistics.len();
+        let (vectors, rank) = (self.basis.vectors(), self.basis.vectors().ncols());
         let rows = || merged.first.iter().map(|&row| row as usize);
-        let mut x = filled(0.0, width * merged.first.len(), "regression")?;
-        for (values, row) in x.chunks_mut(width.max(1)).zip(rows()) {
-            let trend = self.basis.vectors.iter().map(|v| v[self.trend_row[row] as usize]);
-            let all = trend.chain(statistics.iter().map(|column| column[row]));
-            values.iter_mut().zip(all).for_each(|(to, from)| *to = from);
+        let mut x = zeros(merged.first.len(), rank + statistics.len(), "regression")?;
+        let sources = [&column_slices(vectors), statistics].concat();
+        for (k, (mut to, from)) in x.columns_mut().into_iter().zip(sources).enumerate() {
+            let place = |row: usize| if k < rank { self.trend_row[row] as usize } else { row };
+            to.iter_mut().zip(rows()).for_each(|(to, row)| *to = from[place(row)]);
         }
         let offset = collected(rows().map(|row| self.offset(offsets, row)), "regression")?;
 
         let points: f64 = merged.count.iter().sum();
-        let mut start = match guess
-            .and_then(|all| all.split_at_checked(all.len().checked_sub(statistics.len())?))
-        {
-            Some((trend, rest)) => [&self.basis.coefficients(trend), rest].concat(),
-            None => self.uniform_trend(points, &merged.weight, &offset),
-        };
-        start.resize(width, 0.0);
+        let mut start = Array1::zeros(x.ncols());
+        match guess.filter(|all| all.len() == self.basis.width() + statistics.len()) {
+            Some(all) => {
+                let (trend, rest) = all.split_at(self.basis.width());
+                start.slice_mut(s![..rank]).assign(&self.basis.coefficients(trend));
+                start.slice_mut(s![rank..]).assign(&aview1(rest));
+            }
+            None => {
+                start.slice_mut(s![..rank]).assign(&self.uniform_trend(
+                    points,
+                    &merged.weight,
+                    &offset,
+                ));
+            }
+        }
 
-        let problem = Problem {
-            link: self.link,
-            width,
-            x,
-            offset,
-            weight: &merged.weight,
-            count: &merged.count,
-        };
+        let [offset, weight, count] = [&offset, &merged.weight, &merged.count].map(|v| aview1(v));
+        let problem = Problem { link: self.link, x: &x, offset, weight, count };
         let optimum = problem.maximise(start, monitor)?;
-        let mut coefficients = self.basis.original(&optimum.theta[..rank]);
-        coefficients.extend(&optimum.theta[rank..]);
+        let mut coefficients = self.basis.original(optimum.theta.slice(s![..rank]));
+        coefficients.extend(optimum.theta.slice(s![rank..]));
         let is_possible = points == self.count.iter().sum::<f64>();
         Ok(Solution {
             coefficients,

@@ -8,8 +8,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use super::bands;
 use super::pieces::{Pieces, Segment};
+use super::tally::{Depth, Tally};
+use super::{Cell, bands};
 use crate::error::{ensure, ensure_at_most};
 use crate::geometry::{Polygon, Rect, Site};
 use crate::interaction::Hybrid;
@@ -21,13 +22,6 @@ use crate::{Monitor, Result};
 const MOST_SEGMENTS: usize = 1 << 18;
 /// With more circles than this in a cell, lines are evenly spaced whatever the cost.
 const MOST_CIRCLES: usize = 100;
-
-#[derive(Debug, Clone, Copy)]
-pub struct Cell {
-    pub rect: Rect,
-    /// Two sites on a line across the cell along which the trend jumps.
-    pub chord: Option<[Site; 2]>,
-}
 
 pub struct Scan<'a> {
     pub hybrid: &'a Hybrid,
@@ -57,11 +51,24 @@ struct Scanner<'a> {
     scan: &'a Scan<'a>,
     index: Index,
     by_x: Vec<Site>,
+    tally: Option<Tally>,
     radii: Vec<f64>,
     rule: Vec<[f64; 2]>,
     /// Segments and sites so far.
     totals: [AtomicU64; 2],
     monitor: &'a Monitor,
+}
+
+/// A point of x, and its number.
+type Point = (Site, u32);
+
+/// Where a line enters (`sign` 1) or leaves (−1) a disc; or meets an edge (0).
+#[derive(Clone, Copy)]
+struct Cut {
+    x: f64,
+    point: u32,
+    radius: u16,
+    sign: i16,
 }
 
 #[derive(Default)]
@@ -70,7 +77,10 @@ struct Workspace {
     near: Neighbourhood,
     pieces: Pieces,
     pending: usize,
-    cuts: Vec<f64>,
+    cuts: Vec<Cut>,
+    depth: Depth,
+    /// The discs that hold the whole cell.
+    base: Vec<(u32, u32)>,
     values: Vec<f64>,
     out: Quadrature,
 }
@@ -80,13 +90,16 @@ impl Scan<'_> {
     pub fn run(&self, cells: &[Cell], monitor: &Monitor) -> Result<Quadrature> {
         ensure(self.spacing > 0.0 && self.digits < 52, "The scan lines need a positive spacing.")?;
         let mut by_x = collected(self.pattern.iter().copied(), "quadrature")?;
-        by_x.sort_unstable_by(|a, b| a.x.total_cmp(&b.x));
-        let index = Index::new(self.hybrid.search(self.window.frame(), false)?, self.pattern)?;
+        by_x.sort_unstable_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
+        let index = Index::new(self.hybrid.search(self.window.frame(), false)?, &by_x)?;
+        let radii = self.hybrid.jumps();
+        ensure(radii.len() <= u16::MAX.into(), "The interaction has too many radii.")?;
         let scanner = Scanner {
             scan: self,
+            tally: Tally::new(self.hybrid, &radii, &by_x, &index, monitor)?,
             index,
             by_x,
-            radii: self.hybrid.jumps(),
+            radii,
             rule: bands::rule(self.nodes),
             totals: Default::default(),
             monitor,
@@ -109,7 +122,17 @@ impl Scan<'_> {
 }
 
 impl Scanner<'_> {
-    /// Which region `site` is in (0 outside the window), its offset, and then T.
+    /// A number for each region that no piece may straddle; 0 outside the window.
+    #[inline]
+    fn region(&self, site: Site, chord: Option<[Site; 2]>) -> f64 {
+        let is_left =
+            |[a, b]: [Site; 2]| (b.x - a.x) * (site.y - a.y) > (b.y - a.y) * (site.x - a.x);
+        let is_interior = self.scan.interior.is_some_and(|part| part.contains(site));
+        let region = 1 + u8::from(is_interior) + 2 * u8::from(chord.is_some_and(is_left));
+        f64::from(region * u8::from(self.scan.window.contains(site)))
+    }
+
+    /// The site's region, its offset, and then T.
     fn evaluate(
         &self,
         site: Site,
@@ -117,15 +140,11 @@ impl Scanner<'_> {
         near: &mut Neighbourhood,
         values: &mut [f64],
     ) {
-        let Scan { hybrid, window, interior, .. } = self.scan;
+        let hybrid = self.scan.hybrid;
         values.fill(0.0);
-        if window.contains(site) {
+        values[0] = self.region(site, chord);
+        if values[0] > 0.0 {
             self.index.find(site, None, near);
-            let is_left =
-                |[a, b]: [Site; 2]| (b.x - a.x) * (site.y - a.y) > (b.y - a.y) * (site.x - a.x);
-            let is_interior = interior.is_some_and(|part| part.contains(site));
-            values[0] =
-                f64::from(1 + u8::from(is_interior) + 2 * u8::from(chord.is_some_and(is_left)));
             values[1] = hybrid.offset(near);
             if values[1].is_finite() {
                 hybrid.statistic(near, &mut values[2..]);
@@ -134,14 +153,13 @@ impl Scanner<'_> {
     }
 
     /// The points whose circles can reach the cell, from the bottom up.
-    fn points_near(&self, cell: &Rect, reach: f64) -> Vec<Site> {
+    fn points_near(&self, cell: &Rect, reach: f64) -> Vec<Point> {
         let first = self.by_x.partition_point(|p| p.x < cell.min.x - reach);
         let strip = self.by_x[first..].iter().take_while(|p| p.x <= cell.max.x + reach);
-        let mut points: Vec<Site> = strip
-            .filter(|p| cell.min.y - reach <= p.y && p.y <= cell.max.y + reach)
-            .copied()
+        let mut points: Vec<Point> = (strip.copied().zip(first as u32..))
+            .filter(|(p, _)| cell.min.y - reach <= p.y && p.y <= cell.max.y + reach)
             .collect();
-        points.sort_by(|a, b| a.y.total_cmp(&b.y));
+        points.sort_unstable_by(|a, b| a.0.y.total_cmp(&b.0.y));
         points
     }
 
@@ -158,7 +176,18 @@ impl Scanner<'_> {
         };
         let mut points = self.points_near(cell, reach);
         if hybrid.is_stepwise() {
-            points.retain(|&point| self.radii.iter().any(|&r| bands::crosses(cell, (point, r))));
+            space.base.clear();
+            points.retain(|&(point, number)| {
+                let crosses = self.radii.iter().any(|&r| bands::crosses(cell, (point, r)));
+                let holds =
+                    |disc: &(u32, &f64)| point.squared_distance(cell.at(0.5, 0.5)) < disc.1.powi(2);
+                if !crosses {
+                    space
+                        .base
+                        .extend((0..).zip(&self.radii).filter(holds).map(|disc| (number, disc.0)));
+                }
+                crosses
+            });
         }
         let mut edges: Vec<_> = [Some(window), interior]
             .into_iter()
@@ -191,10 +220,10 @@ impl Scanner<'_> {
             let (gap, mut line) = ((band[1] - band[0]) / lines, 0.0);
             while line < lines {
                 let y = band[0] + (line + 0.5) * gap;
-                let above = &points[points.partition_point(|p| p.y < y - reach)..];
-                let crossed = &above[..above.partition_point(|p| p.y <= y + reach)];
+                let above = &points[points.partition_point(|p| p.0.y < y - reach)..];
+                let crossed = &above[..above.partition_point(|p| p.0.y <= y + reach)];
                 // Lines that meet no circle are all alike, so one stands for the whole run.
-                let clear = above.first().map_or(lines, |p| ((p.y - reach - y) / gap).ceil());
+                let clear = above.first().map_or(lines, |p| ((p.0.y - reach - y) / gap).ceil());
                 let run = if crossed.is_empty() { clear.clamp(1.0, lines - line) } else { 1.0 };
                 self.scan_line(
                     cell,
@@ -214,44 +243,112 @@ impl Scanner<'_> {
     fn smooth_bands(
         &self,
         cell: &Rect,
-        points: &[Site],
+        points: &[Point],
         edges: &[[Site; 2]],
         heights: &[f64],
     ) -> Option<Vec<f64>> {
-        let all = points.iter().flat_map(|&point| self.radii.iter().map(move |&r| (point, r)));
+        let all = points.iter().flat_map(|&(point, _)| self.radii.iter().map(move |&r| (point, r)));
         let circles: Vec<_> =
             all.filter(|&circle| bands::crosses(cell, circle)).take(MOST_CIRCLES).collect();
         let is_apt = self.scan.hybrid.is_stepwise()
             && circles.len() < MOST_CIRCLES
             && circles.len() + edges.len() > 0;
-        let heights = is_apt.then(|| bands::of_circles(cell, &circles, edges, heights.to_vec()))?;
         let affordable = 8.0 * (cell.height() / self.scan.spacing) + 40.0;
-        (((heights.len() - 1) * self.rule.len()) as f64 <= affordable).then_some(heights)
+        let most = (affordable / self.rule.len() as f64) as usize;
+        is_apt.then(|| bands::of_circles(cell, &circles, edges, heights.to_vec(), most))?
     }
 
     fn scan_line(
         &self,
         cell: &Rect,
         [y, height, thickness]: [f64; 3],
-        points: &[Site],
+        points: &[Point],
         edges: &[[Site; 2]],
         space: &mut Workspace,
     ) -> Result<()> {
+        self.monitor.check()?;
         let mut cuts = std::mem::take(&mut space.cuts);
+        self.cut_line(cell, y, points, edges, &mut cuts, space);
+        let (mut left, mut region) = (cell.min.x, f64::NAN);
+        for cut in &cuts {
+            let ends = [std::mem::replace(&mut left, cut.x), cut.x];
+            let Some(tally) = &self.tally else {
+                self.sample_segment(ends, [y, height, thickness], space)?;
+                continue;
+            };
+            if ends[0] < ends[1] {
+                let length = ends[1] - ends[0];
+                let middle = Site::new(ends[0] + 0.5 * length, y);
+                if region.is_nan() || !edges.is_empty() {
+                    region = self.region(middle, space.chord);
+                }
+                if region > 0.0 {
+                    space.values[0] = region;
+                    tally.read(&space.depth, &mut space.values[1..]);
+                    let segment = Segment { middle, length, area: length * height, thickness };
+                    space.pieces.add(segment, &space.values);
+                }
+                space.pending += 1;
+            }
+            if cut.sign != 0 {
+                tally.cross(
+                    &mut space.depth,
+                    cut.point as usize,
+                    cut.radius.into(),
+                    cut.sign.into(),
+                );
+            }
+        }
+        space.cuts = cuts;
+        if space.pending >= MOST_SEGMENTS { self.hand_over(cell, space) } else { Ok(()) }
+    }
+
+    /// Lists the cuts from left to right, the last at the cell's side. The tally enters the discs
+    /// that hold the line's left end.
+    fn cut_line(
+        &self,
+        cell: &Rect,
+        y: f64,
+        points: &[Point],
+        edges: &[[Site; 2]],
+        cuts: &mut Vec<Cut>,
+        Workspace { depth, base, .. }: &mut Workspace,
+    ) {
         cuts.clear();
-        for (point, r) in points.iter().flat_map(|point| self.radii.iter().map(move |r| (point, r)))
-        {
-            // NaN, and so dropped below, if the line misses the circle.
-            let half = (r * r - (y - point.y).powi(2)).sqrt();
-            cuts.extend([point.x - half, point.x + half]);
+        self.tally.iter().for_each(|tally| tally.clear(depth));
+        let mut enter = |point: u32, radius: usize| {
+            self.tally.iter().for_each(|tally| tally.cross(depth, point as usize, radius, 1.0));
+        };
+        base.iter().for_each(|&(point, radius)| enter(point, radius as usize));
+        let is_within = |x: f64| cell.min.x < x && x < cell.max.x;
+        for &(centre, point) in points {
+            let height = (y - centre.y).powi(2);
+            for (radius, r) in self.radii.iter().enumerate().filter(|(_, r)| height < *r * *r) {
+                let half = (r * r - height).sqrt();
+                let (from, to) = (centre.x - half, centre.x + half);
+                if from <= cell.min.x && cell.min.x < to {
+                    enter(point, radius);
+                }
+                for (x, sign) in [(from, 1), (to, -1)].into_iter().filter(|end| is_within(end.0)) {
+                    cuts.push(Cut { x, point, radius: radius as u16, sign });
+                }
+            }
         }
         let crossing = edges.iter().filter(|[a, b]| (a.y > y) != (b.y > y));
-        cuts.extend(crossing.map(|[a, b]| a.x + (y - a.y) / (b.y - a.y) * (b.x - a.x)));
-        cuts.retain(|&x| cell.min.x < x && x < cell.max.x);
-        cuts.extend([cell.min.x, cell.max.x]);
-        cuts.sort_unstable_by(f64::total_cmp);
-        cuts.dedup();
-        for ends in cuts.windows(2) {
+        let places = crossing.map(|[a, b]| a.x + (y - a.y) / (b.y - a.y) * (b.x - a.x));
+        let places = places.filter(|&x| is_within(x)).chain([cell.max.x]);
+        cuts.extend(places.map(|x| Cut { x, point: 0, radius: 0, sign: 0 }));
+        cuts.sort_unstable_by_key(|cut| (cut.x - cell.min.x).to_bits());
+    }
+
+    /// Searches about the middle of a segment; or of each short part, if T is not stepwise.
+    fn sample_segment(
+        &self,
+        ends: [f64; 2],
+        [y, height, thickness]: [f64; 3],
+        space: &mut Workspace,
+    ) -> Result<()> {
+        if ends[0] < ends[1] {
             let mut parts = 1.0;
             if !self.scan.hybrid.is_stepwise() {
                 self.index.find(Site::new((ends[0] + ends[1]) / 2.0, y), None, &mut space.near);
@@ -273,8 +370,7 @@ impl Scanner<'_> {
                 self.monitor.check()?;
             }
         }
-        space.cuts = cuts;
-        if space.pending >= MOST_SEGMENTS { self.hand_over(cell, space) } else { Ok(()) }
+        Ok(())
     }
 
     fn restart(&self, space: &mut Workspace) {
@@ -288,13 +384,16 @@ impl Scanner<'_> {
         let Workspace { near, pieces, out, pending, chord, .. } = space;
         let before = out.sites.len();
         let size = cell.width().max(cell.height());
+        let margin = Rect::about(cell.at(0.5, 0.5), 0.6 * size);
+        let interior =
+            self.scan.interior.filter(|part| part.edges_meeting(&margin).next().is_some());
         let is_safe = |site: Site| {
             let is_clear = |[a, b]: [Site; 2]| {
                 ((b.x - a.x) * (site.y - a.y) - (b.y - a.y) * (site.x - a.x)).abs()
                     > 0.05 * size * a.squared_distance(b).sqrt()
             };
             chord.is_none_or(is_clear)
-                && self.scan.interior.is_none_or(|part| !part.is_near_edge(site, 0.02 * size))
+                && interior.is_none_or(|part| !part.is_near_edge(site, 0.02 * size))
         };
         pieces.represent(
             cell,
@@ -304,7 +403,7 @@ impl Scanner<'_> {
                 out.sites.push(site);
                 out.weights.push(area);
             },
-        );
+        )?;
         account(64 * (out.sites.len() - before + 2), "quadrature")?;
         for (k, added) in [*pending, out.sites.len() - before].into_iter().enumerate() {
             let total = self.totals[k].fetch_add(added as u64, Relaxed) + added as u64;

@@ -1,7 +1,8 @@
 //! Statistics that no neighbourhood of u determines. They serve fitting alone.
 
-use super::{Columns, Sample};
+use super::Sample;
 use crate::geometry::{Polygon, Tessellation};
+use crate::linear::{Matrix, column_slices};
 use crate::memory::{collected, filled, grow, joined};
 use crate::neighbours::Search;
 use crate::{Monitor, Result};
@@ -18,11 +19,12 @@ pub fn joined_components(sample: &Sample, r: f64, monitor: &Monitor) -> Result<V
         identity: collected((0..n as u32).map(Some), WHAT)?,
         torus: None,
     };
-    let pairs = super::close_pairs(&points, r.into(), monitor)?;
-    let (component, pieces) = components(n, &pairs[0], &pairs[1])?;
+    let pairs = super::close_pairs(&points, r, monitor)?;
+    let ends = column_slices(pairs.view());
+    let (component, pieces) = components(n, ends[0], ends[1])?;
     let search = Search { labels: true, ..sample.search_within(r) };
     let parts = sample.fold_sites(
-        search,
+        &sample.index(search)?,
         monitor,
         || Ok(Vec::new()),
         |counts, site, index, near| {
@@ -77,7 +79,7 @@ fn components(n: usize, from: &[f64], to: &[f64]) -> Result<(Vec<usize>, Vec<usi
 
 /// A row for each Dirichlet cell that a site changes: the site, counted from 1, and the cell's area
 /// with and without a point there. The site's own cell is infinite without it.
-pub fn cell_areas(sample: &Sample, window: &Polygon, monitor: &Monitor) -> Result<Columns> {
+pub fn cell_areas(sample: &Sample, window: &Polygon, monitor: &Monitor) -> Result<Matrix> {
     let tiles = Tessellation::new(&sample.pattern, window, monitor)?;
     sample.collect_rows(sample.search_within(0.0), 3, monitor, |site, _, near, rows| {
         grow(rows, 3 * 64, "Dirichlet cells")?;

@@ -1,7 +1,7 @@
 use super::{Form, Interaction, Parameters};
 use crate::Result;
 use crate::error::ensure;
-use crate::geometry::Cylinder;
+use crate::geometry::{Cylinder, Site};
 use crate::neighbours::Neighbourhood;
 
 /// Geyer's saturation process, at one radius or several: Sₖ(x) = Σ min(satₖ, neighbours of xᵢ
@@ -70,6 +70,22 @@ impl Interaction for Geyer {
     /// So each extreme takes its neighbours from one pattern and saturates them by the other.
     fn bound(&self, near: &Neighbourhood, other: &Neighbourhood, t: &mut [f64]) {
         self.change(near, other, true, t);
+    }
+
+    /// A count that is at least one above its cap does not miss a point.
+    fn mark_influences(&self, near: &Neighbourhood, marks: &mut [bool]) {
+        for (&r, &sat) in self.r.iter().zip(&self.sat) {
+            let shape = Cylinder { r, q: self.q };
+            if near.count_within(shape) < sat + 1.0 {
+                near.mark_within(r, marks);
+            }
+            let is_short = |site: &Site| near.count_around(*site, shape, sat + 2.0) < sat + 2.0;
+            for site in near.sites_within(shape).filter(is_short) {
+                for ((other, _), mark) in near.points().zip(&mut *marks) {
+                    *mark |= other.squared_distance(site) <= r * r;
+                }
+            }
+        }
     }
 
     fn saturation(&self) -> Option<&[f64]> {

@@ -92,6 +92,13 @@ impl Hybrid {
         }
     }
 
+    /// Writes T(u, x), and then the offset.
+    #[inline]
+    pub fn row(&self, near: &Neighbourhood, row: &mut [f64]) {
+        self.statistic(near, row);
+        row[self.dimension] = self.offset(near);
+    }
+
     /// The sufficient statistic S of `sites`, as the sum of T over adding them one by one.
     pub fn total(&self, search: Search, sites: &[Site]) -> Result<Vec<f64>> {
         let mut grid = Grid::new(search, sites.len())?;

@@ -16,6 +16,7 @@ mod pairwise;
 mod parameters;
 mod penttinen;
 mod potential;
+mod removals;
 mod sat_piece;
 mod softcore;
 mod steps;
@@ -27,6 +28,7 @@ pub use hybrid::Hybrid;
 pub(crate) use hybrid::{has_offset, offset_of};
 pub use parameters::Parameters;
 pub use potential::{Attraction, Potential};
+pub(crate) use removals::Removals;
 pub use steps::Steps;
 
 use crate::geometry::Cylinder;
@@ -79,6 +81,11 @@ pub trait Interaction: Send + Sync {
         let reach = self.reach();
         let r = self.jumps().last().copied().unwrap_or(reach.r);
         Cylinder { r, q: if reach.is_disc() { reach.q } else { reach.q * r / reach.r } }
+    }
+
+    /// Marks at least the points of `near` whose removal would change T(u, x) or the offset.
+    fn mark_influences(&self, near: &Neighbourhood, marks: &mut [bool]) {
+        near.mark_within(self.reach().r, marks);
     }
 
     /// Bounds T(u, x) over all x between two nested patterns, for exact simulation: with the

@@ -21,6 +21,11 @@ impl Index {
         Ok(Self { grid, slots, points })
     }
 
+    /// The number of points.
+    pub fn size(&self) -> usize {
+        self.slots.len()
+    }
+
     /// Fills `near` with the points in range of `site`, but for point number `skip`.
     #[inline]
     pub fn find(&self, site: Site, skip: Option<u32>, near: &mut Neighbourhood) {

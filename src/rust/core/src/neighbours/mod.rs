@@ -1,17 +1,19 @@
 //! Finding the points near a site, at a cost that does not depend on the size of the pattern.
 
-mod closest;
 mod grid;
 mod index;
 mod layout;
+mod nearest;
 mod neighbourhood;
+mod order;
 mod scan;
 mod search;
 
-pub use closest::closest_pair;
 pub use grid::{Grid, Search, Slot};
 pub use index::Index;
+pub use nearest::{Tree, closest_pair, nearest};
 pub use neighbourhood::Neighbourhood;
+pub(crate) use order::{banded_order, sort_into_groups};
 
 /// Points held by one block of a grid, and the width of the loops over neighbours.
 const LANES: usize = 8;

@@ -138,6 +138,12 @@ impl Neighbourhood {
         f64::from(self.chunks(&self.d2).iter().enumerate().map(count).sum::<u32>())
     }
 
+    /// Marks the points within `r` of u, in the plane.
+    #[inline]
+    pub fn mark_within(&self, r: f64, marks: &mut [bool]) {
+        marks.iter_mut().zip(&self.d2).for_each(|(mark, &d2)| *mark |= d2 <= r * r);
+    }
+
     /// The points within a radius, or a cylinder, of u. Only interactions that are not pairwise
     /// may call this: the search leaves positions out when no term asks for them.
     #[inline]

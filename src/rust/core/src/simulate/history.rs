@@ -1,5 +1,6 @@
 use crate::Result;
 use crate::error::ensure_at_most;
+use crate::linear::{Matrix, zeros};
 use crate::memory::reserve;
 
 /// The longest history that is kept, in steps.
@@ -20,22 +21,22 @@ pub struct History {
     /// With `denominator`, the Hastings ratio of the proposal.
     pub numerator: Vec<f64>,
     pub denominator: Vec<f64>,
-    /// The number of points, then each part of S(x): at the start, and after every step.
-    pub traces: Vec<Vec<f64>>,
+    /// The number of points, then each part of S(x): a row for the start, and one for each step.
+    pub traces: Matrix,
 }
 
 impl History {
     pub(super) fn new(steps: u64, first: impl Iterator<Item = f64>) -> Result<Self> {
         ensure_at_most("number of tracked steps", steps as f64, MOST_STEPS)?;
         let steps = steps as usize;
-        let mut history =
-            Self { traces: first.map(|value| vec![value]).collect(), ..Self::default() };
+        let first = ndarray::Array1::from_iter(first);
+        let traces = zeros(steps + 1, first.len(), "history")?;
+        let mut history = Self { traces, ..Self::default() };
+        history.traces.row_mut(0).assign(&first);
         reserve(&mut history.moves, steps, "history")?;
         reserve(&mut history.accepted, steps, "history")?;
-        let ratios = [&mut history.numerator, &mut history.denominator];
-        for values in history.traces.iter_mut().chain(ratios) {
-            reserve(values, steps, "history")?;
-        }
+        reserve(&mut history.numerator, steps, "history")?;
+        reserve(&mut history.denominator, steps, "history")?;
         Ok(history)
     }
 
@@ -45,15 +46,16 @@ impl History {
         self.accepted.push(false);
         self.numerator.push(log_numerator.exp());
         self.denominator.push(log_denominator.exp());
-        self.traces.iter_mut().for_each(|trace| trace.extend_from_within(trace.len() - 1..));
+        let step = self.accepted.len();
+        (0..self.traces.ncols()).for_each(|k| self.traces[[step, k]] = self.traces[[step - 1, k]]);
     }
 
     /// Marks the open step as accepted: it adds (`sign` 1) or removes (−1) a point with this T.
     pub(super) fn change(&mut self, sign: f64, t: &[f64]) {
         let step = self.accepted.len();
         self.accepted[step - 1] = true;
-        for (trace, value) in self.traces.iter_mut().zip([1.0].iter().chain(t)) {
-            trace[step] += sign * value;
+        for (k, value) in [1.0].iter().chain(t).enumerate() {
+            self.traces[[step, k]] += sign * value;
         }
     }
 }

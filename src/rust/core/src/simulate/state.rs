@@ -4,7 +4,7 @@ use super::picks::AHEAD;
 use crate::error::ensure_at_most;
 use crate::geometry::Site;
 use crate::interaction::Potential;
-use crate::memory::{collected, reserve};
+use crate::memory::{collected, grow};
 use crate::neighbours::{Grid, Neighbourhood, Search, Slot, prefetch};
 use crate::{Monitor, Result};
 
@@ -100,11 +100,8 @@ impl<'a> State<'a> {
 
     #[inline]
     pub fn add(&mut self, Birth { site, log_weight }: Birth) -> Result<()> {
-        if self.free.len() == self.free.capacity() {
-            ensure_at_most("number of points", self.free.len() as f64, MOST_POINTS)?;
-            let extra = self.free.len() / 2 + 64;
-            reserve(&mut self.free, extra, "simulated pattern")?;
-        }
+        ensure_at_most("number of points", self.free.len() as f64, MOST_POINTS)?;
+        grow(&mut self.free, 1, "simulated pattern")?;
         self.free.push(Member { site, log_weight, slot: self.grid.insert(site)? });
         Ok(())
     }

@@ -1,0 +1,73 @@
+# The kind of space in which a pattern lives. Code that differs between kinds asks this once, and
+# does not test the pattern itself.
+#
+# name             for messages
+# axes             the coordinates of a site, which a formula may use
+# fit_classes, profile_classes
+# default_method   when nothing asks for a grid
+# lacks            of a spec and `clipwin`: whether each setting is one that does not apply
+# check            a pattern, cleaned up
+# prepare          of an interaction and a pattern: see prepare_interaction()
+# quadrature       the fixed scheme for a spec
+# refine           one level of a converged scheme
+# dummy_weights    a fixed scheme's weights, if its dummy points had them all
+# time_border      of a spec and the facts of its interaction, or NULL
+# as_list          the list that simulations come in
+# has_scan_lines, has_closed_form
+space_of <- function(X) if (inherits(X, "stpattern")) space_time() else plane()
+
+plane <- function() {
+  list(
+    name = "planar",
+    axes = c("x", "y"),
+    fit_classes = c("hppm", "ppm"),
+    profile_classes = c("hprofilepl", "profilepl"),
+    default_method = "mpl",
+    lacks = function(spec, clipwin) c(qbord = !is.null(spec$qbord), nd = length(spec$nd) > 2),
+    check = check_pattern,
+    prepare = prepare_planar,
+    quadrature = planar_quadrature,
+    refine = planar_level,
+    dummy_weights = nearest_dummy_weights,
+    time_border = function(spec, facts) NULL,
+    as_list = as.solist,
+    has_scan_lines = TRUE,
+    has_closed_form = TRUE
+  )
+}
+
+space_time <- function() {
+  list(
+    name = "space-time",
+    axes = c("x", "y", "t"),
+    fit_classes = c("hppm_st", "hppm"),
+    profile_classes = "hprofilepl",
+    # There are no numbers of spatstat's to keep, and a grid misses small cylinders.
+    default_method = "converged",
+    lacks = settings_without_time,
+    check = function(X, arg) X,
+    prepare = check_cylinder_core,
+    quadrature = space_time_quadrature,
+    refine = cylinder_quadrature,
+    dummy_weights = function(Q) rep(sum(Q$w) / Q$dummy$n, Q$dummy$n),
+    time_border = function(spec, facts) {
+      if (spec$correction == "border") spec$qbord %||% max(0, facts$duration) else 0
+    },
+    as_list = identity,
+    has_scan_lines = FALSE,
+    has_closed_form = FALSE
+  )
+}
+
+check_settings_apply <- function(spec, clipwin) {
+  space <- space_of(spec$X)
+  lacking <- names(which(space$lacks(spec, clipwin)))
+  if (length(lacking)) {
+    abort(
+      "unsupported",
+      "This value of %s does not apply to a %s pattern.",
+      backticked(lacking),
+      space$name
+    )
+  }
+}

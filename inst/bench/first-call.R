@@ -1,0 +1,66 @@
+# Large fits as a user meets them: each is the first call in a new R process.
+
+source(system.file("bench", "common.R", package = "hybridppm"))
+
+hybrid_fit <- function(n, ..., after = NULL, lib = NULL) {
+  first_call(
+    bquote(X <- uniform_points(.(n))),
+    c(bquote(fit <- ppm(X ~ 1, scaled_hybrid(.(n)), ..(list(...))), splice = TRUE), after),
+    lib
+  )
+}
+
+heading("Against the first release")
+old <- first_release()
+million <- hybrid_fit(1e6)
+report("Hybrid fit, 1,000,000 points", million$seconds, hybrid_fit(1e6, lib = old)$seconds, 3)
+report_gigabytes("Its peak memory", million$gigabytes, 0.7)
+report(
+  "Converged, 100,000 points",
+  hybrid_fit(1e5, method = "converged")$seconds,
+  hybrid_fit(1e5, method = "converged", lib = old)$seconds,
+  3
+)
+
+heading("Against the fit of 1,000,000 points")
+largest <- hybrid_fit(1e7)
+report("10,000,000 points", largest$seconds, million$seconds, 13, at_most = TRUE)
+report_gigabytes("Its peak memory", largest$gigabytes, 6)
+for (shown in list(list("print", quote(fit), 0.1), list("summary", quote(summary(fit)), 1))) {
+  times <- hybrid_fit(1e6, after = bquote(capture.output(print(.(shown[[2]])))))$seconds
+  report(shown[[1]], times[2], times[1], shown[[3]], at_most = TRUE)
+}
+
+heading("Against spatstat")
+against_spatstat <- function(work, setup, call, target, their_call = call) {
+  theirs <- first_call(setup, bquote(with_spatstat(quote(.(their_call)))))
+  report(work, first_call(setup, call)$seconds, theirs$seconds, target)
+}
+model3 <- quote(Hybrid(Hardcore(0.846), Geyer(1.4, 2), Triplets(1.4)))
+against_spatstat(
+  "Gordon model 3, converged, against the 512 x 512 grid",
+  quote({
+    edge <- function(x, y) bdist.points(ppp(x, y, window = Window(gordon), check = FALSE)) <= 3
+    grid_512 <- function() {
+      scheme <- pixelquad(gordon, as.mask(Window(gordon), dimyx = 512))
+      scheme$w <- rep(c(1e-9, area(Frame(gordon)) / 512^2), c(99, npoints(scheme$dummy)))
+      scheme
+    }
+  }),
+  bquote(ppm(
+    gordon ~ edge + polynom(x, y, 3),
+    .(model3),
+    correction = "none",
+    method = "converged"
+  )),
+  30,
+  bquote(ppm(grid_512() ~ edge + polynom(x, y, 3), .(model3), correction = "none"))
+)
+large <- quote(X <- uniform_points(1e5))
+against_spatstat("Strauss, 100,000 points", large, quote(ppm(X ~ 1, Strauss(0.7 / sqrt(1e5)))), 50)
+against_spatstat(
+  "The same with a cubic trend",
+  large,
+  quote(ppm(X ~ polynom(x, y, 3), Strauss(0.7 / sqrt(1e5)))),
+  5
+)

@@ -1,0 +1,80 @@
+use super::{Hybrid, Interaction};
+use crate::linear::Entries;
+use crate::neighbours::Neighbourhood;
+
+/// Finds each neighbour's part of T(u, x), which is what T would lose without it. One value is
+/// used for site after site.
+#[derive(Default)]
+pub(crate) struct Removals {
+    marks: Vec<bool>,
+    whole: Vec<f64>,
+    rest: Vec<f64>,
+    lone: Neighbourhood,
+    /// The first column of the term in hand.
+    first: usize,
+    /// The neighbour's place, the column and the value.
+    found: Vec<(usize, u32, f64)>,
+    part: Entries,
+}
+
+/// Stands for the offset among the columns.
+const OFFSET: u32 = u32::MAX;
+
+impl Removals {
+    /// Gives `visit` each wanted neighbour that has a part: its place in `near`, its part of T, and
+    /// its part of the offset. The site must be outside the hard core.
+    pub(crate) fn for_each(
+        &mut self,
+        hybrid: &Hybrid,
+        near: &mut Neighbourhood,
+        is_wanted: impl Fn(&Neighbourhood, usize) -> bool,
+        mut visit: impl FnMut(&Neighbourhood, usize, &Entries, f64),
+    ) {
+        self.found.clear();
+        for (term, columns) in hybrid.terms() {
+            self.first = columns.start;
+            self.try_each(term, near, &is_wanted);
+        }
+        self.found.sort_unstable_by_key(|found| (found.0, found.1));
+        for run in self.found.chunk_by(|a, b| a.0 == b.0) {
+            let (t, offsets) = run.split_at(run.partition_point(|found| found.1 != OFFSET));
+            self.part.clear();
+            self.part.extend(t.iter().map(|found| (found.1, found.2)));
+            visit(near, run[0].0, &self.part, offsets.iter().map(|found| found.2).sum());
+        }
+    }
+
+    /// Hides in turn each neighbour that could matter to the term.
+    fn try_each(
+        &mut self,
+        term: &dyn Interaction,
+        near: &mut Neighbourhood,
+        is_wanted: &impl Fn(&Neighbourhood, usize) -> bool,
+    ) {
+        let Self { marks, whole, rest, lone, first, found, .. } = self;
+        marks.clear();
+        marks.resize(near.squared_distances().len(), false);
+        term.mark_influences(near, marks);
+        whole.clear();
+        rest.resize(term.dimension(), 0.0);
+        for k in (0..marks.len()).filter(|&k| marks[k]) {
+            if !is_wanted(near, k) {
+                continue;
+            }
+            if term.form().is_pairwise {
+                lone.set_lone(near.squared_distances()[k]);
+                term.statistic(lone, rest);
+                found.extend(term.offset(lone).filter(|&v| v != 0.0).map(|v| (k, OFFSET, v)));
+            } else {
+                if whole.is_empty() {
+                    whole.resize(rest.len(), 0.0);
+                    term.statistic(near, whole);
+                }
+                near.without(k, |near| term.statistic(near, rest));
+                rest.iter_mut().zip(&*whole).for_each(|(rest, whole)| *rest = whole - *rest);
+            }
+            let entries = (*first as u32..).zip(&*rest).filter(|entry| *entry.1 != 0.0);
+            found.extend(entries.map(|(column, &value)| (k, column, value)));
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! Matrices: their allocation, sparse rows, weighted squares and the Cholesky factorisation.
+
+mod cholesky;
+mod design;
+mod sparse;
+
+pub use cholesky::Cholesky;
+pub use design::Design;
+pub(crate) use design::sum_in_parts;
+pub use sparse::{Entries, Sparse};
+
+use ndarray::{Array2, ArrayView2, ShapeBuilder};
+
+use crate::memory::filled;
+use crate::{Error, Result};
+
+/// It is stored column after column, as in R.
+pub type Matrix = Array2<f64>;
+
+pub fn zeros(rows: usize, columns: usize, what: &'static str) -> Result<Matrix> {
+    let values = filled(0.0, rows.saturating_mul(columns), what)?;
+    Matrix::from_shape_vec((rows, columns).f(), values).map_err(|_| Error::OutOfMemory(what))
+}
+
+pub fn owned(view: ArrayView2<f64>) -> Result<Matrix> {
+    let mut copy = zeros(view.nrows(), view.ncols(), "copy of a matrix")?;
+    copy.assign(&view);
+    Ok(copy)
+}
+
+/// Each column of a matrix that is stored as a [`Matrix`] is.
+pub fn column_slices(matrix: ArrayView2<'_, f64>) -> Vec<&[f64]> {
+    let column = |k| matrix.index_axis_move(ndarray::Axis(1), k).to_slice().unwrap_or_default();
+    (0..matrix.ncols()).map(column).collect()
+}

@@ -1,0 +1,86 @@
+# Above 200,000 tiles, a fit merges its rows as it goes and stores no dummy points.
+
+set.seed(1)
+plot <- ppp(runif(7e4, 2, 4), runif(7e4, 0.6, 3.3), c(2, 4), c(0.6, 3.3))
+letter <- ppp(runif(9e4, 2, 4), runif(9e4, 0.6, 3.3), c(2, 4), c(0.6, 3.3))[letterR]
+height <- as.im(function(x, y) round(x + y), Window(plot))
+soil <- cut(as.im(function(x, y) x * y, Window(plot)), 3)
+two_scales <- Hybrid(Strauss(0.006), Geyer(0.012, 2))
+
+test_that("a streamed fit is the fit to the whole scheme", {
+  cases <- list(
+    list(plot, ~1, two_scales),
+    list(plot, ~1, Poisson()),
+    list(plot, ~ height + soil + I(x > 3), StraussHard(0.006), correction = "periodic"),
+    list(letter, ~ offset(height / 9), two_scales, subset = quote(y < 3)),
+    list(letter, ~x, DiggleGratton(0, 0.005), correction = "none")
+  )
+  for (case in cases) {
+    streamed <- suppressWarnings(do.call(ppm, case))
+    expect_s3_class(streamed[["Q"]], "tiling")
+    whole <- suppressWarnings(do.call(ppm, replace(case, 1, list(quadscheme(case[[1]])))))
+    expect_equal(coef(streamed), coef(whole), tolerance = 1e-8)
+    expect_equal(streamed$maxlogpl, whole$maxlogpl, tolerance = 1e-10)
+    expect_equal(streamed$Q$w, whole$Q$w, tolerance = 1e-10)
+    expect_identical(streamed$used, whole$used)
+    expect_identical(format_quadrature(streamed), format_quadrature(whole))
+    expect_equal(vcov(streamed), vcov(whole), tolerance = 1e-6)
+  }
+})
+
+test_that("it is small, is the same on any number of threads, and can be saved and updated", {
+  fit <- withr::with_options(list(hybridppm.threads = 1), ppm(plot ~ 1, two_scales))
+  expect_identical(coef(fit), coef(ppm(plot ~ 1, two_scales)))
+  expect_lt(object.size(fit), 2.2 * object.size(plot) + 2e5)
+  restored <- unserialize(serialize(fit, NULL))
+  expect_equal(integral(residuals(restored, drop = TRUE)), 0, tolerance = 1e-5)
+  expect_s3_class(update(restored, Strauss(0.006))[["Q"]], "tiling")
+  expect_equal(coef(update(restored, ~ x + y)), coef(ppm(plot ~ x + y, two_scales)))
+})
+
+test_that("it reports missing covariates, an empty border and a broken hard core", {
+  patchy <- height[owin(c(2, 3.5), c(0.6, 3.3)), drop = FALSE]
+  expect_warning(
+    fit <- ppm(plot ~ patchy, Strauss(0.006)),
+    class = "hybridppm_warning_missing_covariate"
+  )
+  whole <- suppressWarnings(ppm(quadscheme(plot) ~ patchy, Strauss(0.006)))
+  expect_equal(coef(fit), coef(whole), tolerance = 1e-8)
+  expect_identical(fit$used, whole$used)
+  expect_error(ppm(plot ~ 1, Strauss(0.006), rbord = 1.1), class = "hybridppm_error_empty")
+  expect_error(ppm(plot ~ 1, Hardcore(0.006)), class = "hybridppm_error_hard_core")
+})
+
+test_that("the bias that it finds in passing is that of the converged fit", {
+  fit <- ppm(plot ~ 1, Strauss(0.006))
+  converged <- update(fit, method = "converged")
+  se <- sqrt(diag(vcov(converged)))
+  expect_lt(max(abs(plain_bias(fit, NULL)$better - coef(converged)) / se), 0.5)
+  expect_output(print(fit), "biased the fit by many standard errors")
+  expect_output(print(summary(fit)), "biased the fit by up to [0-9]+ standard errors")
+})
+
+test_that("data that line up with the tiles get no such shortcut", {
+  set.seed(2)
+  cell <- sample(500^2, 62500) - 1
+  lattice <- ppp(cell %% 500 + 0.5, cell %/% 500 + 0.5, c(0, 500), c(0, 500))
+  expect_null(ppm(lattice ~ 1, Strauss(1.01))$regridded)
+})
+
+test_that("the scan lines' running tally gives what a search gives", {
+  terms <- list(Hardcore(2), PairPiece(c(4, 9)), BadGey(c(5, 8), c(1, 3)), Geyer(7, Inf))
+  # A cap that is not whole has no tally.
+  searched <- replace(terms, 3, list(BadGey(c(5, 8), c(1, 3) + 1e-9)))
+  coefficients <- function(terms) {
+    coef(suppressWarnings(ppm(swedishpines ~ x, do.call(Hybrid, terms), method = "converged")))
+  }
+  expect_equal(coefficients(terms), coefficients(searched), tolerance = 1e-4)
+})
+
+test_that("nearest neighbours are spatstat's, with duplicates and clusters", {
+  X <- suppressWarnings(superimpose(redwoodfull, redwoodfull[1:20]))
+  found <- nearest_points(X, k = 2)
+  expect_equal(cbind(found$first, found$second), unname(nndist(X, k = 1:2)))
+  across <- nearest_points(redwoodfull, cells, integer(cells$n))
+  expect_equal(across$which, nncross(cells, redwoodfull, what = "which"))
+})
