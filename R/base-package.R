@@ -29,7 +29,7 @@
 #' | Pairs within reach, where they must be listed | \eqn{2 \times 10^8} |
 #' | Posterior draws, over all chains | \eqn{10^7} |
 #'
-#' Pairs are listed for variances, leverage, [Kst()], and the translation and isotropic corrections.
+#' That limit on pairs holds for leverage, [Kst()], and the translation and isotropic corrections.
 #' Data points have no limit of their own, but the default quadrature has four dummy points for
 #' each.
 #'

@@ -4,7 +4,7 @@ use ndarray::Axis;
 
 use super::EdgeWeight;
 use crate::error::ensure;
-use crate::fit::Sample;
+use crate::fit::{MOST_PAIRS, Sample};
 use crate::linear::{Matrix, zeros};
 use crate::neighbours::Search;
 use crate::{Monitor, Result};
@@ -29,6 +29,7 @@ impl SpaceTimePairs<'_> {
         let search =
             Search { duration, positions: true, labels: true, ..sample.search_within(range) };
         let index = sample.index(search)?;
+        sample.ensure_few_pairs(&index, MOST_PAIRS, monitor)?;
         let new = || zeros(r.len(), q.len(), "K-function");
         let parts = sample.fold_sites(&index, monitor, new, |sums, site, index, near| {
             for (k, (other, d2)) in near.points().enumerate() {

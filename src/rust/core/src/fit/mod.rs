@@ -25,6 +25,7 @@ pub use cylinders::{Boxes, CylinderSample};
 pub use design::{Sample, statistics};
 pub use edge::{WeightedPair, weighted_statistics};
 pub use newton::Link;
+pub(crate) use pairs::MOST_PAIRS;
 pub use pairs::{changes, close_pairs};
 pub use profile::{Candidate, profile};
 pub use regression::{MergedRows, Regression, Solution};

@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use ndarray::{ArrayView2, ShapeBuilder};
 use rayon::prelude::*;
 
 use super::Tiling;
@@ -37,7 +38,8 @@ pub struct Stream<'a> {
     pub periodic: bool,
     /// Sites nearer than this to the window's edge are left out.
     pub border: f64,
-    /// Gives this many columns of values that decide the trend. NaN in the first leaves a site out.
+    /// Gives, for one site after another, this many values that decide the trend. NaN in the first
+    /// leaves the site out.
     pub covariates: Option<(usize, ExactTrend<'a>)>,
 }
 
@@ -188,7 +190,7 @@ impl Stream<'_> {
             Some((width, at)) => (width, at(&collected(members.iter().map(|m| m.0), WHAT)?)?),
             None => (0, Vec::new()),
         };
-        let covariates = ndarray::ArrayView2::from_shape((width, members.len()), &values).ok();
+        let covariates = ArrayView2::from_shape((width, members.len()).f(), &values).ok();
         ensure(covariates.is_some(), "The trend must give its values for each site.")?;
         let (mut rows, mut near) = (self.no_rows(), Neighbourhood::default());
         let first = self.hybrid.dimension() + 1;
