@@ -2,8 +2,10 @@
 
 use extendr_api::prelude::*;
 use hybridppm_core::geometry::{Period, Polygon, Raster, Rect, Site, Window};
-use hybridppm_core::interaction::{Hybrid, Parameters, Potential, build};
-use hybridppm_core::linear::Matrix;
+use hybridppm_core::interaction::{
+    Hybrid, Interaction, Lifted, Link, Parameters, Potential, build,
+};
+use hybridppm_core::linear::{Matrix, Sparse};
 use hybridppm_core::memory::{collected, ensure_room};
 use hybridppm_core::{Error, Result};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
@@ -12,7 +14,10 @@ use crate::request::Request;
 
 fn sites_in(list: &Request) -> Result<Vec<Site>> {
     let (x, y) = (list.doubles("x")?, list.doubles("y")?);
-    let t = list.optional("t", Request::doubles)?;
+    let types = list.optional("marks", Request::indices)?;
+    let types =
+        types.map(|types| collected(types.iter().map(|&k| k as f64), "coordinates")).transpose()?;
+    let t = list.optional("t", Request::doubles)?.or(types.as_deref());
     let is_whole = x.len() == y.len() && t.is_none_or(|t| t.len() == x.len());
     if !is_whole || !x.iter().chain(y).chain(t.unwrap_or_default()).all(|value| value.is_finite()) {
         return Err(Error::Invalid("Coordinates must be finite, and of equal lengths.".into()));
@@ -25,7 +30,7 @@ pub fn sites(request: &Request, name: &str) -> Result<Vec<Site>> {
     sites_in(&request.part(name)?)
 }
 
-/// The times are `NULL` if all are 0, as for a planar process.
+/// The times, or the numbers of the types, are `NULL` if all are 0, as for a planar process.
 pub fn coordinates(sites: &[Site]) -> Result<List> {
     ensure_room_in_r(3 * sites.len() + 100)?;
     let column = |part: fn(&Site) -> f64| sites.iter().map(part).collect_robj();
@@ -115,19 +120,56 @@ pub fn window(request: &Request, name: &str) -> Result<Window> {
     Ok(Window::Mask(frame, pixels))
 }
 
-/// The kind and the parameters of each of the request's `terms`.
+/// A term's kind and parameters.
+pub fn term(term: &Request) -> Result<(String, Parameters)> {
+    let par = term.part("par")?;
+    let entries = par.names().into_iter().map(|name| Ok((name, par.numbers(name)?)));
+    Ok((term.text("kind")?, entries.collect::<Result<_>>()?))
+}
+
 pub fn terms(request: &Request) -> Result<Vec<(String, Parameters)>> {
-    let component = |term: &Request| {
-        let par = term.part("par")?;
-        let entries = par.names().into_iter().map(|name| Ok((name, par.numbers(name)?)));
-        Ok((term.text("kind")?, entries.collect::<Result<_>>()?))
+    request.parts("terms")?.iter().map(term).collect()
+}
+
+/// A term with types has `bases`, and for each pair of types its `base` and `column`, or NA.
+fn interaction(request: &Request) -> Result<Box<dyn Interaction>> {
+    let Some(bases) = request.optional("bases", Request::parts)? else {
+        return term(request).and_then(|(kind, par)| build(&kind, &par));
     };
-    request.parts("terms")?.iter().map(component).collect()
+    let link = |(base, column): (f64, f64)| {
+        (base >= 1.0).then(|| Link { base: base as usize - 1, column: column as usize })
+    };
+    let links = request.numbers("base")?.into_iter().zip(request.numbers("column")?).map(link);
+    let bases = bases.iter().map(interaction).collect::<Result<_>>()?;
+    Ok(Box::new(Lifted::new(
+        request.count("types")?,
+        bases,
+        links.collect(),
+        request.flag("rounds")?,
+    )?))
 }
 
 pub fn hybrid(request: &Request) -> Result<Hybrid> {
-    let components = terms(request)?.into_iter().map(|(kind, par)| build(&kind, &par));
-    Ok(Hybrid::new(components.collect::<Result<_>>()?))
+    Ok(Hybrid::new(request.parts("terms")?.iter().map(interaction).collect::<Result<_>>()?))
+}
+
+/// A matrix of R's; or a sparse one, as the `ends`, `columns` and `values` of its rows.
+pub fn sparse(request: &Request, name: &str, rows: usize) -> Result<Sparse> {
+    let Ok(given) = request.part(name) else {
+        return Sparse::from_dense(request.matrix(name, rows)?);
+    };
+    let (columns, values) = (given.integers("columns")?, given.doubles("values")?);
+    let mut sparse = Sparse::new(given.count("width")?);
+    let is_whole =
+        columns.len() == values.len() && columns.iter().all(|&k| (k as usize) < sparse.width);
+    for ends in given.integers("ends")?.windows(2) {
+        let row = ends[0] as usize..ends[1] as usize;
+        let entries = columns.get(row.clone()).zip(values.get(row)).filter(|_| is_whole);
+        let (columns, values) =
+            entries.ok_or(Error::Invalid("A sparse row is not whole.".into()))?;
+        sparse.push(columns.iter().map(|&k| k as u32).zip(values.iter().copied()))?;
+    }
+    Ok(sparse)
 }
 
 /// R sends the seed as two halves, since a double cannot hold 64 bits.

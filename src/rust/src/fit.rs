@@ -1,7 +1,7 @@
 use extendr_api::prelude::*;
 use hybridppm_core::Result;
 use hybridppm_core::fit::{self, Candidate, Link, Regression, Sample, Solution, WeightedPair};
-use hybridppm_core::linear::{Sparse, column_slices};
+use hybridppm_core::linear::column_slices;
 use hybridppm_core::memory::collected;
 use ndarray::ArrayView2;
 use rayon::prelude::*;
@@ -23,6 +23,10 @@ pub fn sample(request: &Request) -> Result<Sample> {
     })
 }
 
+fn link(rows: &Request) -> Result<Link> {
+    Ok(if rows.flag("logistic")? { Link::Logit } else { Link::Log })
+}
+
 /// The part of a regression that does not depend on the interaction, as R holds it.
 struct Rows<'a> {
     link: Link,
@@ -35,7 +39,7 @@ struct Rows<'a> {
 impl<'a> Rows<'a> {
     fn new(rows: &'a Request) -> Result<Self> {
         Ok(Self {
-            link: if rows.flag("logistic")? { Link::Logit } else { Link::Log },
+            link: link(rows)?,
             trend: rows.matrix("trend", rows.doubles("weight")?.len())?,
             offset: rows.doubles("offset")?,
             weight: rows.doubles("weight")?,
@@ -64,6 +68,41 @@ fn core_statistics(request: List) -> List {
             job::run(request, |job| fit::statistics(&hybrid, &sample, table, job.monitor))
         })?;
         Ok(list!(table = table))
+    })
+}
+
+#[extendr]
+fn core_sparse_statistics(request: List) -> List {
+    answer(request, |request| {
+        let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
+        let parts = job::run(request, |job| fit::sparse_statistics(&hybrid, &sample, job.monitor))?;
+        let rows = || parts.iter().flat_map(|(part, _)| (0..part.rows()).map(|i| part.row(i)));
+        let size: usize = rows().map(<[_]>::len).sum();
+        i32::try_from(size).map_err(|_| hybridppm_core::Error::OutOfMemory("design"))?;
+        convert::ensure_room_in_r(4 * (size + sample.sites.len()))?;
+        let ends = rows().scan(0, |end, row| {
+            *end += row.len() as i32;
+            Some(*end)
+        });
+        Ok(list!(
+            ends = [0].into_iter().chain(ends).collect_robj(),
+            columns = rows().flatten().map(|entry| entry.0 as i32).collect_robj(),
+            values = rows().flatten().map(|entry| entry.1).collect_robj(),
+            offset = parts.iter().flat_map(|part| part.1.iter().copied()).collect_robj()
+        ))
+    })
+}
+
+#[extendr]
+fn core_sparse_regress(request: List) -> List {
+    answer(request, |request| {
+        let columns =
+            [request.doubles("offset")?, request.doubles("weight")?, request.doubles("count")?];
+        let design = convert::sparse(request, "design", columns[0].len())?;
+        let (link, start) =
+            (link(request)?, [request.doubles("start")?, request.doubles("ridge")?]);
+        job::run(request, |job| fit::solve_sparse(link, &design, columns, start, job.monitor))
+            .map(solution)
     })
 }
 
@@ -137,7 +176,7 @@ fn core_changes(request: List) -> List {
 fn core_pair_variance(request: List) -> List {
     answer(request, |request| {
         let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
-        let design = Sparse::from_dense(request.matrix("design", sample.sites.len())?)?;
+        let design = convert::sparse(request, "design", sample.sites.len())?;
         let weight = request.optional("weight", Request::part)?;
         let weight = weight.as_ref().map(crate::diagnose::edge_weight).transpose()?.flatten();
         let pairs = fit::PairVariance {
@@ -202,6 +241,8 @@ fn core_profile(request: List) -> List {
 extendr_module! {
     mod fit;
     fn core_statistics;
+    fn core_sparse_statistics;
+    fn core_sparse_regress;
     fn core_total;
     fn core_joined_components;
     fn core_cell_areas;

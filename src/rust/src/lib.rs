@@ -9,6 +9,7 @@ mod diagnose;
 mod fit;
 mod geometry;
 mod job;
+mod linear;
 mod model;
 mod quadrature;
 mod request;
@@ -22,6 +23,7 @@ extendr_module! {
     use diagnose;
     use fit;
     use geometry;
+    use linear;
     use model;
     use quadrature;
     use simulate;

@@ -15,6 +15,7 @@ fn core_describe(request: List) -> List {
             reach = terms().map(|term| term.reach().r).collect_robj(),
             duration = terms().map(|term| term.reach().q).collect_robj(),
             pairwise = terms().map(|term| term.form().is_pairwise).collect_robj(),
+            additive = terms().map(|term| term.is_additive()).collect_robj(),
             weighable = terms()
                 .map(|term| term.form().is_pairwise || term.saturation().is_some())
                 .collect_robj(),
@@ -32,8 +33,18 @@ fn core_attraction(request: List) -> List {
     })
 }
 
+#[extendr]
+fn core_pair_effects(request: List) -> List {
+    answer(request, |request| {
+        let effects = convert::potential(request)?.pair_effects();
+        let flags = |k: usize| effects.iter().map(|effect| effect[k]).collect_robj();
+        Ok(list!(attracts = flags(0), has_core = flags(1)))
+    })
+}
+
 extendr_module! {
     mod model;
     fn core_describe;
     fn core_attraction;
+    fn core_pair_effects;
 }

@@ -75,6 +75,7 @@ fn core_scan(request: List) -> List {
             hybrid: &convert::hybrid(request)?,
             pattern: &convert::sites(request, "pattern")?,
             window: &convert::polygon(request, "window")?,
+            kind: request.count("kind")?,
             interior: interior.as_ref(),
             spacing: request.number("spacing")?,
             nodes: request.count("nodes")?,

@@ -66,6 +66,17 @@ impl Request {
         })
     }
 
+    /// An integer vector, without a copy.
+    pub fn integers(&self, name: &str) -> Result<&[i32]> {
+        self.read(name, |value| match value.len() {
+            0 => Some(&[][..]),
+            // SAFETY: as for `doubles`.
+            len => {
+                Some(unsafe { std::slice::from_raw_parts(value.as_integer_slice()?.as_ptr(), len) })
+            }
+        })
+    }
+
     /// A double matrix with this many rows, without a copy.
     pub fn matrix(&self, name: &str, rows: usize) -> Result<ArrayView2<'_, f64>> {
         let values = self.doubles(name)?;

@@ -54,6 +54,8 @@ fn control(request: &Request) -> Result<Control> {
         start,
         fixed: request.optional("fixed", convert::sites)?.unwrap_or_default(),
         periodic: request.flag("periodic")?,
+        types: request.optional("types", Request::count)?.unwrap_or(1),
+        keeps_types: request.optional("fixall", Request::flag)?.unwrap_or(false),
         shift: request.number("p")?,
         death: request.number("q")?,
         steps: request.optional("nrep", steps)?,

@@ -4,6 +4,8 @@ use rayon::prelude::*;
 use crate::error::ensure;
 use crate::geometry::{Rect, Site};
 use crate::interaction::Hybrid;
+use crate::linear::{Accumulator, Sparse};
+use crate::memory::grow;
 use crate::neighbours::{Index, Neighbourhood, Search};
 use crate::{Monitor, Result};
 
@@ -120,4 +122,28 @@ pub fn statistics(
     monitor: &Monitor,
 ) -> Result<()> {
     sample.tabulate(sample.search(hybrid)?, table, monitor, |near, row| hybrid.row(near, row))
+}
+
+/// [`statistics`] with only the parts that are not zero: T, and the offset, for each run of sites.
+pub fn sparse_statistics(
+    hybrid: &Hybrid,
+    sample: &Sample,
+    monitor: &Monitor,
+) -> Result<Vec<(Sparse, Vec<f64>)>> {
+    thread_local!(static ROW: std::cell::RefCell<Accumulator> = Default::default());
+    let new = || Ok((Sparse::new(hybrid.dimension()), Vec::new()));
+    sample.fold_sites(
+        &sample.index(sample.search(hybrid)?)?,
+        monitor,
+        new,
+        |(rows, offsets), _, _, near| {
+            grow(offsets, 1, "table of statistics")?;
+            offsets.push(hybrid.offset(near));
+            ROW.with_borrow_mut(|row| {
+                hybrid.entries(near, |k, value| row.add(k, value));
+                let entries: smallvec::SmallVec<[_; 64]> = row.drain().collect();
+                rows.push(entries.into_iter())
+            })
+        },
+    )
 }

@@ -22,13 +22,13 @@ mod variance;
 
 pub use cells::{Cell, Probe};
 pub use cylinders::{Boxes, CylinderSample};
-pub use design::{Sample, statistics};
+pub use design::{Sample, sparse_statistics, statistics};
 pub use edge::{WeightedPair, weighted_statistics};
 pub use newton::Link;
 pub(crate) use pairs::MOST_PAIRS;
 pub use pairs::{changes, close_pairs};
 pub use profile::{Candidate, profile};
-pub use regression::{MergedRows, Regression, Solution};
+pub use regression::{MergedRows, Regression, Solution, solve_sparse};
 pub use scan_lines::{Quadrature, Scan};
 pub use stream::{SCATTER, Stream, StreamedRows};
 pub use tiling::Tiling;

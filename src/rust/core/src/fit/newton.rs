@@ -1,10 +1,8 @@
 use ndarray::{Array1, ArrayView1, Zip, s};
 
-use crate::linear::{Cholesky, Design, Matrix, sum_in_parts, zeros};
+use crate::linear::{Cholesky, Design, Matrix, blocks, sum_in_parts, zeros};
 use crate::{Monitor, Result};
 
-/// Rows that are multiplied at once.
-const BLOCK: usize = 512;
 const MOST_ITERATIONS: usize = 300;
 /// Iteration stops when the objective has less than about this left to gain.
 const TOLERANCE: f64 = 1e-10;
@@ -39,6 +37,8 @@ pub(super) struct Problem<'a, X: Design> {
     pub offset: ArrayView1<'a, f64>,
     pub weight: ArrayView1<'a, f64>,
     pub count: ArrayView1<'a, f64>,
+    /// Precisions, and a centre: ½ Σ precision·(θ − centre)² is taken from the objective.
+    pub ridge: Option<[ArrayView1<'a, f64>; 2]>,
 }
 
 pub(super) struct Optimum {
@@ -64,16 +64,12 @@ impl Expansion {
     }
 }
 
-fn blocks(rows: std::ops::Range<usize>) -> impl Iterator<Item = std::ops::Range<usize>> {
-    let end = rows.end;
-    rows.step_by(BLOCK).map(move |start| start..end.min(start + BLOCK))
-}
-
 impl<X: Design> Problem<'_, X> {
-    fn expand(&self, theta: &Array1<f64>, monitor: &Monitor) -> Result<Expansion> {
+    /// Unless it `is_whole`, it has no curvature.
+    fn expand(&self, theta: &Array1<f64>, is_whole: bool, monitor: &Monitor) -> Result<Expansion> {
         let (rows, p) = self.x.size();
         let mut parts = sum_in_parts(rows, p, |rows| {
-            let curvature = zeros(p, p, "regression")?;
+            let curvature = zeros(p, if is_whole { p } else { 0 }, "regression")?;
             let mut sum = Expansion { value: 0.0, gradient: Array1::zeros(p), curvature };
             for rows in blocks(rows) {
                 monitor.check()?;
@@ -90,7 +86,9 @@ impl<X: Design> Problem<'_, X> {
                         variance
                     });
                 self.x.add_transposed(rows.clone(), residual.view(), &mut sum.gradient);
-                self.x.add_square(rows, variance.view(), &mut sum.curvature);
+                if is_whole {
+                    self.x.add_square(rows, variance.view(), &mut sum.curvature);
+                }
             }
             Ok(sum)
         })?;
@@ -99,6 +97,13 @@ impl<X: Design> Problem<'_, X> {
             total.value += part.value;
             total.gradient += &part.gradient;
             total.curvature += &part.curvature;
+        }
+        if let Some([precision, centre]) = self.ridge {
+            let away = theta - &centre;
+            let pull = &away * &precision;
+            total.value -= pull.dot(&away) / 2.0;
+            total.gradient -= &pull;
+            total.curvature.diag_mut().iter_mut().zip(precision).for_each(|(to, from)| *to += from);
         }
         Ok(total)
     }
@@ -113,8 +118,13 @@ impl<X: Design> Problem<'_, X> {
     ) -> Result<Option<(Array1<f64>, Expansion)>> {
         for halvings in 0..60 {
             let trial = theta + &(step * 0.5_f64.powi(halvings));
-            let there = self.expand(&trial, monitor)?;
-            if there.value >= value - 1e-13 * value.abs() {
+            let is_no_worse = |there: f64| there >= value - 1e-13 * value.abs();
+            // Once a step has failed, the next may too, so it is judged before it is expanded.
+            if halvings > 0 && !is_no_worse(self.expand(&trial, false, monitor)?.value) {
+                continue;
+            }
+            let there = self.expand(&trial, true, monitor)?;
+            if is_no_worse(there.value) {
                 return Ok(Some((trial, there)));
             }
         }
@@ -122,7 +132,7 @@ impl<X: Design> Problem<'_, X> {
     }
 
     pub fn maximise(&self, mut theta: Array1<f64>, monitor: &Monitor) -> Result<Optimum> {
-        let mut here = self.expand(&theta, monitor)?;
+        let mut here = self.expand(&theta, true, monitor)?;
         // Only the start tells true aliasing from curvature that vanishes on the way to infinity.
         let (mut step, aliased) = here.step(monitor)?;
         let (mut is_attained, mut idle, mut is_same_rank) = (false, 0, true);

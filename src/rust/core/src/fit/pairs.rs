@@ -18,7 +18,12 @@ pub(crate) const MOST_PAIRS: f64 = 2e8;
 impl Sample {
     /// Refuses a search of `index` that would find more than `most` pairs. Counting them all takes
     /// no memory, and stops at the limit.
-    pub(crate) fn ensure_few_pairs(&self, index: &Index, most: f64, monitor: &Monitor) -> Result<()> {
+    pub(crate) fn ensure_few_pairs(
+        &self,
+        index: &Index,
+        most: f64,
+        monitor: &Monitor,
+    ) -> Result<()> {
         if self.sites.len() as f64 * index.size() as f64 <= most {
             return Ok(());
         }

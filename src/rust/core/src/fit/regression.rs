@@ -4,7 +4,7 @@ use super::basis::Basis;
 use super::merge::group_rows;
 use super::newton::{Link, Problem};
 use crate::error::ensure;
-use crate::linear::{column_slices, zeros};
+use crate::linear::{Sparse, column_slices, zeros};
 use crate::memory::{collected, filled};
 use crate::{Monitor, Result};
 
@@ -129,7 +129,7 @@ impl<'a> Regression<'a> {
         }
 
         let [offset, weight, count] = [&offset, &merged.weight, &merged.count].map(|v| aview1(v));
-        let problem = Problem { link: self.link, x: &x, offset, weight, count };
+        let problem = Problem { link: self.link, x: &x, offset, weight, count, ridge: None };
         let optimum = problem.maximise(start, monitor)?;
         let mut coefficients = self.basis.original(optimum.theta.slice(s![..rank]));
         coefficients.extend(optimum.theta.slice(s![rank..]));
@@ -140,4 +140,27 @@ impl<'a> Regression<'a> {
             is_attained: optimum.is_attained && is_possible,
         })
     }
+}
+
+/// The maximum for a design that is too wide to hold in full. `columns` are the offset, the weight
+/// and the count, and the offset must be finite. `ridge` has the precisions that tie θ to `start`.
+pub fn solve_sparse(
+    link: Link,
+    x: &Sparse,
+    columns: [&[f64]; 3],
+    [start, ridge]: [&[f64]; 2],
+    monitor: &Monitor,
+) -> Result<Solution> {
+    let is_whole = [start.len(), ridge.len()] == [x.width; 2]
+        && columns.iter().all(|column| column.len() == x.rows());
+    ensure(is_whole, "The columns of the regression differ in length.")?;
+    let [offset, weight, count] = columns.map(aview1);
+    let optimum =
+        Problem { link, x, offset, weight, count, ridge: Some([ridge, start].map(aview1)) }
+            .maximise(aview1(start).to_owned(), monitor)?;
+    Ok(Solution {
+        coefficients: optimum.theta.to_vec(),
+        log_pseudolikelihood: optimum.value,
+        is_attained: optimum.is_attained,
+    })
 }

@@ -27,6 +27,8 @@ pub struct Scan<'a> {
     pub hybrid: &'a Hybrid,
     pub pattern: &'a [Site],
     pub window: &'a Polygon,
+    /// The type of the sites.
+    pub kind: usize,
     /// A part of the window whose edge no piece may straddle.
     pub interior: Option<&'a Polygon>,
     /// Between lines; and along them, if T is not stepwise.
@@ -122,6 +124,10 @@ impl Scan<'_> {
 }
 
 impl Scanner<'_> {
+    fn typed(&self, site: Site) -> Site {
+        Site { t: self.scan.kind as f64, ..site }
+    }
+
     /// A number for each region that no piece may straddle; 0 outside the window.
     #[inline]
     fn region(&self, site: Site, chord: Option<[Site; 2]>) -> f64 {
@@ -144,7 +150,7 @@ impl Scanner<'_> {
         values.fill(0.0);
         values[0] = self.region(site, chord);
         if values[0] > 0.0 {
-            self.index.find(site, None, near);
+            self.index.find(self.typed(site), None, near);
             values[1] = hybrid.offset(near);
             if values[1].is_finite() {
                 hybrid.statistic(near, &mut values[2..]);

@@ -6,7 +6,7 @@ use crate::diagnose::EdgeWeight;
 use crate::error::ensure;
 use crate::geometry::Site;
 use crate::interaction::{Hybrid, Removals};
-use crate::linear::{Matrix, Sparse, sum_in_parts, zeros};
+use crate::linear::{Accumulator, Matrix, Sparse, sum_in_parts, zeros};
 use crate::memory::{collected, filled};
 use crate::neighbours::{Index, Neighbourhood, Search, banded_order};
 use crate::{Monitor, Result};
@@ -37,24 +37,6 @@ struct End {
     weight: f64,
     /// λ without the other point over λ with it, less 1.
     excess: f64,
-}
-
-/// A row that is summed in full, and remembers which of its columns have been touched.
-struct Accumulator {
-    values: Vec<f64>,
-    touched: Vec<u32>,
-}
-
-impl Accumulator {
-    #[inline]
-    fn add(&mut self, scale: f64, entries: &[(u32, f64)]) {
-        for &(column, value) in entries {
-            if self.values[column as usize] == 0.0 {
-                self.touched.push(column);
-            }
-            self.values[column as usize] += scale * value;
-        }
-    }
 }
 
 /// Adds `scale` b aᵀ to `sum`.
@@ -95,7 +77,7 @@ impl PairVariance<'_> {
         monitor.begin(points.len() as u64);
         let parts = sum_in_parts(points.len(), p, |part| {
             let mut sum = zeros(p, p, WHAT)?;
-            let mut partners = Accumulator { values: vec![0.0; p], touched: Vec::new() };
+            let mut partners = Accumulator::default();
             let (mut near, mut removals) = (Neighbourhood::default(), Removals::default());
             let (mut change, mut total) = (Vec::new(), Vec::new());
             for i in part.filter(|&i| rows[i] != u32::MAX) {
@@ -125,16 +107,16 @@ impl PairVariance<'_> {
                     };
                     let [zz, zd, dz, dd] = products(end(i, j), end(j, i));
                     let other = self.design.row(rows[j] as usize);
-                    partners.add(zz, other);
-                    partners.add(zd, &change);
+                    for (scale, entries) in [(zz, other), (zd, &change)] {
+                        entries
+                            .iter()
+                            .for_each(|&(k, value)| partners.add(k as usize, scale * value));
+                    }
                     add_outer(&mut sum, dz, &change, other);
                     add_outer(&mut sum, dd, &change, &change);
                 });
                 total.clear();
-                let Accumulator { values, touched } = &mut partners;
-                total.extend(
-                    touched.drain(..).map(|c| (c, std::mem::take(&mut values[c as usize]))),
-                );
+                total.extend(partners.drain());
                 if !total.is_empty() {
                     add_outer(&mut sum, 1.0, self.design.row(rows[i] as usize), &total);
                 }

@@ -3,7 +3,7 @@
 pub struct Site {
     pub x: f64,
     pub y: f64,
-    /// The time; 0 for a planar process.
+    /// The time, or the number of the type, counted from 0. It is 0 for a plain planar process.
     pub t: f64,
 }
 
@@ -47,6 +47,12 @@ impl Cylinder {
 impl Site {
     pub const fn new(x: f64, y: f64) -> Self {
         Self { x, y, t: 0.0 }
+    }
+
+    /// The number of its type.
+    #[inline]
+    pub fn kind(self) -> usize {
+        self.t as u32 as usize
     }
 
     /// The site `fraction` of the way to `other`.

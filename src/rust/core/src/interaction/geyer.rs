@@ -88,6 +88,19 @@ impl Interaction for Geyer {
         }
     }
 
+    fn score(&self, squared_distances: &mut [f64], s: &mut [f64]) -> Option<()> {
+        for ((r, sat), s) in self.r.iter().zip(&self.sat).zip(s) {
+            *s = sat.min(squared_distances.iter().filter(|&&d2| d2 <= r * r).count() as f64);
+        }
+        Some(())
+    }
+
+    fn enough(&self, squared_distance: f64) -> (f64, usize) {
+        let first = self.r.partition_point(|r| r * r < squared_distance);
+        let cap = self.sat[first..].iter().copied().fold(0.0, f64::max);
+        (self.r.get(first).map_or(0.0, |r| r * r), cap.ceil() as usize)
+    }
+
     fn saturation(&self) -> Option<&[f64]> {
         Some(&self.sat)
     }

@@ -6,6 +6,9 @@ use crate::error::ensure;
 use crate::geometry::{Cylinder, Rect, Site};
 use crate::neighbours::{Grid, Neighbourhood, Search, Slot};
 
+/// A search with this duration keeps the points' types, and excludes none.
+const ALL_TYPES: f64 = 1e30;
+
 /// A product of interactions. Its T is the concatenation of theirs; with none it is Poisson.
 pub struct Hybrid {
     terms: Vec<(Box<dyn Interaction>, Range<usize>)>,
@@ -13,6 +16,7 @@ pub struct Hybrid {
     hard_core: Option<f64>,
     /// The terms that have a finite offset.
     with_offset: Vec<usize>,
+    types: Option<usize>,
 }
 
 impl Hybrid {
@@ -21,6 +25,7 @@ impl Hybrid {
         let is_offset =
             |k: &usize| components[*k].offset(&Neighbourhood::of(Default::default(), [])).is_some();
         let with_offset = (0..components.len()).filter(is_offset).collect();
+        let types = components.iter().filter_map(|term| term.types()).max();
         let mut dimension = 0;
         let place = |term: Box<dyn Interaction>| {
             let first = dimension;
@@ -28,7 +33,7 @@ impl Hybrid {
             (term, first..dimension)
         };
         let terms = components.into_iter().map(place).collect();
-        Self { terms, dimension, hard_core, with_offset }
+        Self { terms, dimension, hard_core, with_offset, types }
     }
 
     /// Each component, with the positions of its statistics in T.
@@ -52,6 +57,15 @@ impl Hybrid {
         self.terms().all(|(term, _)| term.form().is_pairwise)
     }
 
+    pub fn is_additive(&self) -> bool {
+        self.terms().all(|(term, _)| term.is_additive())
+    }
+
+    /// The number of types that its terms tell apart, if any does.
+    pub fn types(&self) -> Option<usize> {
+        self.types
+    }
+
     pub fn is_stepwise(&self) -> bool {
         self.terms().all(|(term, _)| term.form().is_stepwise)
     }
@@ -67,19 +81,20 @@ impl Hybrid {
 
     /// The one search that serves every component.
     pub fn search(&self, frame: Rect, periodic: bool) -> Result<Search> {
-        let higher_order = || self.terms().filter(|(term, _)| !term.form().is_pairwise);
+        let higher_order = || self.terms().filter(|(term, _)| !term.is_additive());
         let half_side = frame.width().min(frame.height()) / 2.0;
         ensure(
             !periodic || higher_order().all(|(term, _)| term.reach().r <= half_side),
             "With periodic edges, an interaction that is not pairwise may reach \
              at most half way across the window.",
         )?;
+        let has_types = self.types.is_some() || frame.duration() > 0.0;
         Ok(Search {
             frame,
             periodic,
             range: self.reach().r,
-            duration: self.reach().q,
-            positions: !self.is_pairwise(),
+            duration: if has_types { self.reach().q.min(ALL_TYPES) } else { self.reach().q },
+            positions: !self.is_additive(),
             labels: false,
         })
     }
@@ -89,6 +104,14 @@ impl Hybrid {
     pub fn statistic(&self, near: &Neighbourhood, t: &mut [f64]) {
         for (term, columns) in self.terms().filter(|(_, columns)| !columns.is_empty()) {
             term.statistic(near, &mut t[columns]);
+        }
+    }
+
+    /// [`Interaction::entries`] of all the terms.
+    #[inline]
+    pub fn entries(&self, near: &Neighbourhood, mut add: impl FnMut(usize, f64)) {
+        for (term, columns) in self.terms().filter(|(_, columns)| !columns.is_empty()) {
+            term.entries(near, &mut |k, value| add(columns.start + k, value));
         }
     }
 
@@ -102,12 +125,10 @@ impl Hybrid {
     /// The sufficient statistic S of `sites`, as the sum of T over adding them one by one.
     pub fn total(&self, search: Search, sites: &[Site]) -> Result<Vec<f64>> {
         let mut grid = Grid::new(search, sites.len())?;
-        let (mut near, mut t) = (Neighbourhood::default(), vec![0.0; self.dimension()]);
-        let mut total = t.clone();
+        let (mut near, mut total) = (Neighbourhood::default(), vec![0.0; self.dimension()]);
         for &site in sites {
             grid.find(site, Slot::NONE, &mut near);
-            self.statistic(&near, &mut t);
-            total.iter_mut().zip(&t).for_each(|(total, t)| *total += t);
+            self.entries(&near, |k, value| total[k] += value);
             grid.insert(site)?;
         }
         Ok(total)

@@ -11,6 +11,7 @@ mod geyer;
 mod hardcore;
 mod hybrid;
 mod lennard_jones;
+mod lifted;
 mod pair_piece;
 mod pairwise;
 mod parameters;
@@ -18,6 +19,8 @@ mod penttinen;
 mod potential;
 mod removals;
 mod sat_piece;
+mod saturated_pair;
+mod scored;
 mod softcore;
 mod steps;
 mod strauss;
@@ -26,6 +29,7 @@ mod triplets;
 
 pub use hybrid::Hybrid;
 pub(crate) use hybrid::{has_offset, offset_of};
+pub use lifted::{Lifted, Link};
 pub use parameters::Parameters;
 pub use potential::{Attraction, Potential};
 pub(crate) use removals::Removals;
@@ -57,6 +61,35 @@ pub trait Interaction: Send + Sync {
 
     /// Writes T(u, x) = S(x ∪ u) − S(x \ u). `near` holds at least the points within reach.
     fn statistic(&self, near: &Neighbourhood, t: &mut [f64]);
+
+    /// Gives `add` the parts of T(u, x) that are not zero. A position may come more than once.
+    fn entries(&self, near: &Neighbourhood, add: &mut dyn FnMut(usize, f64)) {
+        let mut t: smallvec::SmallVec<[f64; 8]> = smallvec::smallvec![0.0; self.dimension()];
+        self.statistic(near, &mut t);
+        t.into_iter().enumerate().filter(|part| part.1 != 0.0).for_each(|(k, value)| add(k, value));
+    }
+
+    /// The number of types that it tells apart, if it does.
+    fn types(&self) -> Option<usize> {
+        None
+    }
+
+    /// Whether T is a sum of terms that each depend on one point: on its distance and its type.
+    fn is_additive(&self) -> bool {
+        self.form().is_pairwise
+    }
+
+    /// If S sums a score for each point that depends on its distances to the others, writes that
+    /// score, given the squared distances. They may be put in another order.
+    fn score(&self, _squared_distances: &mut [f64], _s: &mut [f64]) -> Option<()> {
+        None
+    }
+
+    /// For a term with scores: a squared radius and a number. A point with that many other
+    /// neighbours within the radius has the same score with or without one at this distance.
+    fn enough(&self, _squared_distance: f64) -> (f64, usize) {
+        (0.0, usize::MAX)
+    }
 
     /// The density is zero if two points are this close, or closer.
     fn hard_core(&self) -> Option<f64> {
@@ -108,6 +141,7 @@ pub fn build(kind: &str, par: &Parameters) -> Result<Box<dyn Interaction>> {
         "PairPiece" => Box::new(pair_piece::PairPiece::new(par)?),
         "Penttinen" => Box::new(penttinen::Penttinen::new(par)?),
         "SatPiece" => Box::new(sat_piece::SatPiece::new(par)?),
+        "SaturatedPair" => Box::new(saturated_pair::SaturatedPair::new(par)?),
         "Pairwise" | "Saturated" | "Concom" | "Ord" | "OrdThresh" => {
             Box::new(table::Table::new(par)?)
         }

@@ -10,6 +10,9 @@ const FORBIDDING: f64 = -1e280;
 /// A power of two that takes anything below −1e218 to −∞.
 const OVERFLOW: f64 = f64::from_bits((1023 + 300) << 52);
 
+/// The most values in the tables of a model with types.
+const MOST_STEPS: usize = 1 << 20;
+
 /// Distances tried between two jumps when looking for attraction.
 const TRIALS_PER_PIECE: usize = 256;
 
@@ -36,6 +39,8 @@ pub struct Potential {
     theta: Vec<f64>,
     attracting_distance: Option<f64>,
     steps: Option<Steps>,
+    /// With types, those of each ordered pair; or none, if there are no such tables.
+    typed_steps: Vec<Steps>,
 }
 
 impl Potential {
@@ -43,19 +48,47 @@ impl Potential {
         ensure(theta.len() == hybrid.dimension(), "Each statistic needs one coefficient.")?;
         ensure(theta.iter().all(|&v| v < f64::INFINITY), "A coefficient is missing or infinite.")?;
         let theta = theta.iter().map(|v| v.max(FORBIDDING)).collect();
-        let potential = Self { hybrid, theta, attracting_distance: None, steps: None };
-        let (attracting_distance, steps) = (potential.find_attraction(), potential.tabulate());
-        Ok(Self { attracting_distance, steps, ..potential })
+        let mut potential =
+            Self { hybrid, theta, attracting_distance: None, steps: None, typed_steps: Vec::new() };
+        let distances = potential.trial_distances();
+        let attractions =
+            potential.pairs().filter_map(|pair| potential.find_attraction(pair, &distances));
+        potential.attracting_distance = attractions.reduce(f64::max);
+        let jumps = potential.hybrid.jumps();
+        let is_small =
+            potential.hybrid.types().is_none_or(|types| types * types * jumps.len() <= MOST_STEPS);
+        if potential.hybrid.is_additive() && potential.hybrid.is_stepwise() && is_small {
+            let mut tables =
+                Vec::from_iter(potential.pairs().map(|pair| potential.tabulate(pair, &jumps)));
+            match potential.hybrid.types() {
+                Some(_) => potential.typed_steps = tables,
+                None => potential.steps = tables.pop(),
+            }
+        }
+        Ok(potential)
     }
 
-    fn tabulate(&self) -> Option<Steps> {
-        let (mut near, mut t) = (Neighbourhood::default(), self.scratch());
-        let of_pair = |d2: f64| {
-            near.set_lone(d2);
-            self.value(&near, &mut t).max(FORBIDDING)
-        };
-        let is_tabular = self.hybrid.is_pairwise() && self.hybrid.is_stepwise();
-        is_tabular.then(|| Steps::new(&self.hybrid.jumps(), of_pair))
+    /// Each ordered pair of types, row by row.
+    pub fn pairs(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
+        let types = self.hybrid.types().unwrap_or(1);
+        (0..types * types).map(move |k| [k / types, k % types])
+    }
+
+    fn tabulate(&self, pair: [usize; 2], jumps: &[f64]) -> Steps {
+        let mut near = Neighbourhood::default();
+        Steps::new(jumps, |d2| self.of_pair(&mut near, d2, pair).max(FORBIDDING))
+    }
+
+    /// The additive terms' potential for a lone pair.
+    fn of_pair(&self, near: &mut Neighbourhood, d2: f64, pair: [usize; 2]) -> f64 {
+        near.set_typed_pair(d2, pair);
+        let mut sum = self.hybrid.offset(near);
+        for (term, columns) in self.hybrid.terms().filter(|(term, _)| term.is_additive()) {
+            if sum > f64::NEG_INFINITY {
+                term.entries(near, &mut |k, value| sum += self.theta[columns.start + k] * value);
+            }
+        }
+        forbidden_as_infinite(sum)
     }
 
     /// The pair potential, if the model is pairwise and that is a step function.
@@ -72,10 +105,32 @@ impl Potential {
         vec![0.0; self.theta.len()]
     }
 
-    /// θᵀT(u, x) plus the offset. T is left in `t`, unless u is inside a hard core.
+    /// θᵀT(u, x) plus the offset. `t` is scratch space.
     #[inline]
     pub fn value(&self, near: &Neighbourhood, t: &mut [f64]) -> f64 {
-        self.total(near, t, |t| self.hybrid.statistic(near, t))
+        match self.hybrid.types() {
+            None => self.total(near, t, |t| self.hybrid.statistic(near, t)),
+            Some(types) => self.typed_value(near, types),
+        }
+    }
+
+    /// Its cost follows the neighbours, and not the number of types.
+    #[inline(never)]
+    fn typed_value(&self, near: &Neighbourhood, types: usize) -> f64 {
+        let first = near.centre().kind() * types;
+        if let Some(row) = self.typed_steps.get(first..first + types) {
+            let of_point = |(k, &d2): (usize, &f64)| {
+                row.get(near.kind(k)).map_or(0.0, |steps| steps.values()[steps.ring(d2)])
+            };
+            return forbidden_as_infinite(
+                near.squared_distances().iter().enumerate().map(of_point).sum(),
+            );
+        }
+        let mut sum = self.hybrid.offset(near);
+        if sum > f64::NEG_INFINITY {
+            self.hybrid.entries(near, |k, value| sum += self.theta[k] * value);
+        }
+        forbidden_as_infinite(sum)
     }
 
     /// [`Self::value`], by the table if there is one. That leaves `t` alone.
@@ -132,7 +187,7 @@ impl Potential {
     /// Pairwise terms are judged together, as one may outweigh another at every distance.
     pub fn ensure_inhibitory(&self) -> Result<()> {
         for (index, (term, columns)) in self.hybrid.terms().enumerate() {
-            if !term.form().is_pairwise && self.theta[columns].iter().any(|&theta| theta > 0.0) {
+            if !term.is_additive() && self.theta[columns].iter().any(|&theta| theta > 0.0) {
                 return Err(Error::NotInhibitory(format!("component {} attracts", index + 1)));
             }
         }
@@ -150,7 +205,7 @@ impl Potential {
             Attraction { shape: r.into(), reach: r.into(), clump: UNSATURATED }
         });
         let attracts = |(term, columns): &(&dyn Interaction, std::ops::Range<usize>)| {
-            !term.form().is_pairwise && self.theta[columns.clone()].iter().any(|&theta| theta > 0.0)
+            !term.is_additive() && self.theta[columns.clone()].iter().any(|&theta| theta > 0.0)
         };
         let of_term = |(term, _): (&dyn Interaction, _)| {
             let most = term.saturation().map(|caps| caps.iter().copied().fold(1.0, f64::max));
@@ -166,20 +221,22 @@ impl Potential {
         self.attracting_distance
     }
 
-    fn find_attraction(&self) -> Option<f64> {
-        let (mut near, mut t) = (Neighbourhood::default(), self.scratch());
-        self.trial_distances().into_iter().find(|&d| {
-            near.set_lone(d * d);
-            let fill = |t: &mut [f64]| {
-                for (term, columns) in
-                    self.hybrid.terms().filter(|(term, _)| term.form().is_pairwise)
-                {
-                    term.statistic(&near, &mut t[columns]);
-                }
-            };
-            // Terms that cancel exactly may leave a rounding error.
-            self.total(&near, &mut t, fill) > 1e-12
-        })
+    fn find_attraction(&self, pair: [usize; 2], distances: &[f64]) -> Option<f64> {
+        let mut near = Neighbourhood::default();
+        // Terms that cancel exactly may leave a rounding error.
+        distances.iter().copied().find(|d| self.of_pair(&mut near, d * d, pair) > 1e-12)
+    }
+
+    /// For each of [`Self::pairs`]: whether the pairwise terms favour it at some distance, and
+    /// whether they forbid it at the shortest.
+    pub fn pair_effects(&self) -> Vec<[bool; 2]> {
+        let (distances, mut near) = (self.trial_distances(), Neighbourhood::default());
+        let least = distances.iter().copied().fold(f64::INFINITY, f64::min);
+        let effects = |pair| {
+            let is_forbidden = self.of_pair(&mut near, least * least, pair) == f64::NEG_INFINITY;
+            [self.find_attraction(pair, &distances).is_some(), is_forbidden]
+        };
+        self.pairs().map(effects).collect()
     }
 
     fn trial_distances(&self) -> Vec<f64> {
@@ -189,7 +246,7 @@ impl Potential {
             knots.extend([10.0 * last, 100.0 * last]);
         }
         let is_flat =
-            |(term, _): (&dyn Interaction, _)| term.form().is_stepwise || !term.form().is_pairwise;
+            |(term, _): (&dyn Interaction, _)| term.form().is_stepwise || !term.is_additive();
         let trials = if self.hybrid.terms().all(is_flat) { 2 } else { TRIALS_PER_PIECE };
         let fractions = || (1..trials).rev().map(move |k| k as f64 / trials as f64);
         let between = |pair: &[f64]| {

@@ -1,5 +1,5 @@
 use super::{Hybrid, Interaction};
-use crate::linear::Entries;
+use crate::linear::{Accumulator, Entries};
 use crate::neighbours::Neighbourhood;
 
 /// Finds each neighbour's part of T(u, x), which is what T would lose without it. One value is
@@ -7,8 +7,8 @@ use crate::neighbours::Neighbourhood;
 #[derive(Default)]
 pub(crate) struct Removals {
     marks: Vec<bool>,
-    whole: Vec<f64>,
-    rest: Vec<f64>,
+    whole: Entries,
+    change: Accumulator,
     lone: Neighbourhood,
     /// The first column of the term in hand.
     first: usize,
@@ -51,30 +51,34 @@ impl Removals {
         near: &mut Neighbourhood,
         is_wanted: &impl Fn(&Neighbourhood, usize) -> bool,
     ) {
-        let Self { marks, whole, rest, lone, first, found, .. } = self;
+        let Self { marks, whole, change, lone, first, found, .. } = self;
         marks.clear();
         marks.resize(near.squared_distances().len(), false);
         term.mark_influences(near, marks);
-        whole.clear();
-        rest.resize(term.dimension(), 0.0);
+        let mut is_known = false;
         for k in (0..marks.len()).filter(|&k| marks[k]) {
             if !is_wanted(near, k) {
                 continue;
             }
-            if term.form().is_pairwise {
-                lone.set_lone(near.squared_distances()[k]);
-                term.statistic(lone, rest);
+            if term.is_additive() {
+                lone.set_typed_pair(
+                    near.squared_distances()[k],
+                    [near.centre().kind(), near.kind(k)],
+                );
+                term.entries(lone, &mut |column, value| change.add(column, value));
                 found.extend(term.offset(lone).filter(|&v| v != 0.0).map(|v| (k, OFFSET, v)));
             } else {
-                if whole.is_empty() {
-                    whole.resize(rest.len(), 0.0);
-                    term.statistic(near, whole);
+                if !std::mem::replace(&mut is_known, true) {
+                    term.entries(near, &mut |column, value| change.add(column, value));
+                    whole.clear();
+                    whole.extend(change.drain());
                 }
-                near.without(k, |near| term.statistic(near, rest));
-                rest.iter_mut().zip(&*whole).for_each(|(rest, whole)| *rest = whole - *rest);
+                near.without(k, |near| {
+                    term.entries(near, &mut |column, value| change.add(column, -value))
+                });
+                whole.iter().for_each(|&(column, value)| change.add(column as usize, value));
             }
-            let entries = (*first as u32..).zip(&*rest).filter(|entry| *entry.1 != 0.0);
-            found.extend(entries.map(|(column, &value)| (k, column, value)));
+            found.extend(change.drain().map(|(column, value)| (k, *first as u32 + column, value)));
         }
     }
 }

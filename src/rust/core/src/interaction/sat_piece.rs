@@ -58,6 +58,15 @@ impl Interaction for SatPiece {
         self.change(near, near, t);
     }
 
+    fn score(&self, squared_distances: &mut [f64], s: &mut [f64]) -> Option<()> {
+        let mut inner = 0;
+        for ((r, sat), s) in self.r.iter().zip(&self.sat).zip(s) {
+            let within = squared_distances.iter().filter(|&&d2| d2 <= r * r).count();
+            *s = sat.min((within - std::mem::replace(&mut inner, within)) as f64);
+        }
+        Some(())
+    }
+
     fn bound(&self, near: &Neighbourhood, other: &Neighbourhood, t: &mut [f64]) {
         self.change(near, other, t);
     }

@@ -82,7 +82,10 @@ fn factorise(
 }
 
 /// Has `work` change each strip of columns, on any thread. It is told the strip's first column.
-fn for_strips(mut matrix: ArrayViewMut2<f64>, work: impl Fn(usize, ArrayViewMut2<f64>) + Sync) {
+pub(super) fn for_strips(
+    mut matrix: ArrayViewMut2<f64>,
+    work: impl Fn(usize, ArrayViewMut2<f64>) + Sync,
+) {
     let strips: Vec<_> = matrix.axis_chunks_iter_mut(Axis(1), BLOCK).enumerate().collect();
     strips.into_par_iter().with_max_len(1).for_each(|(k, strip)| work(k * BLOCK, strip));
 }

@@ -1,11 +1,13 @@
 use std::ops::Range;
 
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array1, ArrayView1, Axis, s};
+use ndarray::{Array1, ArrayView1, ArrayView2, ArrayViewMut2, Axis, aview1, s};
 use rayon::prelude::*;
 
-use super::Matrix;
-use crate::Result;
+use super::cholesky::for_strips;
+use super::{Matrix, zeros};
+use crate::error::ensure;
+use crate::{Monitor, Result};
 
 /// The matrix X of a regression, which is used one block of rows at a time.
 pub trait Design: Sync {
@@ -67,4 +69,53 @@ pub(crate) fn sum_in_parts<T: Send>(
     }
     let part = |k: usize| sum(k * size..rows.min((k + 1) * size));
     (0..rows.div_ceil(size)).into_par_iter().with_max_len(1).map(part).collect()
+}
+
+/// XᵀWX.
+pub fn weighted_square(x: &impl Design, weights: &[f64], monitor: &Monitor) -> Result<Matrix> {
+    let (rows, p) = x.size();
+    ensure(weights.len() == rows, "Each row needs a weight.")?;
+    let mut parts = sum_in_parts(rows, p, |rows| {
+        let mut sum = zeros(p, p, "weighted square")?;
+        for rows in blocks(rows) {
+            monitor.check()?;
+            x.add_square(rows.clone(), aview1(&weights[rows]), &mut sum);
+        }
+        Ok(sum)
+    })?;
+    let mut total = parts.remove(0);
+    parts.iter().for_each(|part| total += part);
+    (0..p).for_each(|j| (0..j).for_each(|i| total[[i, j]] = total[[j, i]]));
+    Ok(total)
+}
+
+/// Writes AB.
+pub fn product(
+    a: ArrayView2<f64>,
+    b: ArrayView2<f64>,
+    to: ArrayViewMut2<f64>,
+    monitor: &Monitor,
+) -> Result<()> {
+    ensure(
+        a.ncols() == b.nrows() && to.dim() == (a.nrows(), b.ncols()),
+        "The matrices do not match.",
+    )?;
+    for_strips(to, |first, mut strip| {
+        if monitor.check().is_ok() {
+            general_mat_mul(
+                1.0,
+                &a,
+                &b.slice(s![.., first..first + strip.ncols()]),
+                0.0,
+                &mut strip,
+            );
+        }
+    });
+    monitor.check()
+}
+
+/// Runs of rows that are multiplied at once.
+pub(crate) fn blocks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    let end = rows.end;
+    rows.step_by(512).map(move |start| start..end.min(start + 512))
 }

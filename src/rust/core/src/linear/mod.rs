@@ -5,9 +5,9 @@ mod design;
 mod sparse;
 
 pub use cholesky::Cholesky;
-pub use design::Design;
-pub(crate) use design::sum_in_parts;
-pub use sparse::{Entries, Sparse};
+pub use design::{Design, product, weighted_square};
+pub(crate) use design::{blocks, sum_in_parts};
+pub use sparse::{Accumulator, Entries, Sparse};
 
 use ndarray::{Array2, ArrayView2, ShapeBuilder};
 

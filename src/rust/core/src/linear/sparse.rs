@@ -1,5 +1,8 @@
-use ndarray::ArrayView2;
+use std::ops::Range;
 
+use ndarray::{Array1, ArrayView1, ArrayView2};
+
+use super::{Design, Matrix};
 use crate::Result;
 use crate::memory::grow;
 
@@ -47,5 +50,61 @@ impl Sparse {
         grow(&mut self.ends, 1, "design")?;
         self.ends.push(self.entries.len());
         Ok(())
+    }
+}
+
+impl Design for Sparse {
+    fn size(&self) -> (usize, usize) {
+        (self.rows(), self.width)
+    }
+
+    fn times(&self, rows: Range<usize>, theta: &Array1<f64>) -> Array1<f64> {
+        rows.map(|i| self.row(i).iter().map(|&(k, value)| theta[k as usize] * value).sum())
+            .collect()
+    }
+
+    fn add_transposed(&self, rows: Range<usize>, v: ArrayView1<f64>, sum: &mut Array1<f64>) {
+        for (i, v) in rows.zip(v) {
+            self.row(i).iter().for_each(|&(k, value)| sum[k as usize] += v * value);
+        }
+    }
+
+    fn add_square(&self, rows: Range<usize>, weights: ArrayView1<f64>, sum: &mut Matrix) {
+        for (i, weight) in rows.zip(weights) {
+            let row = self.row(i);
+            for (place, &(k, factor)) in row.iter().enumerate() {
+                let mut column = sum.column_mut(k as usize);
+                row[place..]
+                    .iter()
+                    .for_each(|&(j, value)| column[j as usize] += weight * factor * value);
+            }
+        }
+    }
+}
+
+/// A row that is summed in full, and remembers which of its columns have been touched.
+#[derive(Debug, Clone, Default)]
+pub struct Accumulator {
+    values: Vec<f64>,
+    touched: Vec<u32>,
+}
+
+impl Accumulator {
+    #[inline]
+    pub fn add(&mut self, column: usize, value: f64) {
+        if column >= self.values.len() {
+            self.values.resize(column + 1, 0.0);
+        }
+        if self.values[column] == 0.0 {
+            self.touched.push(column as u32);
+        }
+        self.values[column] += value;
+    }
+
+    /// Empties it, and gives the sums that are not zero, in the order of their columns.
+    pub fn drain(&mut self) -> impl Iterator<Item = (u32, f64)> {
+        self.touched.sort_unstable();
+        let take = |column: u32| (column, std::mem::take(&mut self.values[column as usize]));
+        self.touched.drain(..).map(take).filter(|entry| entry.1 != 0.0)
     }
 }

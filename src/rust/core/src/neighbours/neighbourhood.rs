@@ -79,6 +79,28 @@ impl Neighbourhood {
         self.seal(false);
     }
 
+    /// The same, for a site and a point that have these types.
+    #[inline]
+    pub fn set_typed_pair(&mut self, squared_distance: f64, [own, other]: [usize; 2]) {
+        self.set_lone(squared_distance);
+        (self.centre.t, self.t[0]) = (own as f64, other as f64);
+    }
+
+    /// Makes this the part of `whole` that has the type of its centre.
+    pub fn set_own_type(&mut self, whole: &Self) {
+        (self.centre, self.len) = (whole.centre, 0);
+        for (site, d2) in whole.points().filter(|point| point.0.t == whole.centre.t) {
+            self.push(site, d2);
+        }
+        self.seal(true);
+    }
+
+    /// The type of the `k`th point.
+    #[inline]
+    pub fn kind(&self, k: usize) -> usize {
+        self.t[k] as u32 as usize
+    }
+
     /// Calls `f` while the `k`th point is hidden.
     pub fn without(&mut self, k: usize, f: impl FnOnce(&Self)) {
         let hidden = (self.d2[k], self.x[k]);

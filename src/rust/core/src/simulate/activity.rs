@@ -16,7 +16,8 @@ pub type ExactTrend<'a> = &'a (dyn Fn(&[Site]) -> Result<Vec<f64>> + Sync);
 /// Adds log(trend / envelope) at each site to its weight, at little cost.
 type Thinning<'a> = &'a (dyn Fn(&[Site], &mut [f64]) + Sync);
 
-/// The first-order term b(u) of a process, zero outside its window.
+/// The first-order term b(u) of a process, zero outside its window. With K types, the period is the
+/// whole numbers below K, and the envelope has a layer for each.
 ///
 /// Samplers propose sites from a piecewise constant *envelope*, and weigh each by
 /// b(u) / envelope(u). That is exact for any window, and for any trend that can be evaluated.
@@ -125,6 +126,11 @@ impl<'a> Activity<'a> {
         let Period { start, length, step } = self.period;
         let elapsed = (site.t - start + step / 2.0).clamp(0.0, length - step / 2.0);
         Site { t: self.period.time_after(elapsed), ..site }
+    }
+
+    /// log(envelope at `to` / envelope at `from`).
+    pub(super) fn log_envelope_ratio(&self, from: Site, to: Site) -> f64 {
+        (self.envelope_at(to) / self.envelope_at(from)).ln()
     }
 
     /// Whether [`Self::log_weights`] has a large cost per call.

@@ -6,6 +6,7 @@ use rand_distr::{Exp1, Poisson};
 use super::births::{Birth, Births};
 use super::picks::{AHEAD, Picks};
 use super::state::State;
+use super::type_moves::TypeMoves;
 use super::{Control, History, MOST_POINTS, Move, Process, Random, Start};
 use crate::error::{ensure, ensure_at_most};
 use crate::geometry::Site;
@@ -32,6 +33,7 @@ pub(crate) struct Chain<'a> {
     log_count: [f64; 2],
     /// The potential is never above this, which settles many proposals without a search.
     ceiling: f64,
+    pub(super) moves: TypeMoves<'a>,
     steps: u64,
     reports: bool,
 }
@@ -75,11 +77,13 @@ impl<'a> Chain<'a> {
             log_scale: (process.activity.total() * q / (1.0 - q)).ln(),
             log_count: [0.0; 2],
             ceiling: if is_inhibitory { 0.0 } else { f64::INFINITY },
+            moves: TypeMoves::new(&process.activity, control),
             steps: 0,
             reports: control.reports,
         };
         chain.populate(process, &control.start, monitor)?;
         chain.state.refit()?;
+        chain.moves.group(chain.state.free())?;
         let n = chain.state.free().len() as f64;
         chain.log_count = [n.ln(), (n + 1.0).ln()];
         Ok(chain)
@@ -210,12 +214,20 @@ impl<'a> Chain<'a> {
     /// Moves a point to a newly proposed site, with the ratio of λ / envelope at the two.
     #[inline(always)]
     fn shift<const TRACK: bool>(&mut self, log_u: f64) -> Result<()> {
-        let Some(index) = self.pick() else {
+        let proposal = match self.moves.types {
+            1 => self
+                .pick()
+                .map(|index| self.propose().map(|birth| (index, birth, 0.0)))
+                .transpose()?,
+            _ => self.propose_with_types()?,
+        };
+        let Some((index, birth, log_envelopes)) = proposal else {
             self.note::<TRACK>(Move::Shift, IMPOSSIBLE, 0.0);
             return Ok(());
         };
-        let (member, birth) = (self.state.free()[index], self.propose()?);
-        let new = birth.log_weight + self.state.potential_at(birth.site, member.slot);
+        let member = self.state.free()[index];
+        let new =
+            birth.log_weight + log_envelopes + self.state.potential_at(birth.site, member.slot);
         if !TRACK && new == IMPOSSIBLE {
             return Ok(());
         }
@@ -231,7 +243,7 @@ impl<'a> Chain<'a> {
 
     /// A free point, each with equal probability.
     #[inline(always)]
-    fn pick(&mut self) -> Option<usize> {
+    pub(super) fn pick(&mut self) -> Option<usize> {
         let n = self.state.free().len();
         if self.state.is_large() {
             self.state.prefetch_member(self.picks.upcoming(AHEAD - 1, n));
@@ -242,7 +254,7 @@ impl<'a> Chain<'a> {
     }
 
     #[inline(always)]
-    fn propose(&mut self) -> Result<Birth> {
+    pub(super) fn propose(&mut self) -> Result<Birth> {
         if self.state.is_large() {
             let site = |later| self.births.upcoming(later);
             self.state.prefetch_around(site(AHEAD / 2), site(AHEAD / 4));

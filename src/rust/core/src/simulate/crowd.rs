@@ -108,7 +108,10 @@ impl Chain<'_> {
             let near = |&parent: &Site| {
                 let site =
                     site_near(parent, shape.r * self.rng.random::<f64>(), shape, &mut self.rng);
-                process.activity.at_possible_time(site)
+                // Types may attract each other, and not themselves.
+                let is_mixed = self.moves.types > 1 && self.rng.random();
+                let t = if is_mixed { process.activity.propose(&mut self.rng).t } else { site.t };
+                process.activity.at_possible_time(Site { t, ..site })
             };
             let sites: Vec<_> = parents.iter().map(near).collect();
             let weights = process.activity.log_weights_anywhere(&sites)?;

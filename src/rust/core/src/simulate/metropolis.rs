@@ -29,6 +29,10 @@ pub struct Control {
     /// Points that are in every state.
     pub fixed: Vec<Site>,
     pub periodic: bool,
+    /// The number of types; 1 if points have none.
+    pub types: usize,
+    /// Whether a point keeps its type when it moves. The chain must then only move points.
+    pub keeps_types: bool,
     /// The probability of proposing a shift.
     pub shift: f64,
     /// The probability of proposing a death, if not a shift.
@@ -72,6 +76,8 @@ impl Control {
             start: Start::Pattern(sites),
             fixed: Vec::new(),
             periodic: false,
+            types: 1,
+            keeps_types: false,
             shift: 0.1,
             death: 0.5,
             steps: None,
@@ -86,6 +92,7 @@ impl Control {
     fn validate(&self) -> Result<()> {
         ensure((0.0..=1.0).contains(&self.shift), "`p` must lie between 0 and 1.")?;
         ensure(self.death > 0.0 && self.death < 1.0, "`q` must lie strictly between 0 and 1.")?;
+        ensure(!self.keeps_types || self.shift == 1.0, "`fixall` needs `p = 1`.")?;
         let advances = |gaps: &Vec<u64>| !gaps.is_empty() && !gaps.contains(&0);
         ensure(self.saving.as_ref().is_none_or(|s| advances(&s.1)), "`nsave` must be positive.")?;
         ensure_at_most("number of steps", self.steps.unwrap_or(0) as f64, 1e15)

@@ -15,6 +15,7 @@ mod run_length;
 mod sandwich;
 mod state;
 mod swap;
+mod type_moves;
 
 pub use activity::{Activity, ExactTrend};
 pub(crate) use chain::Chain;
