@@ -37,7 +37,7 @@ out/first-release:
 	mv $@.part $@
 
 validate: deps-test install
-	status=0; for study in estimators searches; do Rscript inst/validation/$$study.R || status=1; done; exit $$status
+	status=0; for study in estimators types searches; do Rscript inst/validation/$$study.R || status=1; done; exit $$status
 
 dist: deps-test
 	sh tools/dist.sh

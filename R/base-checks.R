@@ -112,9 +112,9 @@ check_pattern <- function(X, arg) {
   if (!is.null(X$marks)) {
     abort(
       "marks",
-      "`%s` has marks, and marked models are not supported.",
+      "`%s` has marks, which do not apply here.",
       arg,
-      hint = "Use unmark() to drop them, or spatstat.model::ppm() for a multitype model."
+      hint = "Use unmark() to drop them."
     )
   }
   check_sites(X, arg)

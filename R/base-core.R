@@ -104,8 +104,15 @@ core_terms <- function(interaction, described = FALSE) {
   if (!described && any(is_unbounded(interaction))) {
     abort_unbounded(interaction)
   }
-  core_term <- function(term) list(kind = term$creator, par = Filter(length, kind_par(term)))
   lapply(unname(components(interaction)), core_term)
+}
+
+core_term <- function(term) {
+  if (is_lifted(term)) {
+    core_lift(term)
+  } else {
+    list(kind = term$creator, par = Filter(length, kind_par(term)))
+  }
 }
 
 # lapply() with a progress bar, unless `label` is NULL.

@@ -1,9 +1,16 @@
 # Pieces shared by the plot methods.
 
-# Lays out `n` panels until the calling function returns.
-local_panels <- function(n, layout = rev(grDevices::n2mfrow(n)), ..., frame = parent.frame()) {
-  if (n > 1) {
-    old <- graphics::par(mfrow = layout, ...)
+# Lays out `n` panels until the calling function returns. One panel gets the graphical parameters
+# in `...` only if `always`.
+local_panels <- function(
+  n,
+  layout = rev(grDevices::n2mfrow(n)),
+  ...,
+  always = FALSE,
+  frame = parent.frame()
+) {
+  if (n > 1 || always) {
+    old <- if (n > 1) graphics::par(mfrow = layout, ...) else graphics::par(...)
     do.call(on.exit, list(as.call(list(graphics::par, old)), add = TRUE), envir = frame)
   }
 }

@@ -2,6 +2,7 @@
 #'
 #' Fit a model with [ppm()], choose its radii with [profilepl()], and simulate it with [rmh()] or
 #' [rperfect()]. Interactions such as [Strauss()] and [Geyer()] are combined by [Hybrid()].
+#' Points may have [types], and [ByType()] gives each pair of types an interaction.
 #'
 #' @section Options:
 #' \describe{

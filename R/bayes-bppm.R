@@ -111,6 +111,9 @@ bppm <- function(
   if (inherits(spec$X, "stpattern")) {
     abort("unsupported", "bppm() takes planar patterns only.", hint = "Use ppm() in space-time.")
   }
+  if (!is.null(types_of(spec$X))) {
+    abort("marks", "bppm() takes patterns without types only.", hint = "Use unmark(), or ppm().")
+  }
   grid <- bayes_grid(spec, dimyx)
   model <- new_bayes_model(spec, grid, partition, priors, start)
   states <- lapply(seq_len(chains), first_state, model, inner_settings(settings, spec$X$n))

@@ -14,10 +14,12 @@ Gcom <- function(
   rbord = NULL,
   ppmcorrection = "border",
   truecoef = NULL,
-  hi.res = NULL
+  hi.res = NULL,
+  from = NULL,
+  to = NULL
 ) {
   fit <- fit_from_arguments(environment(), "spatstat.model::Gcom")
-  scheme <- residual_scheme(fit, conditional %||% !is_poisson(fit$interaction), restrict)
+  scheme <- residual_scheme(fit, conditional %||% !is_poisson(fit$interaction), restrict, from, to)
   correction <- check_corrections(
     correction %||% "all",
     c("border", "Hanisch"),
@@ -52,7 +54,7 @@ weight_up_to <- function(values, weight, r) {
 }
 
 g_border <- function(scheme, nearest, r) {
-  is_data <- scheme$identity > 0
+  is_data <- is_centre(scheme)
   is_seen <- nearest <= scheme$clearance
   total <- function(weight) {
     weight_up_to(nearest, weight * is_seen, r) -
@@ -63,13 +65,13 @@ g_border <- function(scheme, nearest, r) {
 }
 
 g_hanisch <- function(scheme, nearest, r) {
-  is_data <- scheme$identity > 0
+  is_data <- is_centre(scheme)
   grid <- c(0, r[r > 0])
   eroded <- eroded.areas(scheme$window, pmax(grid, scheme$rbord))
   # As for the other estimates, a distance is rounded up to the next r.
   weight <- (nearest <= scheme$clearance) *
     replace_na(ratio_or_na(1, eroded[findInterval(nearest, grid, left.open = TRUE) + 1]), 0)
-  n <- scheme$X$n
+  n <- scheme$centres %||% scheme$X$n
   scale <- area(scheme$window) / (n + 1)
   c(
     estimate_columns(

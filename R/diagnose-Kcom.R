@@ -18,6 +18,8 @@
 #'   and `"Hanisch"`. Or `"best"` or `"all"`.
 #' @param conditional Whether to use only sites beyond the fit's `rbord`, where its conditional
 #'   intensity is known. The default is to do so unless the model is Poisson.
+#' @param from,to For a fit with types, the type of the points at the centre, and the type of their
+#'   neighbours. With neither, the types are ignored.
 #' @param restrict In the conditional case, whether to discard the points in the border, rather than
 #'   keep them as neighbours and reweight.
 #' @param model A fit, to be fitted again to the pattern in `object`.
@@ -52,10 +54,12 @@ Kcom <- function(
   rbord = NULL,
   compute.var = TRUE,
   truecoef = NULL,
-  hi.res = NULL
+  hi.res = NULL,
+  from = NULL,
+  to = NULL
 ) {
   fit <- fit_from_arguments(environment(), "spatstat.model::Kcom")
-  scheme <- residual_scheme(fit, conditional %||% !is_poisson(fit$interaction), restrict)
+  scheme <- residual_scheme(fit, conditional %||% !is_poisson(fit$interaction), restrict, from, to)
   correction <- k_corrections(correction, scheme$window)
   r <- distance_values(r, rmax, scheme, "K")
   weights <- lapply(correction, core_edge_weight, scheme$free, scheme$window)
@@ -118,12 +122,15 @@ core_edge_weight <- function(correction, from, to) {
 k_columns <- function(correction, curve, scheme, r, with_variance) {
   n <- as.double(scheme$X$n)
   area <- area(scheme$window)
+  is_cross <- !is.null(scheme$centres)
   if (correction == "border") {
-    beyond <- count_above(scheme$clearance[scheme$identity > 0], r, or_equal = TRUE)
-    scale <- list(ratio_or_na(area, n * beyond), area / ((n + 1) * (beyond + 1)))
+    beyond <- count_above(scheme$clearance[is_centre(scheme)], r, or_equal = TRUE)
+    scale <- list(ratio_or_na(area, n * beyond), area / ((n + !is_cross) * (beyond + 1)))
   } else {
     free_area <- if (scheme$is_reweighted) sum(scheme$weight) else area
-    scale <- as.list(area^2 / (free_area * n * (n + c(-1, 1))))
+    scale <- as.list(
+      area^2 / (free_area * n * if (is_cross) scheme$centres + 0:1 else n + c(-1, 1))
+    )
   }
   name <- c(border = "border", translate = "trans", isotropic = "iso")[[correction]]
   columns <- estimate_columns(name, curve$sum * scale[[1]], curve$com * scale[[2]])

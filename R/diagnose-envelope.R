@@ -11,6 +11,7 @@ spatstat.explore::envelope
 #' @param fun A summary function. The default is [spatstat.explore::Kest()].
 #' @param nsim The number of simulations. A global envelope uses `nsim2` more, to estimate the mean.
 #' @param ... Arguments for [spatstat.explore::envelope()] or for `fun`.
+#' @param fix.marks Whether each simulation has the data's number of points of each type.
 #' @param fix.n Whether each simulation has as many points as the data.
 #' @param start,control,nrep As in [rmh()].
 #' @param global,nsim2,simulate,verbose,Yname As in [spatstat.explore::envelope()].
@@ -31,14 +32,16 @@ envelope.hppm <- function(
   nsim2 = nsim,
   simulate = NULL,
   verbose = TRUE,
-  Yname = NULL
+  Yname = NULL,
+  fix.marks = FALSE
 ) {
   is_ours <- is.null(simulate)
   if (is_ours) {
     control <- check_named_list(unclass_control(control), "control")
     control$nrep <- nrep %||% control$nrep
-    if (check_flag(fix.n, "fix.n")) {
+    if (check_flag(fix.n, "fix.n") || check_flag(fix.marks, "fix.marks")) {
       control$p <- 1
+      control$fixall <- control$fixall %||% fix.marks
     }
     total <- check_nsim(nsim) + if (check_flag(global, "global")) check_nsim(nsim2) else 0
     draw <- function(nsim) {

@@ -121,6 +121,7 @@ new_diagnostic <- function(fit, fields, class) {
 # part.
 score_effects <- function(fit, dummies = FALSE) {
   check_planar(fit, "Leverage or influence")
+  check_no_types(fit, "Leverage or influence")
   if (!is.null(fit$information)) {
     abort(
       "unsupported",
@@ -228,4 +229,9 @@ changed_design <- function(fit, design, changes) {
   matrix[, fit$is_interaction] <- matrix[, fit$is_interaction] + changes$matrix
   changed <- list(matrix = matrix, offset = design$trend_offset[changes$site] + changes$offset)
   c(changed, list(lambda = exp(linear_predictor(changed, fit$theta))))
+}
+
+# The expected number of data points at a quadrature point.
+fitted_mass <- function(fit, lambda, weight) {
+  if (is_logistic(fit)) lambda / (lambda + dummy_intensity(fit)) else weight * lambda
 }

@@ -39,7 +39,7 @@ residuals.hppm <- function(
   rows <- chosen_rows(fit, drop)
   design <- quadrature_design(fit, rows)
   weight <- if (type == "score") {
-    design$matrix %*% conversion(fit, "from_raw")
+    as.matrix(design$matrix %*% conversion(fit, "from_raw"))
   } else {
     residual_weight(type, design$lambda)
   }
@@ -117,14 +117,26 @@ integral.hmsr <- function(f, domain = NULL, ..., weight = NULL) {
 #' @rdname residuals.hppm
 #' @export
 plot.hmsr <- function(x, ..., sigma = NULL) {
+  given <- x
+  if (is.multitype(x$loc) && NCOL(x$density) == 1) {
+    # A column for each type, which is unknown at the sites of the others.
+    is_own <- outer(
+      as.integer(x$loc$marks),
+      setNames(seq_along(types_of(x$loc)), types_of(x$loc)),
+      `==`
+    )
+    x[c("density", "discrete")] <- list(ifelse(is_own, x$density, NA), is_own * x$discrete)
+  }
+  x$loc <- unmark(x$loc)
   density <- as.matrix(x$density)
   titles <- colnames(density) %||% attr(x, "typename") %||% ""
   local_panels(ncol(density))
   for (k in seq_len(ncol(density))) {
     plot_surface(smooth_values(x$loc, density[, k], x$wt, sigma), titles[k], ...)
-    draw_atoms(x$loc[x$atoms], as.matrix(x$discrete)[x$atoms, k])
+    atoms <- x$atoms & !is.na(density[, k])
+    draw_atoms(x$loc[atoms], as.matrix(x$discrete)[atoms, k])
   }
-  invisible(x)
+  invisible(given)
 }
 
 # A weighted average of values at quadrature points. The default bandwidth is about their spacing.

@@ -158,7 +158,3 @@ plot.interaction_scan <- function(x, ...) {
   }
   invisible(x)
 }
-
-row_maxima <- function(matrix) {
-  do.call(pmax, c(lapply(seq_len(ncol(matrix)), function(k) matrix[, k]), na.rm = TRUE))
-}

@@ -15,7 +15,7 @@ diagnosed_fit <- function(object, model, dots, spatstat_function) {
     )
     do.call(ppm, c(list(object, model$trend, model$interaction), settings))
   }
-  fit <- planar_fit(fit, "object", "The diagnostic")
+  fit <- planar_fit(fit, "object", "The diagnostic", isTRUE(model$takes_types))
   if (is.null(model$hi.res)) {
     return(with_coef(fit, model$truecoef))
   }
@@ -28,17 +28,20 @@ diagnosed_fit <- function(object, model, dots, spatstat_function) {
   )
 }
 
-planar_fit <- function(x, arg, what) {
+planar_fit <- function(x, arg, what, takes_types = FALSE) {
   fit <- as_fit(x, arg)
   check_estimated(fit, what)
   check_planar(fit, what)
+  if (!takes_types) {
+    check_no_types(fit, what)
+  }
   fit
 }
 
 # For a function whose frame is `args`, and whose formals include those that describe a model.
 fit_from_arguments <- function(args, spatstat_function) {
   names <- c("model", "trend", "interaction", "rbord", "ppmcorrection", "truecoef", "hi.res")
-  model <- mget(intersect(names, ls(args)), args)
+  model <- c(mget(intersect(names, ls(args)), args), takes_types = "from" %in% ls(args))
   fit <- diagnosed_fit(args$object, model, eval(quote(list(...)), args), spatstat_function)
   warn_about_compensator(fit)
   fit
@@ -72,7 +75,8 @@ with_diagnostic_quadrature <- function(fit, slabs = NULL) {
   level <- min(2, fit$Q$param$convergence$level)
   fit$Q <- if (is.null(slabs)) {
     side <- max(80, 3 * sqrt(nobs(fit)), 2 * sqrt(area(problem$window)) / problem$scale)
-    scan_quadrature(problem, level, min(1000, ceiling(side)))
+    scan <- if (inherits(fit, "hppm_types")) typed_level else scan_quadrature
+    scan(problem, level, min(1000, ceiling(side)))
   } else {
     cylinder_quadrature(problem, level, 64, slabs)
   }
@@ -82,7 +86,7 @@ with_diagnostic_quadrature <- function(fit, slabs = NULL) {
 
 # The sites that count, with weight times lambda as `mass`, and the pattern and window around them.
 # `free` is the window where points are random; in the conditional case that is the eroded one.
-residual_scheme <- function(fit, conditional = TRUE, restrict = FALSE) {
+residual_scheme <- function(fit, conditional = TRUE, restrict = FALSE, from = NULL, to = NULL) {
   fit <- with_diagnostic_quadrature(fit)
   X <- data_pattern(fit)
   sites <- quadrature_sites(fit$Q)
@@ -93,6 +97,8 @@ residual_scheme <- function(fit, conditional = TRUE, restrict = FALSE) {
   rows <- if (restrict) inside.owin(sites$x, sites$y, free) else clearance > rbord | rbord == 0
   # Outside the subset, or where a covariate is missing, the model says nothing.
   rows <- rows & (fit$used | (clearance < fit$rbord & domain_rows(fit$spec, sites, 0)))
+  pair <- chosen_pair(types_of(X), from, to)
+  rows <- rows & if (is.null(pair)) TRUE else as.integer(sites$marks) == pair[1]
   design <- quadrature_design(fit, rows)
   rows[rows] <- is_known <- !is.na(design$lambda)
   scheme <- list(
@@ -107,8 +113,58 @@ residual_scheme <- function(fit, conditional = TRUE, restrict = FALSE) {
     weight = design$weight[is_known],
     mass = (design$weight * design$lambda)[is_known]
   )
+  if (restrict && length(unique(pair)) == 2) {
+    abort("argument", "`restrict` does not apply to a pair of different types.")
+  }
+  scheme <- if (is.null(types_of(X))) scheme else scheme_for_pair(scheme, pair)
   if (restrict) restricted_scheme(scheme) else scheme
 }
+
+# The numbers of the two types, or NULL for all points regardless of type.
+chosen_pair <- function(types, from, to) {
+  if (is.null(from) && is.null(to)) {
+    return(NULL)
+  }
+  if (is.null(types)) {
+    abort("no_types", "`from` and `to` name types, but the fit has none.")
+  }
+  number <- function(type, arg) {
+    found <- if (is.numeric(type)) {
+      match(type, seq_along(types))
+    } else {
+      match(as.character(type), types)
+    }
+    if (length(found) != 1 || is.na(found)) {
+      abort_argument(type, arg, quoted(types, "or"))
+    } else {
+      found
+    }
+  }
+  c(number(from %||% to, "from"), number(to %||% from, "to"))
+}
+
+# A scheme without types, whose sites have the first of `pair` and whose pattern has the second. If
+# they differ, `centres` counts the points of the first, and `is_centre` marks them among the sites.
+scheme_for_pair <- function(scheme, pair) {
+  X <- scheme$X
+  scheme$sites$marks <- NULL
+  if (is.null(pair)) {
+    return(replace(scheme, c("X", "weight"), list(unmark(X), scheme$weight / nlevels(X$marks))))
+  }
+  is_counted <- as.integer(X$marks) == pair[2]
+  if (pair[1] != pair[2]) {
+    scheme[c("centres", "is_centre")] <- list(
+      sum(as.integer(X$marks) == pair[1]),
+      scheme$identity > 0
+    )
+  }
+  scheme$X <- unmark(X)[is_counted]
+  scheme$identity <- c(0L, cumsum(is_counted) * is_counted)[1 + scheme$identity]
+  scheme
+}
+
+# Whether each site is a data point that the summary is centred on.
+is_centre <- function(scheme) scheme$is_centre %||% (scheme$identity > 0)
 
 # Forgets the points outside the free window, though lambda still depends on them.
 restricted_scheme <- function(scheme) {
@@ -123,7 +179,7 @@ restricted_scheme <- function(scheme) {
   scheme
 }
 
-edge_distance <- function(sites, window) bdist.points(as_pattern(sites, window))
+edge_distance <- function(sites, window) bdist.points(as_pattern(sites[c("x", "y")], window))
 
 most_r_values <- 1e5
 
@@ -159,7 +215,14 @@ residual_moments <- function(entry, scheme, r, ..., rows = length(r)) {
     core_sample(scheme$X, scheme$sites, scheme$identity),
     list(mass = scheme$mass, r = r, ...)
   )
-  moments <- lapply(run_core(entry, request, "Computing residuals"), matrix, nrow = rows)
+  moments <- run_core(entry, request, "Computing residuals")
+  if (!is.null(scheme$is_centre)) {
+    moments[1:2] <- run_core(
+      entry,
+      replace(request, "mass", list(as.double(scheme$is_centre)))
+    )[3:4]
+  }
+  moments <- lapply(moments, matrix, nrow = rows)
   setNames(moments, c("sum", "sum2", "com", "var", "estimate")[seq_along(moments)])
 }
 

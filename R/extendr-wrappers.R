@@ -22,6 +22,8 @@ core_distance_changes <- function(request) .Call(wrap__core_distance_changes, re
 
 core_geyer_changes <- function(request) .Call(wrap__core_geyer_changes, request)
 
+core_inverse <- function(request) .Call(wrap__core_inverse, request)
+
 core_joined_components <- function(request) .Call(wrap__core_joined_components, request)
 
 core_k_changes <- function(request) .Call(wrap__core_k_changes, request)
@@ -34,11 +36,15 @@ core_nearest <- function(request) .Call(wrap__core_nearest, request)
 
 core_pair_counts <- function(request) .Call(wrap__core_pair_counts, request)
 
+core_pair_effects <- function(request) .Call(wrap__core_pair_effects, request)
+
 core_pair_variance <- function(request) .Call(wrap__core_pair_variance, request)
 
 core_perfect <- function(request) .Call(wrap__core_perfect, request)
 
 core_posterior <- function(request) .Call(wrap__core_posterior, request)
+
+core_product <- function(request) .Call(wrap__core_product, request)
 
 core_profile <- function(request) .Call(wrap__core_profile, request)
 
@@ -51,6 +57,10 @@ core_run_length <- function(request) .Call(wrap__core_run_length, request)
 core_scan <- function(request) .Call(wrap__core_scan, request)
 
 core_space_time_pairs <- function(request) .Call(wrap__core_space_time_pairs, request)
+
+core_sparse_regress <- function(request) .Call(wrap__core_sparse_regress, request)
+
+core_sparse_statistics <- function(request) .Call(wrap__core_sparse_statistics, request)
 
 core_statistics <- function(request) .Call(wrap__core_statistics, request)
 
@@ -65,5 +75,7 @@ core_total <- function(request) .Call(wrap__core_total, request)
 core_triplet_changes <- function(request) .Call(wrap__core_triplet_changes, request)
 
 core_unclaimed_areas <- function(request) .Call(wrap__core_unclaimed_areas, request)
+
+core_weighted_square <- function(request) .Call(wrap__core_weighted_square, request)
 
 core_weighted_statistics <- function(request) .Call(wrap__core_weighted_statistics, request)

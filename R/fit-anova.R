@@ -94,7 +94,8 @@ changes_core <- function(fits, warn) {
   core_of <- function(fit) {
     terms <- components(fit$interaction)[creators(fit$interaction) == "HardcoreST"]
     cylinders <- unname(lapply(terms, `[[`, "par"))
-    list(max(0, describe_interaction(fit$interaction)$hard_core), cylinders)
+    by_type <- setdiff(lifted_cores(fit$interaction), 0)
+    list(max(0, describe_interaction(fit$interaction)$hard_core), cylinders, sort(by_type))
   }
   cores <- lapply(fits, core_of)
   changes <- !as.logical(Map(identical, cores[-1], cores[-length(cores)]))
@@ -201,25 +202,21 @@ compare_nested <- function(a, b, is_adjusted, is_score, variance) {
     return(c(deviance, NA))
   }
   null <- with_theta(b, nesting$theta)
+  null$is_loose <- nesting$is_loose
   parts <- score_moments(null, variance$fine, variance$hardcore)
-  inverse <- invert(parts$hessian)
+  inverse <- bread(parts)
   score <- pseudoscore(null)
   departure <- drop(crossprod(nesting$extra, inverse %*% score))
   quadratic <- function(covariance) {
     sum(departure * solve(crossprod(nesting$extra, covariance %*% nesting$extra), departure))
   }
-  robust <- quadratic(inverse %*% parts$variance %*% inverse)
+  robust <- quadratic(multiply(multiply(inverse, parts$variance), inverse))
   c(if (is_adjusted) deviance * robust / quadratic(inverse) else deviance, robust)
 }
 
 pseudoscore <- function(fit) {
   design <- quadrature_design(fit)
-  colSums(design$matrix * (design$is_data - fitted_mass(fit, design$lambda, design$weight)))
-}
-
-# The expected number of data points at a quadrature point.
-fitted_mass <- function(fit, lambda, weight) {
-  if (is_logistic(fit)) lambda / (lambda + dummy_intensity(fit)) else weight * lambda
+  column_sums(scale_rows(design$matrix, design$is_data - design$weight * design$lambda))
 }
 
 # The small fit's coefficients as those of the large one, and the contrasts that it holds at zero.
@@ -228,17 +225,49 @@ nest_fit <- function(small, large) {
   check_estimated(large, "The test")
   inner <- quadrature_design(small)
   outer <- quadrature_design(large)
+  if (inherits(large, "hppm_types")) {
+    return(nest_typed(small, large, inner, outer))
+  }
   possible <- outer$offset > -Inf
   scale <- sqrt(colSums(outer$matrix[possible, , drop = FALSE]^2))
   decomposition <- qr(sweep(outer$matrix[possible, , drop = FALSE], 2, scale, "/"), tol = 1e-11)
   columns <- cbind(inner$offset - outer$offset, inner$matrix)[possible, , drop = FALSE]
   is_nested <- all(inner$offset[possible] > -Inf) &&
     all(colSums(qr.resid(decomposition, columns)^2) <= 1e-12 * colSums(columns^2))
-  if (!is_nested) {
-    abort("not_nested", "The models are not nested: neither is a special case of the other.")
-  }
+  check_nested(is_nested)
   embedding <- qr.coef(decomposition, columns)
   basis <- qr(embedding[, -1, drop = FALSE])
   extra <- qr.Q(basis, complete = TRUE)[, seq_along(scale) > basis$rank, drop = FALSE]
   list(theta = drop(embedding %*% c(1, replace_na(small$theta, 0))) / scale, extra = extra * scale)
+}
+
+check_nested <- function(is_nested) {
+  if (!is_nested) {
+    abort("not_nested", "The models are not nested: neither is a special case of the other.")
+  }
+}
+
+# The same from cross-products, since the designs may be sparse and have columns that are not
+# determined. `inner` and `outer` are the designs of `small` and `large`.
+nest_typed <- function(small, large, inner, outer) {
+  possible <- outer$offset > -Inf
+  check_nested(all(inner$offset[possible] > -Inf))
+  is_fitted <- !is.na(small$theta)
+  gap <- cbind(gap = inner$offset - outer$offset)
+  columns <- join_columns(gap, inner$matrix[, is_fitted, drop = FALSE])[possible, , drop = FALSE]
+  design <- outer$matrix[possible, , drop = FALSE]
+  inverse <- partial_inverse(weighted_square(design), !is.na(large$theta))
+  products <- cross(design, columns)
+  embedding <- multiply(inverse[, , drop = FALSE], products)
+  check_nested(all(colSums(embedding * products) >= (1 - 1e-8) * column_sums(columns^2)))
+  embedding[abs(embedding) < 1e-9] <- 0
+  theta <- drop(embedding %*% c(1, pmax(small$theta[is_fitted], -30)))
+  # A pair that the small model forbids has no information left.
+  is_barred <- rowSums(abs(embedding[, 1 + which(!is_estimated(small)[is_fitted]), drop = FALSE])) >
+    0
+  kept <- attr(inverse, "kept") & !is_barred
+  basis <- qr(embedding[kept, -1, drop = FALSE])
+  extra <- qr.Q(basis, complete = TRUE)[, seq_len(sum(kept)) > basis$rank, drop = FALSE]
+  theta[!attr(inverse, "kept")] <- NA
+  list(theta = theta, is_loose = is_barred, extra = place_rows(extra, which(kept), length(kept)))
 }

@@ -2,7 +2,7 @@
 
 # As in predict.glm(), an aliased column does not count. A coefficient of -Inf times 0 is 0.
 linear_predictor <- function(design, theta) {
-  drop(design$matrix %*% pmax(replace_na(theta, 0), -1e300)) + design$offset
+  as.vector(design$matrix %*% pmax(replace_na(theta, 0), -1e300)) + design$offset
 }
 
 log_trend <- function(fit, sites) {
@@ -23,11 +23,17 @@ site_design <- function(
   trend = trend_design(fit$first_order, sites)
 ) {
   terms <- interaction_columns(fit$interaction, X, sites, identity, fit$correction)
-  matrix <- matrix(0, length(identity), length(fit$theta), dimnames = list(NULL, names(fit$theta)))
-  matrix[, !fit$is_interaction] <- trend$matrix
-  matrix[, fit$is_interaction] <- terms$matrix
+  has_types <- inherits(fit, "hppm_types")
+  matrix <- (if (has_types) join_columns else cbind)(trend$matrix, terms$matrix)
+  if (is.unsorted(fit$is_interaction)) {
+    matrix <- matrix[, order(order(fit$is_interaction)), drop = FALSE]
+  }
+  dimnames(matrix) <- list(NULL, names(fit$theta))
   design <- list(matrix = matrix, offset = trend$offset + terms$offset, trend_offset = trend$offset)
-  c(design, list(lambda = exp(linear_predictor(design, fit$theta))))
+  c(
+    design,
+    list(lambda = exp(linear_predictor(design, fit$theta)), rho = dummy_intensity(fit, sites))
+  )
 }
 
 # At the quadrature points in `rows`.
@@ -36,7 +42,7 @@ quadrature_design <- function(fit, rows = fit$used) {
   fit$first_order <- take_trend(fit$first_order, rows)
   design <- site_design(fit, take_sites(sites, rows), sites$identity[rows])
   # Data and dummy points together have intensity lambda + rho.
-  weight <- if (is_logistic(fit)) 1 / (design$lambda + sites$rho) else sites$weight[rows]
+  weight <- if (is_logistic(fit)) 1 / (design$lambda + design$rho) else sites$weight[rows]
   c(design, list(weight = weight, is_data = sites$identity[rows] > 0))
 }
 
@@ -44,7 +50,11 @@ data_sites <- function(X) c(as_sites(X), list(identity = seq_len(X$n), window = 
 
 is_data_used <- function(fit) {
   used <- fit[["used"]]
-  if (is.numeric(used)) rows_in_use(fit, data_sites(data_pattern(fit))) else used[seq_len(nobs(fit))]
+  if (is.numeric(used)) {
+    rows_in_use(fit, data_sites(data_pattern(fit)))
+  } else {
+    used[seq_len(nobs(fit))]
+  }
 }
 
 data_rows <- function(fit) which(is_data_used(fit))
@@ -79,10 +89,9 @@ domain_design <- function(fit, sites, identity = integer(length(sites$x))) {
   }
   design <- site_design(fit, kept, identity[inside], trend = trend)
   known <- !is.na(design$lambda)
-  matrix <- matrix(0, length(identity), length(fit$theta))
-  matrix[inside[known], ] <- design$matrix[known, ]
   list(
-    matrix = matrix,
+    matrix = place_rows(design$matrix[known, , drop = FALSE], inside[known], length(identity)),
+    rho = dummy_intensity(fit, sites),
     lambda = replace(numeric(length(identity)), inside[known], design$lambda[known])
   )
 }
@@ -90,7 +99,7 @@ domain_design <- function(fit, sites, identity = integer(length(sites$x))) {
 log_pseudolikelihood <- function(fit) {
   design <- quadrature_design(fit)
   cost <- if (is_logistic(fit)) {
-    log1p(design$lambda / dummy_intensity(fit))
+    log1p(design$lambda / design$rho)
   } else {
     design$weight * design$lambda
   }

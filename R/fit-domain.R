@@ -101,7 +101,7 @@ subset_rows <- function(subset, sites, covfunargs) {
 # Evaluates the trend on the quadrature. Returns it settled, with its design and the rows to use.
 trend_on_quadrature <- function(trend, sites, rows, frame = trend_frame(trend, sites)) {
   rows <- complete_rows(frame, sites, rows)
-  trend <- centre_trend(settle_trend(trend, frame, rows), frame, sites, rows)
+  trend <- centre_trend(settle_trend(trend, frame, rows, sites$identity > 0), frame, sites, rows)
   design <- trend_design(trend, sites, frame)
   trend$contrasts <- attr(design$matrix, "contrasts")
   check_finite_design(design, rows, sites$identity > 0)
@@ -140,7 +140,9 @@ complete_rows <- function(frame, sites, rows) {
 
 check_finite_design <- function(design, rows, is_data) {
   if (!is.finite(sum(design$matrix))) {
-    infinite <- colnames(design$matrix)[colSums(!is.finite(design$matrix) & rows) > 0]
+    infinite <- colnames(design$matrix)[
+      column_sums(scale_rows(map_entries(design$matrix, Negate(is.finite)), rows)) > 0
+    ]
     if (length(infinite)) {
       abort("covariate", "The term %s is infinite at some quadrature points.", backticked(infinite))
     }

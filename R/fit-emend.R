@@ -46,7 +46,7 @@ emend.hppm <- function(object, ..., fatal = FALSE, trace = FALSE) {
 
 without_aliased_terms <- function(fit) {
   trend <- fit$spec$trend
-  if (!anyNA(fit$theta[!fit$is_interaction])) {
+  if (!anyNA(fit$theta[!fit$is_interaction]) || inherits(fit, "hppm_types")) {
     return(trend)
   }
   term <- attr(
@@ -83,10 +83,20 @@ simpler_interactions <- function(fit) {
   thetas <- split_coefficients(fit$interaction, interaction_coef(fit))
   is_stable <- ask_components(fit$interaction, interaction_coef(fit), "stable")
   simplify <- function(k) {
-    options <- kinds[[terms[[k]]$creator]]$simpler(thetas[[k]], kind_par(terms[[k]]))
+    options <- if (is_lifted(terms[[k]])) {
+      simpler_lifts(terms[[k]], lift_faults(fit$interaction, interaction_coef(fit))$blocks[[k]])
+    } else {
+      kinds[[terms[[k]]$creator]]$simpler(thetas[[k]], kind_par(terms[[k]]))
+    }
     lapply(options, function(term) combine_terms(replace(terms, k, list(term))))
   }
-  do.call(c, lapply(which(vapply(thetas, anyNA, NA) | !is_stable), simplify))
+  do.call(
+    c,
+    lapply(
+      which((vapply(thetas, anyNA, NA) & !vapply(terms, is_lifted, NA)) | !is_stable),
+      simplify
+    )
+  )
 }
 
 combine_terms <- function(terms) {

@@ -27,7 +27,7 @@ prepare_interaction <- function(interaction, X) space_of(X)$prepare(interaction,
 
 prepare_planar <- function(interaction, X) {
   delayedAssign("closest", closest_pair(X))
-  interaction <- resolve_interaction(interaction, closest)
+  interaction <- resolve_interaction(interaction, closest, X)
   check_hard_core(interaction, closest)
   interaction
 }
@@ -130,7 +130,11 @@ fit_glm <- function(spec, interaction, sites, domain, level) {
   frame <- level$frame %||% trend_frame(spec$trend, sites)
   trend <- trend_on_quadrature(spec$trend, sites, domain, frame)
   used <- which(trend$rows)
-  terms <- if (identical(used, level$used)) level$terms else columns_at(interaction, spec, sites, used)
+  terms <- if (identical(used, level$used)) {
+    level$terms
+  } else {
+    columns_at(interaction, spec, sites, used)
+  }
   fit_rows(spec, trend, sites, terms, if (isTRUE(level$attained)) level$theta)
 }
 
@@ -151,7 +155,7 @@ fit_rows <- function(spec, trend, sites, terms, guess = NULL) {
   estimate <- if (has_closed_form(spec)) {
     list(attained = TRUE)
   } else {
-    regress(rows, terms$matrix, order, spec$gcontrol, !is.null(sites$count), guess)
+    space_of(spec$X)$regress(rows, terms$matrix, order, spec$gcontrol, !is.null(sites$count), guess)
   }
   c(
     estimate,
@@ -173,18 +177,19 @@ columns_at <- function(interaction, spec, sites, rows) {
 # In a logistic scheme each point is one trial, and the dummies' intensity is an offset.
 regression_rows <- function(design, sites, used, offset = 0) {
   is_logistic <- !is.null(sites$rho)
+  rho <- rho_at(sites$rho, sites$marks[used])
   list(
     trend = design$matrix[used, , drop = FALSE],
-    offset = design$offset[used] - log(sites$rho %||% 1) + offset,
+    offset = design$offset[used] - log(rho %||% 1) + offset,
     weight = if (is_logistic) rep(1, length(used)) else sites$weight[used],
     count = sites$count[used] %||% as.double(sites$identity[used] > 0),
     logistic = is_logistic,
-    rho = sites$rho
+    rho = rho
   )
 }
 
 # What makes the regression's maximum comparable with a log pseudolikelihood.
-criterion_constant <- function(rows) sum(rows$count) * log(rows$rho %||% 1)
+criterion_constant <- function(rows) sum(rows$count * log(rows$rho %||% 1))
 
 # Indices into (trend columns, interaction columns). As in a formula, products such as x:y come
 # last.
@@ -207,7 +212,9 @@ count_used <- function(used, n) {
 }
 
 fit_uniform_poisson <- function(X, rbord, n) {
-  theta <- log(n / if (rbord > 0) eroded.areas(Window(X), rbord) else area(X))
+  theta <- log(
+    n / max(1, nlevels(X$marks)) / if (rbord > 0) eroded.areas(Window(X), rbord) else area(X)
+  )
   list(c("log(lambda)" = theta), n * (theta - 1))
 }
 
@@ -220,7 +227,7 @@ shared_quadrature <- function(fit) if (!is_converged(fit[["Q"]])) fit[["Q"]]
 warn_about_fit <- function(fit) {
   warn_about_convergence(fit[["Q"]]$param$convergence, fit$attained)
   inflation <- max(dummy_inflation(fit))
-  if (fit$method == "logi" && inflation >= tolerable_inflation) {
+  if (fit$method == "logi" && inflation >= tolerable_inflation && !inherits(fit, "hppm_types")) {
     warn(
       "quadrature",
       c(
@@ -230,7 +237,11 @@ warn_about_fit <- function(fit) {
       hint = "Use `method = \"converged\"`, or a larger `nd`."
     )
   }
-  aliased <- names(fit$theta)[is.na(fit$theta)]
+  notes <- type_notes(fit)
+  if (length(notes)) {
+    warn("sparse_types", paste(notes, collapse = "\n"))
+  }
+  aliased <- if (!inherits(fit, "hppm_types")) names(fit$theta)[is.na(fit$theta)]
   if (length(aliased)) {
     warn(
       "aliased",

@@ -30,7 +30,10 @@ parameters.default <- function(model, ...) {
 parameters.hppm <- function(model, ...) {
   check_unused(list(...))
   trend <- coef(model)[!model$is_interaction]
-  if (identical(formula(model)[[2]], 1)) {
+  if (inherits(model, "hppm_types") && is_constant_trend(model$first_order)) {
+    trend <- type_levels(model)
+    names(trend) <- paste0("beta_", names(trend))
+  } else if (identical(formula(model)[[2]], 1)) {
     trend <- setNames(exp(trend), if (!is_poisson(model$interaction)) "beta")
   }
   fitted <- natural_parameters(model$interaction, interaction_coef(model))
@@ -103,6 +106,11 @@ coef.summary.hfii <- function(object, ...) coef(object$fitted)
 #' @rdname parameters
 #' @export
 plot.hfii <- function(x, ..., d = NULL, plotit = TRUE) {
+  if (has_lifts(x$interaction)) {
+    need_package("spatstat.model", "This plot")
+    x$interaction <- to_spatstat_interaction(x$interaction)
+    return(invisible(plot(structure(x, class = "fii"), ...)))
+  }
   largest <- 1.25 * reach(x, epsilon = 1e-3)
   d <- check_distances(d %||% seq(0, if (largest > 0) largest else 1, length.out = 1024), "d")
   h <- exp(log_pair_factor(x$interaction, x$coefs, d))

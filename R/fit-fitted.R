@@ -75,6 +75,11 @@ model.matrix.hppm <- function(object, ..., keepNA = TRUE, data = NULL, Q = NULL,
   if (!is.null(Q)) {
     sites <- if (is_quad(Q)) quadrature_sites(Q) else check_sites(Q, "Q")
   }
+  types <- types_of(data_pattern(fit))
+  if (!is.null(types)) {
+    sites$marks <- sites$marks %||% data[["marks"]]
+    sites <- as_known_types(sites, types, "data")
+  }
   fit$first_order <- with_covariates(fit$first_order, if (is.data.frame(data)) data)
   X <- if (is_quad(Q)) Q$data else data_pattern(fit)
   matrix <- site_design(fit, as_sites(sites), sites$identity %||% match_sites(sites, X), X)$matrix
@@ -82,7 +87,7 @@ model.matrix.hppm <- function(object, ..., keepNA = TRUE, data = NULL, Q = NULL,
     subset <- is_inside(sites, check_window(subset, "subset", like = Window(fit)))
   }
   matrix <- matrix[subset, , drop = FALSE]
-  if (check_flag(keepNA, "keepNA")) matrix else matrix[complete.cases(matrix), , drop = FALSE]
+  if (check_flag(keepNA, "keepNA")) matrix else matrix[!is.na(row_sums(matrix)), , drop = FALSE]
 }
 
 #' @rdname fitted.hppm
@@ -100,7 +105,7 @@ model.frame.hppm <- function(formula, ...) {
   columns <- c(
     list(.mpl.Y = (sites$identity > 0) / sites$weight),
     variables,
-    as.data.frame(terms$matrix),
+    as.data.frame(as.matrix(terms$matrix)),
     list(`(weights)` = sites$weight)
   )
   structure(columns, row.names = c(NA, -length(sites$x)), class = "data.frame")

@@ -55,7 +55,7 @@ maximise_likelihood <- function(fit, settings) {
     if (move$outcome != "far") {
       if (noise <= tol || move$outcome == "boundary") {
         # The chains start from the data, and may have stayed near them only for want of time.
-        needed <- pilot_length(chain_request(model, theta, settings), settings, brackets = TRUE)
+        needed <- longest_pilot(model, theta, settings)
         sample$is_settled <- sample$is_settled && needed$settled
         if (!needed$settled || needed$steps <= 4 * sample$steps) {
           break
@@ -119,11 +119,11 @@ is_valid_at <- function(fit, theta) is_integrable(fit$interaction, theta[fit$is_
 # The fit with the coefficients that stop it from being simulated set to 0.
 valid_start <- function(fit) {
   check_estimated(fit, "The likelihood")
-  if (!fit$attained) {
+  if (!fit$attained || !all(is_estimated(fit))) {
     abort(
       "not_converged",
       "The likelihood has no maximum at finite coefficients, as when there are no close pairs.",
-      hint = "Use Hardcore() for that term, or a larger radius."
+      hint = c(type_notes(fit), "Use Hardcore() for that term or pair, or a larger radius.")
     )
   }
   if (!valid(fit)) {
@@ -145,29 +145,35 @@ expected_count <- function(fit) {
 likelihood_model <- function(fit) {
   check_simulable_trend(fit$first_order)
   X <- data_pattern(fit)
+  types <- types_of(X)
   window <- if (fit$rbord > 0) erosion(Window(X), fit$rbord) else Window(X)
   is_free <- is_data_used(fit)
   is_plain <- is_constant_trend(fit$first_order) && is.null(fit$spec$subset) && is.rectangle(window)
-  grid <- if (is_plain) as.mask(window, dimyx = 2) else fine_grid(fit, window)
+  shrink <- min(1, 2 / sqrt(length(types)))
+  grid <- if (is_plain) as.mask(window, dimyx = 2) else fine_grid(fit, window, shrink)
   source <- pixel_sources(window, grid)
   centres <- take_sites(pixel_centres(grid), replace_na(source, source[!is.na(source)][1]))
+  centres <- if (is.null(types)) centres else with_each_type(centres, types)
   design <- trend_design(fit$first_order, centres)
-  is_open <- !is.na(source) & complete.cases(design$matrix, design$offset)
+  is_open <- !is.na(source) & !is.na(row_sums(design$matrix) + design$offset)
   if (!is.null(fit$spec$subset)) {
     is_open <- is_open & subset_rows(fit$spec$subset, centres, fit$first_order$covfunargs)
   }
-  design$matrix[!is_open, ] <- 0
+  design$matrix <- place_rows(
+    design$matrix[is_open, , drop = FALSE],
+    which(is_open),
+    length(is_open)
+  )
   design$offset[!is_open] <- -Inf
   list(
     fit = fit,
     grid = grid,
     design = design,
-    window = window,
-    observed = colSums(trend_design(fit$first_order, take_sites(X, is_free))$matrix),
+    stages = likelihood_stages(fit, is_free),
     request = list(
       window = core_window(window),
-      x_start = take_sites(X, is_free),
-      fixed = take_sites(X, !is_free),
+      period = if (!is.null(types)) c(0, length(types), 1),
+      types = max(1, length(types)),
       periodic = fit$correction == "periodic",
       track = FALSE,
       summarise = TRUE
@@ -175,7 +181,28 @@ likelihood_model <- function(fit) {
   )
 }
 
-chain_request <- function(model, theta, settings) {
+# The likelihood has one factor, or in a hierarchy one for each type given the earlier ones. Each
+# has the points that are `free` and `fixed`, the types that are `open`, and the `observed` trend.
+likelihood_stages <- function(fit, is_free) {
+  X <- data_pattern(fit)
+  stage <- function(free, fixed, open) {
+    free <- take_sites(X, free)
+    observed <- column_sums(trend_design(fit$first_order, free)$matrix)
+    list(free = free, fixed = take_sites(X, fixed), open = open, observed = observed)
+  }
+  order <- simulation_order(fit$interaction)
+  if (is.null(order)) {
+    return(list(stage(is_free, !is_free, seq_len(max(1, nlevels(X$marks))))))
+  }
+  level <- match(as.integer(X$marks), order)
+  of_level <- function(k) {
+    fixed <- which(level < k | (level == k & !is_free))
+    stage(level == k & is_free, fixed[order(level[fixed])], order[k])
+  }
+  lapply(seq_along(order), of_level)
+}
+
+chain_request <- function(model, stage, theta, settings) {
   fit <- model$fit
   trend <- exp(linear_predictor(model$design, theta[!fit$is_interaction]))
   request <- c(
@@ -184,14 +211,20 @@ chain_request <- function(model, theta, settings) {
     list(
       terms = core_terms(fit$interaction),
       theta = unname(theta[fit$is_interaction]),
-      envelope = list(core_raster(model$grid, trend)),
+      envelope = lapply(
+        asplit(matrix(trend, pixel_count(model$grid)), 2),
+        core_raster,
+        grid = model$grid
+      ),
+      x_start = stage$free,
+      fixed = stage$fixed,
       seed = draw_seed()
     )
   )
   if (!is.null(settings$start$n)) {
-    request[c("x_start", "n_start")] <- list(NULL, settings$start$n)
+    request[c("x_start", "n_start")] <- list(NULL, sum(settings$start$n))
   }
-  request
+  with_open_types(request, stage$open)
 }
 
 # With `brackets`, chains from a sparse and a dense start must meet.
@@ -202,38 +235,52 @@ pilot_length <- function(request, settings, brackets) {
   run_core(core_run_length, c(request, brackets = brackets), settings$label)
 }
 
+longest_pilot <- function(model, theta, settings) {
+  of_stage <- function(stage) {
+    pilot_length(chain_request(model, stage, theta, settings), settings, TRUE)
+  }
+  pilots <- do.call(Map, c(c, lapply(model$stages, of_stage)))
+  list(steps = max(pilots$steps), settled = all(pilots$settled))
+}
+
 # S(simulated) - S(data), with a row for each of `draws` states of each chain.
 sample_statistics <- function(model, theta, chains, draws, settings, brackets = FALSE) {
+  samples <- lapply(model$stages, sample_stage, model, theta, chains, draws, settings, brackets)
+  field <- function(name) lapply(samples, `[[`, name)
+  list(
+    deviations = Reduce(`+`, field("deviations")),
+    chain = rep(seq_len(chains), each = draws),
+    steps = max(unlist(field("steps"))),
+    is_settled = all(unlist(field("settled")))
+  )
+}
+
+sample_stage <- function(stage, model, theta, chains, draws, settings, brackets) {
   fit <- model$fit
-  request <- c(chain_request(model, theta, settings), nsim = chains)
+  request <- c(chain_request(model, stage, theta, settings), nsim = chains)
   length <- pilot_length(request, settings, brackets)
   gap <- ceiling(length$steps / 20)
   request[c("nburn", "nsave", "nrep")] <- list(length$steps, gap, length$steps + gap * (draws - 1))
   runs <- run_core(core_metropolis, request, settings$label)
   observed <- run_core(
     core_metropolis,
-    utils::modifyList(request, c(model$request["x_start"], nrep = 0, nsim = 1))
+    replace(request, c("x_start", "nrep", "nsim"), list(stage$free, 0, 1))
   )[[1]]$statistics
   deviations <- matrix(0, chains * draws, length(theta))
-  deviations[, !fit$is_interaction] <- do.call(rbind, lapply(runs, trend_deviations, model))
+  deviations[, !fit$is_interaction] <- do.call(rbind, lapply(runs, trend_deviations, model, stage))
   of_interaction <- function(run) {
     t(matrix(run$statistics, length(observed), draws + 1)[, -1, drop = FALSE] - observed)
   }
   deviations[, fit$is_interaction] <- do.call(rbind, lapply(runs, of_interaction))
-  list(
-    deviations = deviations,
-    chain = rep(seq_len(chains), each = draws),
-    steps = length$steps,
-    is_settled = length$settled
-  )
+  c(length, list(deviations = deviations))
 }
 
 # A simulated point has the covariates of its pixel, as its trend did.
-trend_deviations <- function(run, model) {
-  n_fixed <- length(model$request$fixed$x)
+trend_deviations <- function(run, model, stage) {
   of_state <- function(state) {
-    pixels <- nearest_pixel(model$grid, take_sites(state, seq_along(state$x) > n_fixed))$index
-    colSums(model$design$matrix[pixels, , drop = FALSE]) - model$observed
+    free <- take_sites(state, seq_along(state$x) > length(stage$fixed$x))
+    rows <- nearest_pixel(model$grid, free)$index + pixel_count(model$grid) * (free[["t"]] %||% 0)
+    column_sums(model$design$matrix[rows, , drop = FALSE]) - stage$observed
   }
-  matrix(vapply(run$saved[-1], of_state, model$observed), length(run$saved) - 1, byrow = TRUE)
+  matrix(vapply(run$saved[-1], of_state, stage$observed), length(run$saved) - 1, byrow = TRUE)
 }

@@ -2,13 +2,18 @@
 
 is_logistic <- function(fit) inherits(fit[["Q"]], "logiquad")
 
-dummy_intensity <- function(fit) fit$Q$param$rho
+# At these sites, if it differs by type. NULL unless the fit is logistic.
+dummy_intensity <- function(fit, sites = NULL) {
+  if (is_logistic(fit)) rho_at(fit$Q$param$rho, sites$marks)
+}
+
+rho_at <- function(rho, marks) if (length(rho) > 1) rho[as.integer(marks)] else rho
 
 # The sensitivity, and the variance but for the terms from pairs of data points. Sums over data and
 # dummy points together estimate integrals against lambda + rho.
 logistic_moments <- function(fit) {
   design <- quadrature_design(fit)
-  p <- design$lambda / (design$lambda + dummy_intensity(fit))
+  p <- design$lambda / (design$lambda + design$rho)
   list(
     hessian = weighted_square(design$matrix, p * (1 - p)),
     variance = weighted_square(design$matrix, p * (1 - p)^2) + dummy_variance(fit, design, p)
@@ -18,15 +23,18 @@ logistic_moments <- function(fit) {
 # The variance of the sum of Z p over the dummy points, given the data.
 dummy_variance <- function(fit, design, p) {
   how <- fit$Q$param$how
+  if (how == "path") {
+    return(path_variance(scale_rows(design$matrix, p), design$is_data))
+  }
   is_stratified <- how %in% c("stratrand", "grid", "transgrid")
   if (is_stratified && is_known_everywhere(fit)) {
-    return(stratified_variance(fit, design$matrix * p, !design$is_data))
+    return(stratified_variance(fit, scale_rows(design$matrix, p), !design$is_data))
   }
   poisson <- weighted_square(design$matrix, p^2 * (1 - p))
   if (how != "binomial") {
     return(poisson)
   }
-  total <- colSums(design$matrix * (p * (1 - p)))
+  total <- column_sums(scale_rows(design$matrix, p * (1 - p)))
   poisson - outer(total, total) / sum(!design$is_data & design$offset > -Inf)
 }
 
@@ -36,18 +44,28 @@ stratified_variance <- function(fit, values, is_dummy) {
   tiles <- as.mask(Frame(fit$Q$dummy), dimyx = rev(fit$Q$param$nd))
   centres <- pixel_centres(tiles)
   k <- seq_along(centres$x)
-  second <- domain_design(
-    fit,
-    list(
-      x = centres$x + ((k * 0.7548776662466927) %% 1 - 0.5) * tiles$xstep,
-      y = centres$y + ((k * 0.5698402909980532) %% 1 - 0.5) * tiles$ystep
-    )
+  sites <- list(
+    x = centres$x + ((k * 0.7548776662466927) %% 1 - 0.5) * tiles$xstep,
+    y = centres$y + ((k * 0.5698402909980532) %% 1 - 0.5) * tiles$ystep
   )
-  difference <- second$matrix * (second$lambda / (second$lambda + dummy_intensity(fit)))
+  types <- types_of(fit$Q$data)
+  if (!is.null(types)) {
+    sites <- with_types(sites, 1 + (k * sqrt(2)) %% 1 * length(types), types)
+  }
+  second <- domain_design(fit, sites)
+  terms <- scale_rows(second$matrix, second$lambda / (second$lambda + dummy_intensity(fit)))
   first <- nearest_pixel(
     tiles,
     take_sites(quadrature_sites(fit$Q), which(fit$used)[is_dummy])
   )$index
-  difference[first, ] <- difference[first, ] - values[is_dummy, ]
-  crossprod(difference) / 2
+  own <- values[is_dummy, , drop = FALSE]
+  product <- cross(own, terms[first, , drop = FALSE])
+  (weighted_square(own) + weighted_square(terms) - product - t(product)) / 2
+}
+
+# The same, from each dummy point and the next on their path.
+path_variance <- function(values, is_data) {
+  rows <- which(!is_data)
+  weighted_square(values[rows[-1], , drop = FALSE] - values[rows[-length(rows)], , drop = FALSE]) /
+    2
 }

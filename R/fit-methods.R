@@ -63,7 +63,7 @@ with_coef <- function(fit, new_coef) {
 # What was computed at the estimate no longer holds.
 with_theta <- function(fit, theta) {
   fit$theta[] <- theta
-  fit[c("information", "regridded")] <- NULL
+  fit[c("information", "regridded", "is_loose")] <- NULL
   fit
 }
 
@@ -96,7 +96,7 @@ logLik.hppm <- function(object, ..., new.coef = NULL, warn = TRUE, absolute = FA
 deviance.hppm <- function(object, ...) {
   rows <- data_rows(object)
   saturated <- if (is_logistic(object)) {
-    length(rows) * log(dummy_intensity(object))
+    sum(rep_len(log(dummy_intensity(object, take_sites(data_pattern(object), rows))), length(rows)))
   } else {
     -sum(1 + log(object$Q$w[rows]))
   }
@@ -123,10 +123,13 @@ AIC.hppm <- function(object, ..., k = 2, takeuchi = TRUE, hardcore = TRUE) {
 extractAIC.hppm <- function(fit, scale = 0, k = 2, ..., takeuchi = TRUE, hardcore = TRUE) {
   df <- penalty <- length(fit$theta)
   if (check_flag(takeuchi, "takeuchi") && !is_poisson(fit$interaction)) {
-    fit <- with_theta(upgrade_fit(fit), fit$theta)
+    fit <- upgrade_fit(fit)
+    fit$information <- NULL
     parts <- score_moments(fit, hardcore = check_flag(hardcore, "hardcore"))
     # With no close pairs the trace has no value, and each coefficient counts as one.
-    trace <- function() sum(parts$variance * invert(parts$hessian))
+    # So does each loose one.
+    parts$kept <- parts$shown
+    trace <- function() sum(parts$variance * bread(parts)) + sum(fit$is_loose)
     penalty <- tryCatch(trace(), hybridppm_error_singular = function(e) df)
   }
   c(df, check_nonnegative(k, "k") * penalty - 2 * fit$maxlogpl)
@@ -152,6 +155,13 @@ labels.hppm <- function(object, ...) attr(terms(object), "term.labels")
 #' @export
 getglmfit <- function(object, ...) {
   if (inherits(object, "hppm")) {
+    if (is.null(object$glm) && !has_closed_form(object$spec)) {
+      inform(
+        "no_glm",
+        "There is no glm: the design has more than %s entries, so it was solved as a sparse one.",
+        format(most_dense_entries, big.mark = ",", scientific = FALSE)
+      )
+    }
     object$glm
   } else {
     forward_to_spatstat("spatstat.model", "getglmfit", object, ...)

@@ -100,6 +100,12 @@ rmhmodel.hppm <- function(
   newdata = NULL
 ) {
   check_planar(model, "rmhmodel()")
+  if (inherits(model, "hppm_types")) {
+    twin <- spatstat_fit(with_coef(with_newdata(model, newdata), new.coef))
+    return(
+      spatstat.random::rmhmodel(twin, w %||% Window(model), ..., verbose = FALSE, project = project)
+    )
+  }
   w <- optional(w, check_window, "w")
   process <- as_process(with_newdata(model, newdata), list(...), w, project, new.coef)
   window <- process$window
@@ -124,7 +130,7 @@ rmhmodel.hppm <- function(
 # A term's entry in the `par` of a model for rmh().
 cif_parameters <- function(term, theta) {
   kind <- kinds[[term$creator]]
-  if (kind$cif %in% c(NA, "satpiece")) {
+  if (kind$cif %in% c(NA, "satpiece", "satpair")) {
     abort("unsupported", "spatstat cannot simulate %s().", term$creator, hint = "Use rmh().")
   }
   par <- c(kind$natural(theta, term$par), term$par)

@@ -40,31 +40,45 @@ plot.hppm <- function(
     se = if (check_flag(se %||% (varies && valid(x) && x$attained), "se")) at(se = TRUE)$se
   )
   surfaces <- Filter(Negate(is.null), surfaces)
+  if (inherits(x, "hppm_types")) {
+    for (name in names(surfaces)[check_flag(plot.it, "plot.it")]) {
+      points <- if (check_flag(superimpose, "superimpose")) split(data_pattern(x))
+      draw_surfaces(surfaces[[name]], how, points, paste0(names(surfaces[[name]]), ": ", name), ...)
+    }
+    return(invisible(surfaces))
+  }
   if (check_flag(plot.it, "plot.it")) {
-    draw_surfaces(surfaces, how, if (check_flag(superimpose, "superimpose")) data_pattern(x), ...)
+    points <- if (check_flag(superimpose, "superimpose")) {
+      rep(list(data_pattern(x)), length(surfaces))
+    }
+    draw_surfaces(surfaces, how, points, surface_titles[names(surfaces)], ...)
   }
   invisible(lapply(surfaces, list))
 }
 
-draw_surfaces <- function(surfaces, how, X, ...) {
-  titles <- c(
-    trend = "Fitted trend",
-    cif = "Conditional intensity",
-    se = "Standard error of the trend"
-  )
-  local_panels(
-    length(surfaces) * length(how),
-    c(length(how), length(surfaces)),
-    mar = c(1, 1, 2, 3)
-  )
+surface_titles <- c(
+  trend = "Fitted trend",
+  cif = "Conditional intensity",
+  se = "Standard error of the trend"
+)
+
+# Each surface has its pattern in `points`, if any, and its title.
+draw_surfaces <- function(surfaces, how, points, titles, ...) {
+  panels <- length(surfaces) * length(how)
+  if (length(surfaces) > 3) {
+    local_panels(panels, mar = c(1, 1, 2, 3))
+  } else {
+    local_panels(panels, c(length(how), length(surfaces)), mar = c(1, 1, 2, 3))
+  }
   for (style in how) {
-    for (name in names(surfaces)) {
-      surface <- surfaces[[name]]
+    for (k in seq_along(surfaces)) {
+      surface <- surfaces[[k]]
+      X <- points[[k]]
       if (style == "image") {
-        plot_surface(surface, titles[[name]], ...)
+        plot_surface(surface, titles[[k]], ...)
       } else {
         draw <- list(contour = graphics::contour, persp = graphics::persp)[[style]]
-        call_with_defaults(function(...) draw(surface, ...), list(main = titles[[name]]), ...)
+        call_with_defaults(function(...) draw(surface, ...), list(main = titles[[k]]), ...)
       }
       if (style != "persp") graphics::points(X$x, X$y, pch = 21, bg = "white", cex = 0.6)
     }

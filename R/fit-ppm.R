@@ -43,7 +43,7 @@
 #' of class `hybridppm_warning_quadrature`. Noise from a logistic fit's dummy points does not count
 #' while its standard errors allow for it.
 #'
-#' @param Q A formula with a point pattern on its left; or an unmarked point pattern; or a
+#' @param Q A formula with a point pattern on its left; or a point pattern; or a
 #'   quadrature scheme from [spatstat.geom::quadscheme()].
 #' @param trend A formula for the log trend, with no left side. If `Q` is a formula, the second
 #'   argument is the interaction.
@@ -57,6 +57,8 @@
 #' @param clipwin A window to which the pattern is cut before fitting.
 #' @param window The window, if the points are `sf` or `terra` points or a table of coordinates. See
 #'   [input] for the forms that both may take.
+#' @param marks The column that has the types, in a table, an `sf` object or a data frame of marks.
+#'   Without it a table has no types. See [types].
 #' @param coords The names of the table's columns with x and y, if they are not plain.
 #' @param correction The edge correction. `"border"` leaves out the part of the window within
 #'   `rbord` of its edge. `"none"` suits a process that does not exist beyond the window.
@@ -130,7 +132,8 @@ ppm <- function(
   verb = TRUE,
   tol = NULL,
   coords = NULL,
-  quad.args = list()
+  quad.args = list(),
+  marks = NULL
 ) {
   if (is_called_by_spatstat(sys.nframe())) {
     return(eval(as.call(c(quote(spatstat.model::ppm), as.list(sys.call())[-1])), parent.frame()))
@@ -150,21 +153,23 @@ read_spec <- function(args, call, caller) {
   data <- check_data(args$covariates, used = used)
   model <- read_model(args, call, data)
   covfunargs <- check_named_list(args$covfunargs, "covfunargs")
-  pattern <- with_window(model$pattern, args$window, model$name, args$coords)
+  pattern <- with_window(model$pattern, args$window, model$name, args$coords, args$marks)
   pattern <- read_pattern(pattern, model$name)
   space <- space_of(pattern$X)
   trend <- new_trend(model$trend, data, covfunargs, space)
+  interaction <- as_interaction(model$interaction)
   spec <- c(
     pattern,
     list(
       name = model$name,
       data = data,
-      interaction = as_interaction(model$interaction),
+      interaction = interaction,
       trend = trend,
       subset = new_subset(evalq(substitute(subset), args), data, caller, space)
     ),
-    read_settings(args, if (is.null(call$method)) default_method(pattern, trend, args))
+    read_settings(args, if (is.null(call$method)) default_method(pattern, trend, interaction, args))
   )
+  spec$type_column <- args$marks
   spec$method <- method_for_scheme(spec)
   check_crs(c(spec$trend$variables, spec$subset$variables), Window(spec$X))
   check_dimensions(spec$interaction, space, paste0("`", spec$name, "`"))
@@ -215,7 +220,7 @@ read_model <- function(args, call, data) {
   )
 }
 
-with_window <- function(points, window, name, coords) {
+with_window <- function(points, window, name, coords, marks = NULL) {
   if (!is_bare(points)) {
     check_no_coords(coords, name)
     if (!is.null(window)) {
@@ -226,7 +231,7 @@ with_window <- function(points, window, name, coords) {
         hint = "Use `clipwin` to cut it."
       )
     }
-    return(points)
+    return(with_type_column(points, marks, name))
   }
   table <- read_table(points, name, coords)
   if (is.null(window)) {
@@ -237,6 +242,7 @@ with_window <- function(points, window, name, coords) {
       hint = "It is the region that was searched, including the parts with no points."
     )
   }
+  table$sites$marks <- if (!is.null(marks)) type_column(table$others, marks, name, table$rows)
   as_planar(table, window, name, coords)
 }
 

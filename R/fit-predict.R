@@ -13,7 +13,7 @@
 #'   intensity given `X`; `"intensity"`; or `"count"` for the expected number of points. The last
 #'   two are exact for a Poisson process. For a pairwise interaction they use the
 #'   Poisson-saddlepoint approximation (Baddeley and Nair, 2012), and for others you must
-#'   [simulate()].
+#'   [simulate()]. With [types], `"probability"` gives each type's chance, given `X`.
 #' @param se Whether to give standard errors too, by the delta method.
 #' @param interval `"confidence"` for limits on the prediction, or `"prediction"` for limits on a
 #'   count.
@@ -44,7 +44,7 @@ predict.hppm <- function(
   ngrid = NULL,
   locations = NULL,
   covariates = NULL,
-  type = c("trend", "cif", "intensity", "count"),
+  type = c("trend", "cif", "intensity", "count", "probability"),
   se = FALSE,
   interval = c("none", "confidence", "prediction"),
   level = 0.95,
@@ -62,6 +62,7 @@ predict.hppm <- function(
   rule.pix = NULL
 ) {
   check_unused(list(...), "spatstat.model::predict.ppm")
+  type <- if (is.character(type) && length(type) > 1) type[1] else type
   type <- check_choice(type, "type", eval(formals()$type), c(lambda = "cif"))
   if (!isFALSE(total %||% FALSE)) {
     type <- "count"
@@ -89,14 +90,27 @@ predict.hppm <- function(
   at <- function(sites) {
     predict_sites(fit, sites, type, X, check_flag(ignore.hardcore, "ignore.hardcore"))
   }
-  if (type != "count") {
-    place <- target(window)
-    return(with_errors(at(place$sites), errors, se, interval, level, function(values) {
-      fill_target(place, values)
-    }))
+  finish <- function(prediction, shape) with_errors(prediction, errors, se, interval, level, shape)
+  if (type == "count") {
+    targets <- lapply(count_regions(fit, window, locations), target)
+    return(
+      for_each_type(
+        fit,
+        function(typed) finish(predict_counts(targets, function(u) at(typed(u))), identity)
+      )
+    )
   }
-  counts <- predict_counts(lapply(count_regions(fit, window, locations), target), at)
-  with_errors(counts, errors, se, interval, level, identity)
+  place <- target(window)
+  if (type == "probability") {
+    return(type_probabilities(fit, place, X))
+  }
+  shape <- function(values) fill_target(place, values)
+  given <- located_types(fit, locations, place$sites)
+  if (is.null(given)) {
+    for_each_type(fit, function(typed) finish(at(typed(place$sites)), shape))
+  } else {
+    finish(at(given), shape)
+  }
 }
 
 prediction_window <- function(window, coords) {
@@ -105,11 +119,20 @@ prediction_window <- function(window, coords) {
 
 # The pattern that the conditional intensity is given.
 given_pattern <- function(X, fit, coords) {
+  types <- types_of(data_pattern(fit))
   if (is_bare(X)) {
-    as_planar(read_table(X, "X", if (!is_geometry(X)) coords), Window(fit), "X")
-  } else {
-    check_pattern(X %||% data_pattern(fit), "X")
+    table <- read_table(X, "X", if (!is_geometry(X)) coords)
+    table$sites <- located_types(fit, X, table$sites) %||% table$sites
+    X <- as_planar(table, Window(fit), "X")
   }
+  X <- X %||% data_pattern(fit)
+  if (is.null(types) || !is.ppp(X)) {
+    return(check_pattern(X, "X"))
+  }
+  check_typed_pattern(
+    as_known_types(with_type_column(X, fit$spec$type_column, "X"), types, "X"),
+    "X"
+  )
 }
 
 count_regions <- function(fit, window, locations) {
@@ -135,15 +158,19 @@ predict_sites <- function(fit, sites, type, X, ignore_hardcore) {
   }
   value <- exp(linear_predictor(design, own$theta))
   if (type %in% c("intensity", "count")) {
+    if (!is_poisson(fit$interaction)) {
+      check_no_types(fit, "The approximate intensity")
+    }
     value <- fitted_intensity(fit, value)
   }
-  list(value = value, gradient = design$matrix * value)
+  list(value = value, gradient = scale_rows(design$matrix, value))
 }
 
 predict_counts <- function(targets, at) {
   integrate <- function(target) {
     pixels <- at(target$sites)
-    colSums(cbind(pixels$value, pixels$gradient), na.rm = TRUE) *
+    known <- !is.na(pixels$value)
+    c(sum(pixels$value[known]), column_sums(pixels$gradient[known, , drop = FALSE])) *
       target$mask$xstep *
       target$mask$ystep
   }
@@ -158,12 +185,15 @@ prediction_covariance <- function(fit, type, interval, hardcore) {
       "The intensity of a model with interaction is approximate, and has no standard error."
     )
   }
+  if (type == "probability") {
+    abort("unsupported", "`type = \"probability\"` has no standard errors or intervals.")
+  }
   if (interval == "prediction" && type != "count") {
     abort("unsupported", "`interval = \"prediction\"` applies only to `type = \"count\"`.")
   }
   kept <- type == "cif" | !fit$is_interaction
   parts <- score_moments(fit, hardcore = check_flag(hardcore, "hardcore"))
-  sandwich(parts)[kept, kept, drop = FALSE]
+  sandwich(parts, names(fit$theta))[kept, kept, drop = FALSE]
 }
 
 # Adds standard errors by the delta method. `shape` turns values into the form to return.
@@ -172,7 +202,11 @@ with_errors <- function(prediction, covariance, se, interval, level, shape) {
   if (is.null(covariance)) {
     return(shape(value))
   }
-  error <- sqrt(rowSums((prediction$gradient %*% covariance) * prediction$gradient))
+  used <- which(!column_sums(abs(prediction$gradient)) %in% 0)
+  gradient <- as.matrix(prediction$gradient[, used, drop = FALSE])
+  covariance <- covariance[used, used, drop = FALSE]
+  error <- sqrt(rowSums((gradient %*% replace_na(covariance, 0)) * gradient))
+  error[rowSums(gradient[, is.na(diag(covariance)), drop = FALSE] != 0) > 0] <- NA
   estimate <- shape(value)
   if (interval != "none") {
     # A future count varies about its mean as well.

@@ -2,9 +2,10 @@
 #' @export
 print.hppm <- function(x, ...) {
   cat(format_heading(x), "", sep = "\n")
-  print_trend(x)
+  if (inherits(x, "hppm_types")) print_typed_trend(x) else print_trend(x)
   if (!is_poisson(x$interaction)) {
     cat("", format_interaction(x$interaction, interaction_coef(x)), sep = "\n")
+    print_lifts(x)
   }
   print_notes(x)
   invisible(x)
@@ -12,7 +13,12 @@ print.hppm <- function(x, ...) {
 
 format_heading <- function(fit) {
   kind <- sub("^Hybrid interaction", "hybrid Gibbs process", interaction_title(fit$interaction))
-  kind <- sub("^(Hard|Soft|Piece|Area|Trip|Hybrid)", "\\L\\1", kind, perl = TRUE)
+  kind <- sub(
+    "^(Hard|Soft|Piece|Area|Trip|Hybrid|Multi|Hier|Saturated pair)",
+    "\\L\\1",
+    kind,
+    perl = TRUE
+  )
   correction <- if (fit$rbord > 0 || isTRUE(fit$spec$qbord > 0)) {
     paste(
       c(
@@ -42,6 +48,9 @@ format_heading <- function(fit) {
       fit$spec$name,
       " (",
       counted(data_pattern(fit)$n, "point"),
+      if (inherits(fit, "hppm_types")) {
+        paste(" of", counted(nlevels(data_pattern(fit)$marks), "type"))
+      },
       ") by ",
       criterion,
       ", with ",
@@ -61,7 +70,8 @@ print_trend <- function(fit) {
 
 print_notes <- function(fit, se = NULL) {
   notes <- c(
-    if (anyNA(fit$theta)) {
+    strwrap(type_notes(fit), exdent = 2),
+    if (anyNA(fit$theta) && !inherits(fit, "hppm_types")) {
       paste0(
         "The model is not valid: the data do not determine ",
         backticked(names(which(is.na(fit$theta)))),

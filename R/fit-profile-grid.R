@@ -89,7 +89,13 @@ profile_by_fits <- function(spec, grid, Q, aic, label) {
     if (!grid$is_possible[i]) {
       return(list(value = -Inf))
     }
-    fit <- fit_regression(candidate_spec(spec, grid, i), grid$interactions[[i]], Q)
+    fit <- tryCatch(
+      fit_regression(candidate_spec(spec, grid, i), grid$interactions[[i]], Q),
+      hybridppm_error_hard_core = function(e) NULL
+    )
+    if (is.null(fit)) {
+      return(list(value = -Inf))
+    }
     value <- if (is.null(aic)) fit$maxlogpl else -AIC(fit, hardcore = aic$hardcore)
     list(value = value, coefficients = coef(fit))
   }

@@ -53,6 +53,10 @@ profilepl <- function(
   spec <- eval(as.call(c(ppm_spec, dots, list(rbord = rbord))), parent.frame())
   spec$forcefit <- TRUE
   grid <- candidate_grid(s, f, spec)
+  spec$interaction <- grid$interactions[[1]]
+  if (is.null(spec$arguments$method) && spec$method == "mpl") {
+    spec$method <- default_method(spec, spec$trend, spec$interaction, spec)
+  }
   spec$rbord <- border_width(spec, largest_reach(grid))
   spec$qbord <- time_border(spec, grid$facts)
   for (name in c("rbord", "qbord", "forcefit")) {
@@ -101,7 +105,10 @@ profile_candidates <- function(spec, grid, Q, aic, label) {
       window = Window(spec$X)
     )
   }
-  is_beyond_core <- any(unlist(lapply(grid$interactions, is_unbounded)))
+  is_beyond_core <- any(
+    unlist(lapply(grid$interactions, is_unbounded)),
+    length(types_of(spec$X)) > 0
+  )
   if (any(!is.null(aic), spec$use.gam, is.null(Q), is_weighted(spec$correction), is_beyond_core)) {
     return(profile_by_fits(spec, grid, Q, aic, label))
   }
@@ -128,7 +135,11 @@ candidate_grid <- function(s, f, spec) {
   row_of <- function(columns, i) lapply(s[columns], `[[`, i)
   delayedAssign("closest", closest_pair(spec$X))
   build <- function(i) {
-    resolve_interaction(as_interaction(do.call(f, row_of(for_f, i)), "the result of f"), closest)
+    resolve_interaction(
+      as_interaction(do.call(f, row_of(for_f, i)), "the result of f"),
+      closest,
+      spec$X
+    )
   }
   interactions <- lapply(seq_len(nrow(s)), build)
   lapply(interactions, check_dimensions, space_of(spec$X), paste0("`", spec$name, "`"))

@@ -45,8 +45,14 @@ plain_bias <- function(fit, se) {
   better <- drop(conversion(fit) %*% fit$regridded)
   rough <- sqrt(abs(diag(report_covariance(fit, glm_covariance(fit$glm)))))
   bias <- abs(better - coef(fit)) / if (is.null(se) || anyNA(se)) rough else se
-  if (max(abs(better - coef(fit)) / rough, 0) > unmistakable_bias && max(bias) > 4 * tolerable_bias) {
-    list(better = better, is_biased = bias > 4 * tolerable_bias, worst = if (is.null(se)) NA else max(bias))
+  if (
+    max(abs(better - coef(fit)) / rough, 0) > unmistakable_bias && max(bias) > 4 * tolerable_bias
+  ) {
+    list(
+      better = better,
+      is_biased = bias > 4 * tolerable_bias,
+      worst = if (is.null(se)) NA else max(bias)
+    )
   }
 }
 
@@ -76,6 +82,9 @@ quadrature_note <- function(fit, se = NULL) {
 
 has_fixed_quadrature <- function(fit) {
   is_smooth_poisson <- !is.null(fit$first_order$gam) && !any(fit$is_interaction)
+  if (inherits(fit, "hppm_types")) {
+    return(fit$method == "mpl" && !has_closed_form(fit$spec) && fit$attained && can_converge(fit))
+  }
   fit$method %in% c("mpl", "logi") &&
     length(fit$theta) > 0 &&
     !any(has_closed_form(fit$spec), is_smooth_poisson, anyNA(fit$theta)) &&
@@ -96,6 +105,9 @@ rough_errors <- function(fit, se) {
 # For each coefficient of a logistic fit, about how many times its variance is that with endlessly
 # many dummy points. It is 1.25 for a Poisson process with the default four for each data point.
 dummy_inflation <- function(fit) {
+  if (inherits(fit, "hppm_types")) {
+    return(fit$inflation %||% 1)
+  }
   if (!is_logistic(fit) || anyNA(fit$theta) || length(fit$theta) == 0) {
     return(1)
   }
@@ -142,7 +154,8 @@ better_estimate <- function(fit, limit) {
 reported_estimate <- function(state, fit) {
   if (state$attained && length(state$theta) == length(fit$theta)) {
     order <- order(c(which(!fit$is_interaction), which(fit$is_interaction)))
-    drop(conversion(fit) %*% state$theta[order])
+    fit$theta[] <- replace(state$theta, !(state$is_estimated %||% TRUE), NA)[order]
+    coef(fit)
   }
 }
 
@@ -151,7 +164,11 @@ reported_estimate <- function(state, fit) {
 levels_needed <- function(fit, first, limit) {
   is_clear <- all(abs(first - coef(fit)) < limit / 2, na.rm = TRUE)
   is_sure <- is_constant_trend(fit$first_order) && nobs(fit) > 5000
-  if (is_scanned(fit$spec) && (is_clear || is_sure)) 0 else 4
+  if (is_scanned(fit$spec) && (is_clear || is_sure)) {
+    0
+  } else {
+    if (inherits(fit, "hppm_types")) 2 else 4
+  }
 }
 
 # Most of the bias comes from the weight on the data points, so this gives that back to the dummy
@@ -203,7 +220,10 @@ format_corrections <- function(fit, better, is_biased, most = 6) {
   natural <- unlist(unname(natural_parameters(fit$interaction, better[fit$is_interaction])))
   usual <- character(length(better))
   own <- unname(better[fit$is_interaction])
-  if (length(natural) == length(own) && !identical(unname(natural), own)) {
+  if (
+    !has_lifts(fit$interaction) && length(natural) == length(own) &&
+      !identical(unname(natural), own)
+  ) {
     usual[fit$is_interaction] <- sprintf(" (%s = %.4g)", names(natural), natural)
   }
   lines <- sprintf("%.4g%s, not %.4g", better, usual, coef(fit))

@@ -28,16 +28,24 @@ base_grid <- function(trend, frame, side) {
 
 # A function that gives the variables that could jump, at sites in the window and as shares of
 # their ranges. NULL if there are none.
-new_probe <- function(spec) {
+new_probe <- function(spec, type) {
   terms <- spec$trend$terms
   calls <- attr(terms, "predvars")
-  calls <- calls[c(TRUE, !vapply(as.list(attr(terms, "variables"))[-1], is_polynomial, NA))]
+  types <- types_of(spec$X)
+  is_smooth <- function(call) {
+    is_polynomial(call) || (!is.null(types) && identical(call, quote(marks)))
+  }
+  calls <- calls[c(TRUE, !vapply(as.list(attr(terms, "variables"))[-1], is_smooth, NA))]
   if (length(calls) == 1 && is.null(spec$subset)) {
     return(NULL)
   }
   ranges <- NULL
   function(sites) {
-    values <- jumping_values(spec, calls, sites)
+    values <- jumping_values(
+      spec,
+      calls,
+      if (is.null(types)) sites else with_types(sites, type, types)
+    )
     ranges <<- ranges %||% pmax(apply(values, 2, function(v) diff(range(v))), 1e-300)
     values / rep(ranges, each = nrow(values))
   }

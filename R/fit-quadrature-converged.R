@@ -104,7 +104,7 @@ scan_problem <- function(spec, interaction, rbord) {
 }
 
 # The data, and then sites all over the window.
-probe_sites <- function(X) join_sites(X, spread_sites(2500, Window(X), X$clock))
+probe_sites <- function(X) join_sites(X, spread_sites(2500, Window(X), X$clock, types_of(X)))
 
 is_stepwise <- function(interaction) all(describe_interaction(interaction)$stepwise)
 
@@ -115,8 +115,8 @@ as_exact_window <- function(window) if (is.mask(window)) as.polygonal(window) el
 interaction_scale <- function(interaction, frame) {
   facts <- describe_interaction(interaction)
   radii <- unlist(facts$jumps)
-  soft <- radii[!radii %in% facts$hard_core]
-  cores <- facts$hard_core[facts$hard_core > 0]
+  cores <- setdiff(c(facts$hard_core, lifted_cores(interaction)), 0)
+  soft <- setdiff(radii, c(0, cores))
   min(soft, pmax(cores, if (length(soft)) min(soft) / 4 else 0), max(sidelengths(frame)))
 }
 
@@ -126,7 +126,9 @@ planar_level <- function(problem, level) {
   if (is_scanned(problem$spec)) scan_quadrature(problem, level) else even_quadrature(problem, level)
 }
 
-is_scanned <- function(spec) space_of(spec$X)$has_scan_lines && spec$correction %in% c("border", "none")
+is_scanned <- function(spec) {
+  space_of(spec$X)$has_scan_lines && spec$correction %in% c("border", "none")
+}
 
 # The first level must finish, or there is no estimate at all.
 work_limit <- function(problem, level) max(problem$most_work, if (level == 0) 1e10)
@@ -153,11 +155,13 @@ even_quadrature <- function(problem, level) {
   even_scheme(problem$spec$X, count)
 }
 
-scan_quadrature <- function(problem, level, side = round(28 * refinement^level)) {
+# With types, it is for the sites of one `type`, which the result does not have.
+scan_quadrature <- function(problem, level, side = round(28 * refinement^level), type = 1) {
   fineness <- refinement^level
-  probe <- new_probe(problem$spec)
+  probe <- new_probe(problem$spec, type)
   lines <- list(
     spacing = problem$scale / (problem$lines * fineness),
+    kind = type - 1,
     nodes = 3 + level,
     digits = 2 + round(level * log2(refinement)),
     most_work = work_limit(problem, level)
@@ -173,13 +177,17 @@ solve_level <- function(problem, level, guess = NULL) {
   frame <- suppressWarnings(trend_frame(problem$spec$trend, sites))
   design <- trend_design(problem$spec$trend, sites, frame)
   used <- which(
-    domain_rows(problem$spec, sites, problem$rbord) & !is.na(rowSums(design$matrix) + design$offset)
+    domain_rows(problem$spec, sites, problem$rbord) &
+      !is.na(row_sums(design$matrix) + design$offset)
   )
   terms <- columns_at(problem$interaction, problem$spec, sites, used)
   rows <- regression_rows(design, sites, used, terms$offset)
-  solution <- solve_rows(rows, terms$matrix, guess)
+  solution <- space_of(problem$spec$X)$solve(rows, terms$matrix, guess)
   is_data <- rows$count > 0
-  at_data <- cbind(rows$trend[is_data, , drop = FALSE], terms$matrix[is_data, , drop = FALSE])
+  at_data <- (if (is.null(solution$is_loose)) cbind else join_columns)(
+    rows$trend[is_data, , drop = FALSE],
+    terms$matrix[is_data, , drop = FALSE]
+  )
   list(
     Q = Q,
     frame = frame,
@@ -188,19 +196,26 @@ solve_level <- function(problem, level, guess = NULL) {
     level = level,
     theta = replace_na(solution$coefficients, 0),
     attained = solution$attained,
-    curvature = crossprod(at_data)
+    is_estimated = if (!is.null(solution$is_loose)) {
+      is.finite(solution$coefficients) & !solution$is_loose
+    },
+    curvature = weighted_square(at_data)
   )
 }
 
 # The largest change in an interaction coefficient, or in the log trend anywhere.
 estimate_change <- function(problem, before, after) {
   change <- after$theta - before$theta
+  if (!is.null(after$is_estimated)) {
+    change <- material_change(change, before, after, is.null(problem$spec$tol))
+  }
   is_trend <- seq_along(change) <= ncol(problem$probes)
-  max(abs(change[!is_trend]), abs(problem$probes %*% change[is_trend]))
+  max(abs(change[!is_trend]), abs(as.vector(problem$probes %*% change[is_trend])))
 }
 
 # The largest change in a coefficient, in rough standard errors.
 standardised_change <- function(before, after) {
-  variance <- tryCatch(diag(invert(after$curvature)), hybridppm_error_singular = function(e) Inf)
-  max(0, abs(after$theta - before$theta) / sqrt(abs(variance)), na.rm = TRUE)
+  variance <- diag(partial_inverse(after$curvature))
+  is_counted <- variance > 0 & (after$is_estimated %||% TRUE) & (before$is_estimated %||% TRUE)
+  max(0, (abs(after$theta - before$theta) / sqrt(variance))[is_counted], na.rm = TRUE)
 }

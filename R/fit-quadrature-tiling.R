@@ -5,7 +5,10 @@
 # NULL if the spec asks for another scheme, or spatstat's is not a tiling.
 default_tiling <- function(spec) {
   X <- spec$X
-  if (!is.ppp(X) || spec$method == "logi" || length(c(spec$Q, spec$nd, spec$eps, spec$quad.args))) {
+  if (
+    space_of(X)$name != "planar" || spec$method == "logi" ||
+      length(c(spec$Q, spec$nd, spec$eps, spec$quad.args))
+  ) {
     return(NULL)
   }
   nd <- pmax(rep_len(spatstat.options("ndummy.min"), 2), 10 * ceiling(2 * sqrt(X$n) / 10))
@@ -80,7 +83,10 @@ fit_streamed <- function(spec, interaction, Q, rbord) {
     width = reader$width
   )
   merged <- run_core(core_tile_rows, c(tiling_request(Q), request), "Fitting", reader$read)
-  totals <- setNames(lapply(1:4, function(k) merged$table[, k]), c("count", "grid", "centres", "scattered"))
+  totals <- setNames(
+    lapply(1:4, function(k) merged$table[, k]),
+    c("count", "grid", "centres", "scattered")
+  )
   terms <- split_statistics(merged$table, coefficient_names(interaction))
   is_fitted <- totals$count > 0 | totals$grid > 0
   if (!any(is_fitted) && is.null(spec$subset) && is.null(reader$lost())) {
@@ -93,7 +99,12 @@ fit_streamed <- function(spec, interaction, Q, rbord) {
   }
   sites <- c(
     as_sites(merged$sites),
-    list(count = totals$count, identity = totals$count, weight = totals$grid, window = Window(spec$X))
+    list(
+      count = totals$count,
+      identity = totals$count,
+      weight = totals$grid,
+      window = Window(spec$X)
+    )
   )
   trend <- trend_on_quadrature(spec$trend, sites, is_fitted)
   estimate <- fit_rows(spec, trend, sites, take_terms(terms, is_fitted))

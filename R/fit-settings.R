@@ -122,9 +122,11 @@ check_converged_settings <- function(settings) {
   }
 }
 
-default_method <- function(pattern, trend, args) {
+default_method <- function(pattern, trend, interaction, args) {
   wants_grid <- length(c(pattern$Q, args$nd, args$eps, trend$tabulated)) > 0
-  if (wants_grid) "mpl" else space_of(pattern$X)$default_method
+  method <- space_of(pattern$X)$default_method(interaction)
+  # `nd` also gives the number of a logistic fit's dummy points.
+  if (wants_grid && (method != "logi" || length(c(pattern$Q, trend$tabulated)))) "mpl" else method
 }
 
 # A logistic scheme implies its method, and that method needs one.

@@ -63,7 +63,14 @@ print.summary.hppm <- function(x, ...) {
     cat(format_interaction(fit$interaction, interaction_coef(fit)), sep = "\n")
   }
   cat("\n")
-  print(x$coefficients, digits = 5)
+  hidden <- if (inherits(fit, "hppm_types")) nrow(x$coefficients) - 2 * most_printed_rows else 0
+  print(
+    if (hidden > 0) x$coefficients[seq_len(most_printed_rows), ] else x$coefficients,
+    digits = 5
+  )
+  if (hidden > 0) {
+    cat("and", hidden + most_printed_rows, "more rows: see coef(summary()) and pair_table()\n")
+  }
   print_notes(fit, x$coefficients$S.E.)
   invisible(x)
 }

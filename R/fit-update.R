@@ -94,6 +94,7 @@ revise_spec <- function(fit, changes, pattern_expression) {
   arguments[names(changes)] <- changes
   if (is_bare(arguments$Q)) {
     arguments$window <- arguments[["window"]] %||% Window(old$X)
+    arguments$marks <- arguments[["marks"]] %||% old$type_column
   }
   spec <- do.call(ppm_spec, arguments, quote = TRUE)
   spec$name <- if (length(pattern_expression)) {
@@ -138,7 +139,7 @@ revised_formula <- function(old, new) {
 # step() and add1() make their formulas inside stats, which knows nothing of the user's variables.
 update_environment <- function(old, new) {
   env <- environment(new) %||% emptyenv()
-  if (all(vapply(setdiff(all.vars(new), c(".", "x", "y", "t")), exists, NA, env))) {
+  if (all(vapply(setdiff(all.vars(new), c(".", "x", "y", "t", "marks")), exists, NA, env))) {
     environment(new) %||% globalenv()
   } else {
     environment(old)

@@ -12,7 +12,7 @@ excluded_core <- function(fit) {
   if (any(is_cylinder)) {
     return(list(r = max(facts$reach[is_cylinder]), q = max(facts$duration[is_cylinder])))
   }
-  hc <- max(facts$hard_core)
+  hc <- max(facts$hard_core, lifted_cores(fit$interaction))
   if (hc == 0 || !all(facts$pairwise)) {
     return(if (hc > 0) list(r = hc))
   }
@@ -24,22 +24,26 @@ excluded_core <- function(fit) {
 hard_core_variance <- function(fit, data, core) {
   rows <- data$rows
   # The errors of the integrals cancel over many points.
-  nodes <- min(48, max(2, ceiling(2e5 / length(rows))))
+  types <- types_of(data_pattern(fit))
+  nodes <- min(48 * max(1, length(types)), max(2, ceiling(2e5 / length(rows))))
   owner <- rep(seq_along(rows), each = nodes)
-  steps <- core_nodes(core, nodes, length(rows), data_pattern(fit)$clock)
-  sites <- Map(`+`, take_sites(data_pattern(fit), rows[owner]), steps$sites)
+  centres <- take_sites(data_pattern(fit), rows[owner])
+  steps <- core_nodes(core, nodes, length(rows), data_pattern(fit)$clock, types)
+  sites <- Map(function(at, step) if (is.factor(step)) step else at + step, centres, steps$sites)
   if (fit$correction == "periodic") {
     sites <- wrap_sites(sites, Window(fit))
   }
   around <- domain_design(fit, sites, rows[owner])
-  mass <- around$lambda * excluded_share(fit, steps$sites, core) * steps$volume / nodes
-  integrals <- rowsum(score_terms(fit, around$matrix, around$lambda) * mass, owner)
-  product <- crossprod(score_terms(fit, data$matrix, data$lambda), integrals)
+  mass <- around$lambda * excluded_share(fit, steps$sites, core, centres$marks) * steps$volume /
+    nodes
+  terms <- scale_rows(score_terms(fit, around$matrix, around$lambda, around$rho), mass)
+  own <- score_terms(fit, data$matrix, data$lambda, data$rho)
+  product <- cross(own[owner, , drop = FALSE], terms)
   (product + t(product)) / 2
 }
 
 # `nodes` evenly spread steps within the core, for each of `n` points; and the core's volume.
-core_nodes <- function(core, nodes, n, clock) {
+core_nodes <- function(core, nodes, n, clock, types) {
   even <- even_sequence(nodes * n)
   radius <- core$r * sqrt((seq_len(nodes) - even[[1]]) / nodes)
   sites <- list(x = radius * cospi(2 * even[[2]]), y = radius * sinpi(2 * even[[2]]))
@@ -49,13 +53,27 @@ core_nodes <- function(core, nodes, n, clock) {
     lag <- duration * (even[[3]] - 0.5)
     sites$t <- if (clock$step > 0) round(lag / clock$step) * clock$step else lag
   }
-  list(sites = sites, volume = pi * core$r^2 * duration)
+  if (!is.null(types)) {
+    sites <- with_types(sites, 1 + even[[3]] * length(types), types)
+  }
+  list(sites = sites, volume = pi * core$r^2 * duration * max(1, length(types)))
 }
 
 # 1 less the factor of a lone pair that is each of `steps` apart, where that pair is excluded.
-excluded_share <- function(fit, steps, core) {
-  origin <- lapply(steps, function(column) 0)
-  terms <- interaction_columns(fit$interaction, origin, steps, integer(length(steps$x)))
+# `marks` are the types of the points that the steps start from.
+excluded_share <- function(fit, steps, core, marks) {
+  origins <- lapply(steps, function(column) 0)
+  is_related <- TRUE
+  if (!is.null(marks)) {
+    # One origin of each type, out of reach of the others.
+    places <- 4 * (min(reach(fit$interaction), diameter(Frame(Window(fit)))) + core$r) *
+      seq_len(nlevels(marks))
+    origins <- with_types(list(x = places, y = 0 * places), seq_along(places), levels(marks))
+    steps$x <- steps$x + places[as.integer(marks)]
+    is_related <- is.null(hierarchy_of(fit$interaction)) |
+      as.integer(marks) == as.integer(steps$marks)
+  }
+  terms <- interaction_columns(fit$interaction, origins, steps, integer(length(steps$x)))
   factor <- exp(linear_predictor(terms, interaction_coef(fit)))
-  (1 - factor) * (terms$offset == -Inf | factor < (core$least_factor %||% 0))
+  (1 - factor) * (terms$offset == -Inf | factor < (core$least_factor %||% 0)) * is_related
 }

@@ -12,7 +12,7 @@ score_moments <- function(fit, fine = FALSE, hardcore = TRUE) {
       pair_variance(fit, data, core$least_factor %||% 0) +
       if (is.null(core)) 0 else hard_core_variance(fit, data, core)
   }
-  parts
+  with_estimated(parts, fit)
 }
 
 # The Hessian alone, by quadrature.
@@ -22,28 +22,31 @@ sensitivity <- function(fit) {
     (if (is_logistic(fit)) logistic_moments(fit) else pseudoscore_moments(fit, TRUE))$hessian
 }
 
-weighted_square <- function(matrix, weight) crossprod(matrix, matrix * weight)
-
 # `data` is from data_design(), here and below.
 pseudoscore_moments <- function(fit, fine, data = data_design(fit)) {
+  # A rare type's few points cannot show the curvature along all its coefficients.
+  is_short <- function(hessian) {
+    "ByType" %in% creators(fit$interaction) || any(fit$is_loose) ||
+      any(attr(partial_inverse(hessian, is_estimated(fit)), "kept") != is_estimated(fit))
+  }
   hessian <- if (has_closed_form(fit$spec)) {
     matrix(length(data_rows(fit)))
-  } else if (fine || is_poisson(fit$interaction)) {
+  } else if (!fine && !is_poisson(fit$interaction)) {
+    weighted_square(data$matrix)
+  }
+  if (
+    is.null(hessian) || (inherits(fit, "hppm_types") && !has_closed_form(fit$spec) &&
+      is_short(hessian))
+  ) {
     design <- quadrature_design(fit)
-    weighted_square(design$matrix, design$weight * design$lambda)
-  } else {
-    crossprod(data$matrix)
+    hessian <- weighted_square(design$matrix, design$weight * design$lambda)
   }
   list(hessian = hessian, variance = hessian)
 }
 
 # The estimating function sums this over the data, less its integral against lambda.
-score_terms <- function(fit, matrix, lambda) {
-  if (is_logistic(fit)) {
-    matrix * (dummy_intensity(fit) / (lambda + dummy_intensity(fit)))
-  } else {
-    matrix
-  }
+score_terms <- function(fit, matrix, lambda, rho = dummy_intensity(fit)) {
+  if (is_logistic(fit)) scale_rows(matrix, rho / (lambda + rho)) else matrix
 }
 
 # The terms A2 + A3 of Coeurjolly and Rubak, over the ordered pairs (i, j) of interacting data
@@ -53,11 +56,14 @@ pair_variance <- function(fit, data, least_factor) {
   order <- order(fit$is_interaction)
   request <- list(
     terms = core_terms(fit$interaction),
-    design = if (is.unsorted(order)) data$matrix[, order, drop = FALSE] else data$matrix,
+    design = core_matrix(
+      if (is.unsorted(order)) data$matrix[, order, drop = FALSE] else data$matrix
+    ),
     lambda = data$lambda,
-    theta = pmax(unname(interaction_coef(fit)), -1e300),
-    rho = if (is_logistic(fit)) rep(dummy_intensity(fit), length(data$rows)),
-    least_factor = least_factor,
+    theta = pmax(replace_na(unname(interaction_coef(fit)), 0), -1e300),
+    rho = if (is_logistic(fit)) rep_len(data$rho, length(data$rows)),
+    # A coefficient on its way to infinity must not swamp the others.
+    least_factor = max(least_factor, 1e-3 * any(fit$is_loose)),
     weight = if (is_weighted(fit$correction)) core_edge_weight(fit$correction, Window(X), Window(X))
   )
   sample <- core_sample(X, take_sites(X, data$rows), data$rows, fit$correction)

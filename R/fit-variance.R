@@ -49,15 +49,15 @@ vcov.hppm <- function(
     warn("gam", "The variance of a gam fit ignores its penalty.")
   }
   parts <- if (check_flag(hessian, "hessian")) {
-    setNames(rep(list(sensitivity(object)), 2), c("hessian", "variance"))
+    with_estimated(setNames(rep(list(sensitivity(object)), 2), c("hessian", "variance")), object)
   } else {
     score_moments(object, check_flag(fine, "fine"), check_flag(hardcore, "hardcore"))
   }
   if (what == "fisher") {
     back <- conversion(object, "from_raw")
-    return(t(back) %*% parts$variance %*% back)
+    return(multiply(multiply(t(back), parts$variance), back))
   }
-  covariance <- report_covariance(object, sandwich(parts))
+  covariance <- report_covariance(object, sandwich(parts, names(object$theta)))
   if (what == "corr") cov2cor(covariance) else covariance
 }
 
@@ -80,22 +80,42 @@ normal_limits <- function(estimate, se, level, sep = " ") {
   limits
 }
 
-report_covariance <- function(fit, covariance) conversion(fit) %*% covariance %*% t(conversion(fit))
+# NA stays where it is.
+report_covariance <- function(fit, covariance) {
+  if (!is.null(fit$first_order$origin)) {
+    converted <- multiply(multiply(conversion(fit), replace_na(covariance, 0)), t(conversion(fit)))
+    covariance <- replace(converted, is.na(covariance), NA)
+  }
+  dimnames(covariance) <- list(names(fit$theta), names(fit$theta))
+  covariance
+}
 
-sandwich <- function(parts) {
-  bread <- invert(parts$hessian)
-  covariance <- bread %*% parts$variance %*% bread
+# The inverse of the sensitivity. With types, only the coefficients that are `kept` take part.
+bread <- function(parts) {
+  if (is.null(parts$kept)) invert(parts$hessian) else partial_inverse(parts$hessian, parts$kept)
+}
+
+sandwich <- function(parts, labels) {
+  inverse <- bread(parts)
+  kept <- attr(inverse, "kept") %||% rep(TRUE, nrow(inverse))
+  shown <- kept & (parts$shown %||% TRUE)
+  inverse <- inverse[shown, kept, drop = FALSE]
+  covariance <- multiply(multiply(inverse, parts$variance[kept, kept, drop = FALSE]), t(inverse))
   if (!all(is.finite(covariance))) {
     abort("singular", "The model's intensity overflows, so its variance cannot be computed.")
   }
-  if (any(diag(covariance) < 0)) {
+  is_negative <- diag(covariance) < 0
+  if (any(is_negative)) {
     warn(
       "variance",
-      "An estimated variance is negative, as can happen with few points or strong attraction.",
-      hint = "Use `fine = TRUE`, or `method = \"mle\"`."
+      "An estimated variance is negative (%s), as can happen with few points or strong attraction.",
+      enumerate(labels[shown][is_negative]),
+      hint = if (is.null(parts$kept)) "Use `fine = TRUE`, or `method = \"mle\"`."
     )
   }
-  (covariance + t(covariance)) / 2
+  whole <- array(NA_real_, dim(parts$hessian))
+  whole[shown, shown] <- (covariance + t(covariance)) / 2
+  whole
 }
 
 # Scaling first makes the result independent of the units of the covariates.
@@ -116,7 +136,7 @@ invert <- function(matrix, what = "The model's statistics") {
 }
 
 check_estimated <- function(fit, what) {
-  if (anyNA(fit$theta)) {
+  if (anyNA(fit$theta) && !inherits(fit, "hppm_types")) {
     abort(
       "aliased",
       "%s cannot be computed: the coefficient of %s is NA.",

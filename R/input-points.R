@@ -21,7 +21,7 @@ check_sites <- function(sites, arg, coords = NULL) {
   if (!is.numeric(xy[[1]]) || !is.numeric(xy[[2]]) || length(xy[[1]]) != length(xy[[2]])) {
     abort_argument(sites, arg, "a point pattern, or a data frame with numeric columns `x` and `y`")
   }
-  check_finite_sites(as_sites(xy[space_of(sites)$axes]), arg)
+  check_finite_sites(as_sites(xy[intersect(space_of(sites)$axes, names(xy))]), arg)
 }
 
 check_no_coords <- function(coords, arg) {

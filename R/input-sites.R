@@ -1,18 +1,28 @@
-# Sites are list(x, y), with `t` too in space-time.
-as_sites <- function(X) lapply(site_columns(X), as.double)
+# Sites are list(x, y), with `t` too in space-time, or a factor `marks` if they have types.
+as_sites <- function(X) lapply(site_columns(X), as_coordinate)
+
+as_coordinate <- function(column) if (is.factor(column)) column else as.double(column)
 
 site_columns <- function(X) {
   X <- unclass(X)
-  X[c("x", "y", if (!is.null(X[["t"]])) "t")]
+  X[c("x", "y", if (!is.null(X[["t"]])) "t", if (is.factor(X[["marks"]])) "marks")]
 }
 
 take_sites <- function(sites, rows) {
-  lapply(site_columns(sites), function(column) as.double(column[rows]))
+  lapply(site_columns(sites), function(column) as_coordinate(column[rows]))
 }
 
 join_sites <- function(a, b) {
   a <- site_columns(a)
-  Map(function(first, name) as.double(c(first, b[[name]])), a, names(a))
+  join <- function(first, name) {
+    values <- c(unclass(first), unclass(b[[name]]))
+    if (is.factor(first)) {
+      structure(values, levels = levels(first), class = class(first))
+    } else {
+      as.double(values)
+    }
+  }
+  Map(join, a, names(a))
 }
 
 is_inside <- function(sites, window) {
@@ -39,12 +49,14 @@ nearest_pixel <- function(grid, sites) {
 
 # For each site, the point of `X` at the same place, or 0.
 match_sites <- function(sites, X) {
+  has_types <- is.factor(sites[["marks"]]) && is.factor(X[["marks"]])
   key <- function(sites) {
     place <- complex(real = sites$x, imaginary = sites$y)
-    if (is.null(sites[["t"]])) {
+    third <- if (has_types) as.integer(sites$marks) else sites[["t"]]
+    if (is.null(third)) {
       place
     } else {
-      complex(real = match(place, complex(real = X$x, imaginary = X$y), 0), imaginary = sites$t)
+      complex(real = match(place, complex(real = X$x, imaginary = X$y), 0), imaginary = third)
     }
   }
   match(key(sites), key(X), nomatch = 0)
@@ -52,7 +64,8 @@ match_sites <- function(sites, X) {
 
 as_pattern <- function(sites, window, clock = NULL) {
   if (is.null(clock)) {
-    ppp(sites$x, sites$y, window = window, check = FALSE)
+    marks <- if (is.factor(sites[["marks"]])) sites$marks
+    ppp(sites$x, sites$y, window = window, marks = marks, check = FALSE)
   } else {
     new_stpattern(with_times(sites, clock), window, clock)
   }
@@ -61,20 +74,24 @@ as_pattern <- function(sites, window, clock = NULL) {
 # On the torus that a rectangle makes.
 wrap_sites <- function(sites, window) {
   wrap <- function(at, range) range[1] + (at - range[1]) %% diff(range)
-  list(x = wrap(sites$x, window$xrange), y = wrap(sites$y, window$yrange))
+  replace(sites, c("x", "y"), list(wrap(sites$x, window$xrange), wrap(sites$y, window$yrange)))
 }
 
 # The three coordinates of `n` points that fill the unit cube evenly, without random numbers. The
 # steps are powers of the root of x^4 = x + 1.
 even_sequence <- function(n) lapply(1.2207440846057596^-(1:3), function(a) (a * seq_len(n)) %% 1)
 
-# Up to `n` evenly spread sites in a window and, if there is a clock, in its period.
-spread_sites <- function(n, window, clock = NULL) {
+# Up to `n` evenly spread sites in a window and, if there is a clock, in its period; or among
+# the `types`.
+spread_sites <- function(n, window, clock = NULL, types = NULL) {
   along <- function(share, range) range[1] + share * diff(range)
   even <- even_sequence(n)
   sites <- list(x = along(even[[1]], window$xrange), y = along(even[[2]], window$yrange))
   if (!is.null(clock)) {
     sites$t <- snap_times(along(even[[3]], clock$period), clock)
+  }
+  if (!is.null(types)) {
+    sites <- with_types(sites, 1 + even[[3]] * length(types), types)
   }
   take_sites(sites, is_inside(sites, window))
 }

@@ -4,17 +4,26 @@
 # name             for messages
 # axes             the coordinates of a site, which a formula may use
 # fit_classes, profile_classes
-# default_method   when nothing asks for a grid
+# default_method   for an interaction, when nothing asks for a grid
 # lacks            of a spec and `clipwin`: whether each setting is one that does not apply
 # check            a pattern, cleaned up
 # prepare          of an interaction and a pattern: see prepare_interaction()
 # quadrature       the fixed scheme for a spec
 # refine           one level of a converged scheme
 # dummy_weights    a fixed scheme's weights, if its dummy points had them all
+# regress, solve   the reported regression, and its maximum alone
 # time_border      of a spec and the facts of its interaction, or NULL
 # as_list          the list that simulations come in
 # has_scan_lines, has_closed_form
-space_of <- function(X) if (inherits(X, "stpattern")) space_time() else plane()
+space_of <- function(X) {
+  if (inherits(X, "stpattern")) {
+    space_time()
+  } else if (is.ppp(X) && !is.null(X$marks)) {
+    plane_with_types()
+  } else {
+    plane()
+  }
+}
 
 plane <- function() {
   list(
@@ -22,18 +31,42 @@ plane <- function() {
     axes = c("x", "y"),
     fit_classes = c("hppm", "ppm"),
     profile_classes = c("hprofilepl", "profilepl"),
-    default_method = "mpl",
+    default_method = function(interaction) "mpl",
     lacks = function(spec, clipwin) c(qbord = !is.null(spec$qbord), nd = length(spec$nd) > 2),
     check = check_pattern,
     prepare = prepare_planar,
     quadrature = planar_quadrature,
     refine = planar_level,
     dummy_weights = nearest_dummy_weights,
+    regress = regress,
+    solve = solve_rows,
     time_border = function(spec, facts) NULL,
     as_list = as.solist,
     has_scan_lines = TRUE,
     has_closed_form = TRUE
   )
+}
+
+plane_with_types <- function() {
+  own <- list(
+    name = "multitype",
+    axes = c("x", "y", "marks"),
+    fit_classes = c("hppm_types", "hppm", "ppm"),
+    # spatstat's models keep its grid. Ours have no numbers to keep, and avoid the grid's bias.
+    default_method = function(interaction) {
+      if ("ByType" %in% creators(interaction)) "logi" else "mpl"
+    },
+    lacks = function(spec, clipwin) c(plane()$lacks(spec, clipwin), use.gam = spec$use.gam),
+    check = check_typed_pattern,
+    prepare = prepare_typed,
+    quadrature = typed_quadrature,
+    refine = typed_level,
+    dummy_weights = function(Q) Q$w[-seq_len(Q$data$n)] * sum(Q$w) / sum(Q$w[-seq_len(Q$data$n)]),
+    regress = regress_types,
+    solve = solve_types,
+    has_scan_lines = FALSE
+  )
+  utils::modifyList(plane(), own)
 }
 
 space_time <- function() {
@@ -43,13 +76,15 @@ space_time <- function() {
     fit_classes = c("hppm_st", "hppm"),
     profile_classes = "hprofilepl",
     # There are no numbers of spatstat's to keep, and a grid misses small cylinders.
-    default_method = "converged",
+    default_method = function(interaction) "converged",
     lacks = settings_without_time,
     check = function(X, arg) X,
     prepare = check_cylinder_core,
     quadrature = space_time_quadrature,
     refine = cylinder_quadrature,
     dummy_weights = function(Q) rep(sum(Q$w) / Q$dummy$n, Q$dummy$n),
+    regress = regress,
+    solve = solve_rows,
     time_border = function(spec, facts) {
       if (spec$correction == "border") spec$qbord %||% max(0, facts$duration) else 0
     },

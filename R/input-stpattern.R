@@ -59,7 +59,7 @@ stpattern <- function(X, time, period = NULL, unit = NULL, step = NULL) {
   }
   times <- read_clock(time, period, unit, step)
   window <- check_window(X, "X")
-  new_stpattern(c(check_sites(X, "X"), times["t"]), window, times$clock)
+  new_stpattern(c(check_sites(unmark(X), "X"), times["t"]), window, times$clock)
 }
 
 new_stpattern <- function(sites, window, clock) {

@@ -15,7 +15,11 @@ find_variables <- function(expr, data, env, space = plane()) {
     }
     value <- get0(name, env)
     if (name == "marks" && is.function(value)) {
-      abort_unsupported("A trend with `marks`", "spatstat.model::ppm")
+      abort(
+        "no_types",
+        "The trend has `marks`, but the pattern has none.",
+        hint = "For a table, name the column that has the types, as in `marks = \"species\"`."
+      )
     }
     if (is.null(value) || identical(value, base::t)) {
       abort(
@@ -64,7 +68,10 @@ untaken_arguments <- function(covariates, arguments) {
 
 function_at <- function(f, name, sites, arguments) {
   time <- if (takes_time(f) && !is.null(sites[["t"]])) list(t = sites$t)
-  arguments <- c(list(sites$x, sites$y), time, accepted_arguments(f, arguments))
+  # As in spatstat, the argument for the type is called `marks` or `m`.
+  takes <- if (is.factor(sites[["marks"]])) intersect(c("marks", "m"), names(formals(f)))
+  types <- if (length(takes)) setNames(list(sites$marks), takes[1])
+  arguments <- c(list(sites$x, sites$y), time, types, accepted_arguments(f, arguments))
   values <- tryCatch(do.call(f, arguments, quote = TRUE), error = function(e) {
     abort("covariate", "The function `%s` failed when given x and y: %s", name, conditionMessage(e))
   })

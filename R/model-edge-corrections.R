@@ -20,7 +20,11 @@ check_correction_applies <- function(correction, interaction, window) {
   if (correction %in% c("border", "none")) {
     return(invisible())
   }
-  is_weighable <- describe_interaction(interaction)$weighable & !is_unbounded(interaction)
+  facts <- describe_interaction(interaction)
+  is_weighable <- facts$weighable & !is_unbounded(interaction)
+  if (correction == "periodic") {
+    is_weighable <- is_weighable | vapply(components(interaction), is_lifted, NA)
+  }
   lacking <- components(interaction)[!is_weighable]
   if (length(lacking)) {
     abort(
@@ -51,6 +55,15 @@ interaction_columns <- function(interaction, X, sites, identity, correction = "n
     return(unbounded_columns(interaction, X, sites, identity, correction))
   }
   labels <- coefficient_names(interaction)
+  if (has_lifts(interaction) && is_too_wide(length(sites$x), length(labels))) {
+    request <- c(list(terms = core_terms(interaction)), core_sample(X, sites, identity, correction))
+    found <- run_core(core_sparse_statistics, request)
+    matrix <- Matrix::t(
+      new_sparse(found$columns, found$ends, found$values, c(length(labels), length(sites$x)))
+    )
+    colnames(matrix) <- labels
+    return(list(matrix = matrix, offset = found$offset))
+  }
   table <- if (is_poisson(interaction)) {
     matrix(0, length(sites$x), 1)
   } else if (is_weighted(correction)) {
@@ -106,7 +119,7 @@ edge_weights <- function(from, to, window, correction) {
     return(numeric())
   }
   distance <- sqrt((from$x - to$x)^2 + (from$y - to$y)^2)
-  from <- as_pattern(from, window)
+  from <- as_pattern(from[c("x", "y")], window)
   as.double(switch(
     correction,
     translate = spatstat.explore::edge.Trans(as_pattern(to, window), from, paired = TRUE),

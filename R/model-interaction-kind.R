@@ -13,6 +13,9 @@ kinds <- new.env()
 #           hard core of such a kind is only a numerical guard.
 # for_simulation  the parameters for the samplers, given a bound on the intensity
 # columns   for a kind that no neighbourhood determines, T at the sites of a sample in a window
+# for_core  the parameters as numbers
+# lift      for a kind with types, the term with its lift for these types: see model-lift.R
+# without   for such a kind, the term less the pairs in a logical matrix
 #
 # `par` is that of kind_par().
 new_kind <- function(
@@ -26,7 +29,10 @@ new_kind <- function(
   simpler = function(theta, par) list(if (is.null(par[["hc"]])) Poisson() else Hardcore(par$hc)),
   fades = NULL,
   for_simulation = function(theta, par, intensity) par,
-  columns = NULL
+  columns = NULL,
+  for_core = identity,
+  lift = NULL,
+  without = NULL
 ) {
   as.list(environment())
 }
@@ -40,7 +46,7 @@ kind_par <- function(term) {
   } else if (!is.null(kinds[[term$creator]]$columns)) {
     blank_table(1)
   } else {
-    term$par
+    kinds[[term$creator]]$for_core(term$par)
   }
 }
 

@@ -4,15 +4,21 @@
 new_interaction <- function(creator, ...) {
   # Some of spatstat's functions look only at the first class.
   classes <- c("hinteract", "interact")
-  if ("package:spatstat.model" %in% search() && !endsWith(creator, "ST")) {
+  if ("package:spatstat.model" %in% search() && !is_ours_alone(creator)) {
     classes <- rev(classes)
   }
   structure(list(creator = creator, par = list(...)), class = classes)
 }
 
+is_ours_alone <- function(creator) {
+  endsWith(creator, "ST") | creator %in% c("ByType", "SaturatedPair")
+}
+
 interaction_title <- function(interaction) {
   if (is_hybrid(interaction)) {
     "Hybrid interaction"
+  } else if (interaction$creator == "ByType") {
+    paste(interaction_title(interaction$par$interaction), "by type")
   } else {
     .subset2(interaction, "name") %||% kinds[[interaction$creator]]$title
   }
@@ -91,11 +97,12 @@ map_components <- function(interaction, f) {
 
 # For each component: its dimension, reach, whether it is pairwise, and its hard core (or 0).
 describe_terms <- function(terms) {
-  unknown_as_zero <- function(term) {
-    term$par <- lapply(term$par, function(value) replace(value, is.na(value), 0))
-    term
-  }
   call_core(core_describe, list(terms = lapply(terms, unknown_as_zero)))
+}
+
+unknown_as_zero <- function(term) {
+  term$par <- lapply(term$par, function(value) replace(value, is.na(value), 0))
+  term
 }
 
 describe_interaction <- function(interaction) describe_terms(core_terms(interaction, TRUE))
@@ -112,22 +119,35 @@ coefficient_names <- function(
   interaction,
   dimension = describe_interaction(interaction)$dimension
 ) {
+  lift_labels <- function(term) {
+    if (is_lifted(term) && length(lift_of(term)$types) > 1) lift_names(lift_of(term))
+  }
   if (!is_hybrid(interaction)) {
+    k <- sum(dimension)
     return(
-      if (sum(dimension) == 1) "Interaction" else sprintf("Interact.%d", seq_len(sum(dimension)))
+      lift_labels(interaction) %||%
+        if (k == 1) "Interaction" else sprintf("Interact.%d", seq_len(k))
     )
   }
-  name_component <- function(label, k) {
-    paste0(label, ".", if (k > 1) paste0("Interaction.", seq_len(k)))[seq_len(k)]
+  name_component <- function(label, term, k) {
+    paste0(
+      label,
+      ".",
+      lift_labels(term) %||% if (k > 1) paste0("Interaction.", seq_len(k))
+    )[seq_len(k)]
   }
-  labels <- unlist(Map(name_component, names(components(interaction)), dimension))
+  terms <- components(interaction)
+  labels <- unlist(Map(name_component, names(terms), terms, dimension))
   make.names(labels, unique = TRUE)
 }
 
 # Fills in the parameters that were left as NA, and tabulates a user's potential.
-# `closest` is from closest_pair().
-resolve_interaction <- function(interaction, closest) {
+# `closest` is from closest_pair(). Terms with types need the pattern `X`.
+resolve_interaction <- function(interaction, closest, X = NULL) {
   map_components(interaction, function(term) {
+    if (is_lifted(term)) {
+      return(with_lift(term, check_has_types(X, term), X))
+    }
     if (!is.null(term[["pot"]])) {
       is_paired <- term$creator != "Ord"
       return(replace(term, "table", list(if (is_paired) tabulate_potential(term, closest$extent))))
@@ -149,6 +169,16 @@ resolve_interaction <- function(interaction, closest) {
     term$par[[unknown]] <- kinds[[term$creator]]$estimate(closest$distance, closest$n)
     construct(term$creator, term$par)
   })
+}
+
+check_has_types <- function(X, term) {
+  types_of(X) %||%
+    abort(
+      "no_types",
+      "%s() needs a pattern with types, but this one has no marks.",
+      term$creator,
+      hint = "For a table, name the column that has them, as in `marks = \"species\"`."
+    )
 }
 
 closest_pair <- function(X) {
@@ -200,6 +230,9 @@ format_interaction <- function(interaction, theta = NULL) {
   }
   fitted <- if (!is.null(theta)) natural_parameters(interaction, theta)
   format_term <- function(k) {
+    if (is_lifted(terms[[k]])) {
+      return(format_lift(terms[[k]]))
+    }
     shown <- Filter(is.atomic, as.list(terms[[k]]$par))
     values <- vapply(c(shown[nzchar(names2(shown))], fitted[[k]]), format_values, "")
     values <- toString(paste(names(values), "=", values, recycle0 = TRUE))
@@ -222,6 +255,12 @@ format_values <- function(values) {
 
 # For each component, its regular parameters on their usual scale, such as gamma.
 natural_parameters <- function(interaction, theta) {
-  convert <- function(term, theta) kinds[[term$creator]]$natural(theta, term$par)
+  convert <- function(term, theta) {
+    if (is_lifted(term)) {
+      lift_parameters(lift_of(term), theta)
+    } else {
+      kinds[[term$creator]]$natural(theta, term$par)
+    }
+  }
   Map(convert, components(interaction), split_coefficients(interaction, theta))
 }

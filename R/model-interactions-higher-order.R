@@ -125,3 +125,45 @@ Triplets <- function(r) new_interaction("Triplets", r = check_positive(r, "r"))
 kinds$Triplets <- new_kind("Triplets process", "triplets", function(gamma, r) {
   list(Triplets(r), log_of(gamma, "gamma"))
 })
+
+#' A saturated pair potential
+#'
+#' Each point scores the sum of the `sat` largest values of \eqn{\phi(d / r)} among its neighbours,
+#' and the statistic is the sum of the scores. It is a smooth relative of [Geyer()]. With
+#' [ByType()], a point has a score among the neighbours of each type.
+#'
+#' @param r The scale of distances.
+#' @param sat The number of nearest neighbours that count. A fraction takes that share of the next.
+#' @param shape The function \eqn{\phi(z)}: `"linear"` is \eqn{\max(0, 1 - z)}, `"exponential"` is
+#'   \eqn{2^{-z}}, `"square_exponential"` is \eqn{2^{-z^2}} and `"square_bump"` is
+#'   \eqn{1 - 2^{-1/z^2}}.
+#' @param cutoff The distance beyond which a neighbour does not count. By default it is where
+#'   \eqn{\phi} ends, or else falls to 0.01: 1, 6.6, 2.6 and 8.3 times `r`. The reach is twice this.
+#' @return An interaction for [ppm()]. In a model for [rmh()] it is `cif = "satpair"`.
+#' @references Flint, I., Golding, N., Vesk, P., Wang, Y. and Xia, A. (2022). The saturated pairwise
+#'   interaction Gibbs point process as a joint species distribution model. *Journal of the Royal
+#'   Statistical Society C*, 71, 1721-1752.
+#' @examples
+#' ppm(redwood ~ 1, SaturatedPair(0.07, 2), method = "converged")
+#' @export
+SaturatedPair <- function(r, sat = 2, shape = "linear", cutoff = NULL) {
+  par <- list(
+    r = check_positive(r, "r"),
+    sat = check_saturation(sat),
+    shape = check_choice(shape, "shape", pair_shapes)
+  )
+  par$cutoff <- optional(cutoff, check_positive, "cutoff")
+  do.call(new_interaction, c("SaturatedPair", par))
+}
+
+pair_shapes <- c("linear", "exponential", "square_exponential", "square_bump")
+
+kinds$SaturatedPair <- new_kind(
+  "Saturated pair process",
+  "satpair",
+  from_cif = function(gamma, r, sat = 2, shape = "linear", cutoff = NULL) {
+    list(SaturatedPair(r, sat, shape, cutoff), log_of(gamma, "gamma"))
+  },
+  stable = is_saturated,
+  for_core = function(par) replace(par, "shape", match(par$shape, pair_shapes))
+)

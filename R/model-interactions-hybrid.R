@@ -26,7 +26,7 @@ Hybrid <- function(...) {
   terms <- do.call(c, unname(Map(flatten, parts, labels)))
   hybrid <- new_interaction("Hybrid")
   hybrid$par <- setNames(terms, make.unique(names(terms)))
-  if (any(endsWith(creators(hybrid), "ST"))) {
+  if (any(is_ours_alone(creators(hybrid)))) {
     class(hybrid) <- c("hinteract", "interact")
   }
   hybrid

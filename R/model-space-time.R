@@ -31,6 +31,17 @@ check_planar <- function(fit, what) {
   }
 }
 
+check_no_types <- function(fit, what) {
+  if (inherits(fit, "hppm_types")) {
+    abort(
+      "unsupported",
+      "%s does not apply to a fit with types.",
+      what,
+      hint = "Use Kres(), Gres(), residuals() or envelope(); or as.ppm() for spatstat's functions."
+    )
+  }
+}
+
 settings_without_time <- function(spec, clipwin) {
   c(
     method = !spec$method %in% c("mpl", "logi", "converged") || spec$improve,
@@ -56,17 +67,17 @@ check_time_control <- function(process, start, control) {
 }
 
 check_cylinder_core <- function(interaction, X) {
-  has_core <- "HardcoreST" %in% creators(interaction)
-  broken <- if (has_core) which(interaction_columns(interaction, X, X, seq_len(X$n))$offset == -Inf)
-  if (length(broken)) {
-    abort(
-      "hard_core",
-      "The data break the hard core in row %s.",
-      enumerate(broken),
-      hint = "Use a smaller `r` or `q`."
-    )
+  if ("HardcoreST" %in% creators(interaction)) {
+    check_no_breach(interaction, X, "Use a smaller `r` or `q`.")
   }
   interaction
+}
+
+check_no_breach <- function(interaction, X, hint) {
+  broken <- which(interaction_columns(interaction, X, X, seq_len(X$n))$offset == -Inf)
+  if (length(broken)) {
+    abort("hard_core", "The data break the hard core in row %s.", enumerate(broken), hint = hint)
+  }
 }
 
 # `facts` describes the terms of the interaction. NULL for a planar pattern.

@@ -92,7 +92,7 @@ try_centring <- function(trend, frame, sites, used) {
   thinned <- structure(frame[rows, , drop = FALSE], values = values)
   design_about <- function(origin) {
     shifted <- shift_frame(part, thinned, take_sites(sites, rows), origin)
-    frame_design(part, shifted)$matrix
+    as.matrix(frame_design(part, shifted)$matrix)
   }
   # Moving the origin 1 / steps of the way back to zero is still well conditioned.
   change <- change_of_basis(design_about(origin), design_about(origin * (1 - 1 / steps)))

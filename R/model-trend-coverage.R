@@ -12,7 +12,7 @@ check_trend_covers <- function(process, window, larger = window) {
   if (!is.null(process$fit)) {
     return(check_fit_covers(process$fit, window, larger))
   }
-  sites <- spread_sites(4000, window, process$clock)
+  sites <- spread_sites(4000, window, process$clock, process$types)
   if (is.im(process$trend)) {
     share <- mean(is.na(image_at(process$trend, sites)) & is_inside(sites, Frame(process$trend)))
     report_gap(warn, c(trend = share))
@@ -41,7 +41,7 @@ check_fit_covers <- function(fit, window, larger = window) {
 # that is both missed and beyond the fit's window.
 trend_gaps <- function(fit, window) {
   trend <- fit$first_order
-  sites <- spread_sites(4000, window, data_pattern(fit)$clock)
+  sites <- spread_sites(4000, window, data_pattern(fit)$clock, types_of(data_pattern(fit)))
   is_lost <- is.na(suppressWarnings(log_trend(fit, sites)))
   if (!any(is_lost)) {
     return(list(beyond = 0))

@@ -149,10 +149,15 @@ model_frame <- function(terms, columns, n) {
 
 # Keeps the frame's terms and factor levels, so that the trend means the same at any sites. As in
 # glm(), levels that the `used` rows lack are dropped.
-settle_trend <- function(trend, frame, used) {
+settle_trend <- function(trend, frame, used, is_data = TRUE) {
   trend$terms <- attr(frame, "terms")
   factors <- Filter(function(column) is.factor(column) || is.character(column), frame)
   trend$levels <- lapply(factors, function(column) levels(factor(column[used])))
+  # A type with no points has no coefficients, and an intensity of 0.
+  if (is.factor(attr(frame, "values")[["marks"]]) && !is.null(frame[["marks"]])) {
+    trend$levels$marks <- levels(factor(frame$marks[used & is_data]))
+    trend$absent <- setdiff(levels(frame$marks), trend$levels$marks)
+  }
   single <- names(factors)[lengths(trend$levels) < 2]
   if (length(single)) {
     abort(
@@ -166,17 +171,47 @@ settle_trend <- function(trend, frame, used) {
 
 # The model matrix and offset of a settled trend, with NA in rows where a covariate is missing.
 frame_design <- function(trend, frame) {
+  is_absent <- if (length(trend$absent)) frame$marks %in% trend$absent
+  if (any(is_absent)) {
+    frame$marks[is_absent] <- trend$levels$marks[1]
+  }
   for (name in names(trend$levels)) {
     if (!identical(levels(frame[[name]]), trend$levels[[name]])) {
       frame[[name]] <- factor(frame[[name]], trend$levels[[name]])
     }
   }
-  matrix <- numeric_design(trend$terms, frame) %||%
-    model.matrix(trend$terms, frame, contrasts.arg = trend$contrasts)
-  if (!is.null(rownames(matrix))) {
+  matrix <- numeric_design(trend$terms, frame) %||% factor_design(trend, frame)
+  offset <- as.double(model.offset(frame) %||% numeric(nrow(frame)))
+  list(matrix = matrix, offset = if (any(is_absent)) replace(offset, is_absent, -Inf) else offset)
+}
+
+# model.matrix(). With types it may be too wide to hold, and is then made a block at a time.
+factor_design <- function(trend, frame) {
+  of_frame <- function(frame) {
+    matrix <- model.matrix(trend$terms, frame, contrasts.arg = trend$contrasts)
     rownames(matrix) <- NULL
+    matrix
   }
-  list(matrix = matrix, offset = as.double(model.offset(frame) %||% numeric(nrow(frame))))
+  first <- if (!is.null(trend$levels[["marks"]]) && nrow(frame) > 0) {
+    of_frame(frame[1, , drop = FALSE])
+  }
+  if (is.null(first) || !is_too_wide(nrow(frame), ncol(first))) {
+    return(of_frame(frame))
+  }
+  size <- ceiling(most_dense_entries / ncol(first))
+  of_block <- function(start) {
+    rows <- start:min(nrow(frame), start + size - 1)
+    block <- as_sparse(
+      of_frame(model_frame(trend$terms, lapply(frame, take_rows, rows), length(rows)))
+    )
+    list(i = block@i + start, j = rep(seq_len(ncol(block)), diff(block@p)), x = block@x)
+  }
+  entries <- do.call(Map, c(c, lapply(seq(1, nrow(frame), size), of_block)))
+  shape <- list(dims = c(nrow(frame), ncol(first)), dimnames = dimnames(first))
+  matrix <- do.call(Matrix::sparseMatrix, c(entries, shape))
+  attr(matrix, "assign") <- attr(first, "assign")
+  attr(matrix, "contrasts") <- attr(first, "contrasts")
+  matrix
 }
 
 trend_design <- function(trend, sites, frame = trend_frame(trend, sites)) {

@@ -45,7 +45,7 @@ fitted_reach <- function(interaction, theta, epsilon = 0) {
       kinds[[term$creator]]$fades(thetas[[k]], kind_par(term), epsilon)
     }
   }
-  max(0, facts$reach[!vapply(thetas, is_idle, NA)], facts$hard_core)
+  max(0, facts$reach[!vapply(thetas, is_idle, NA)], facts$hard_core, lifted_cores(interaction))
 }
 
 is_fading <- function(interaction) {
@@ -84,16 +84,25 @@ valid.default <- function(object, ...) forward_to_spatstat("spatstat.model", "va
 #' @rawNamespace S3method(spatstat.model::valid, hppm)
 valid.hppm <- function(object, warn = TRUE, ...) {
   check_unused(list(...))
-  all(is.finite(object$theta)) && is_integrable(object$interaction, interaction_coef(object))
+  # With types, many pairs may be absent from the data. They count as forbidden, or as neutral.
+  is_known <- inherits(object, "hppm_types") || all(is.finite(object$theta))
+  is_known && is_integrable(object$interaction, interaction_coef(object))
 }
 
 # For each component, the answer of its kind's function `question`.
 ask_components <- function(interaction, theta, question) {
+  if (has_lifts(interaction)) {
+    return(!vapply(lift_faults(interaction, theta)$blocks, any, NA))
+  }
   ask <- function(term, theta) kinds[[term$creator]][[question]](theta, kind_par(term))
   as.logical(unlist(Map(ask, components(interaction), split_coefficients(interaction, theta))))
 }
 
 is_integrable <- function(interaction, theta) {
+  if (has_lifts(interaction)) {
+    return(!any(unlist(lift_faults(interaction, theta))))
+  }
+  theta <- replace_na(theta, 0)
   stable <- ask_components(interaction, theta, "stable")
   if (all(stable)) {
     return(TRUE)
@@ -109,6 +118,9 @@ is_integrable <- function(interaction, theta) {
 
 # Names the components at fault, with their parameters.
 explain_invalid <- function(interaction, theta) {
+  if (has_lifts(interaction)) {
+    return(explain_lift_faults(interaction, theta))
+  }
   lines <- utils::tail(format_interaction(interaction, theta), length(components(interaction)))
   at_fault <- lines[!ask_components(interaction, theta, "stable")]
   paste0(

@@ -2,15 +2,21 @@
 # if that is not the trend itself, the function that workers may ask for exact values.
 
 # The request's entries for the process in `window`. With `exact = FALSE`, a fit's trend is replaced
-# by a fine image of it. `headroom` scales an envelope.
-core_process <- function(process, window, exact = TRUE, headroom = 1) {
+# by a fine image of it. `headroom` scales an envelope. `thinning` is a factor of the trend, at most
+# 1.
+core_process <- function(process, window, exact = TRUE, headroom = 1, thinning = NULL) {
   trend <- process$trend
-  layers <- trend_layers(process, window, exact)
-  is_bound <- isTRUE(attr(layers, "is_bound"))
-  scale <- function(layer) {
-    replace(layer, "values", list(layer$values * process$beta * if (is_bound) headroom else 1))
+  types <- process$types
+  layers <- if (is.null(types)) {
+    trend_layers(process, window, exact)
+  } else {
+    type_layers(process, window, exact)
   }
-  envelope <- if (!is.null(layers)) lapply(layers, scale)
+  is_bound <- isTRUE(attr(layers, "is_bound"))
+  scale <- function(layer, beta) {
+    replace(layer, "values", list(layer$values * beta * if (is_bound) headroom else 1))
+  }
+  envelope <- if (!is.null(layers)) Map(scale, layers, process$beta)
   top <- if (is.null(layers)) {
     process$beta
   } else {
@@ -20,14 +26,22 @@ core_process <- function(process, window, exact = TRUE, headroom = 1) {
     terms = simulation_terms(process, top),
     theta = process$theta,
     window = core_window(window),
-    period = c(process$clock$period, process$clock$step),
+    period = if (is.null(types)) {
+      c(process$clock$period, process$clock$step)
+    } else {
+      c(0, length(types), 1)
+    },
+    types = max(1, length(types)),
     beta = process$beta,
     envelope = envelope
   )
   evaluate <- function(sites) {
-    process$beta * check_trend_values(trend(with_times(sites, process$clock)))
+    sites <- if (is.null(types)) with_times(sites, process$clock) else from_core_types(sites, types)
+    process$beta[if (is.null(types)) 1 else as.integer(sites$marks)] *
+      (if (!is.null(trend)) check_trend_values(trend(sites)) else 1) *
+      if (!is.null(thinning)) thinning(sites) else 1
   }
-  list(request = request, trend = if (is_bound) evaluate)
+  list(request = request, trend = if (is_bound || !is.null(thinning)) evaluate)
 }
 
 # One raster for each part of the period. With `is_bound`, they only guide the proposals.
@@ -144,9 +158,10 @@ bounding_envelope <- function(trend, window, side = 192) {
   envelope
 }
 
-# At least 256 pixels a side, and 16 for each data point.
-fine_grid <- function(fit, window) {
-  side <- min(2048, max(256, ceiling(4 * sqrt(nobs(fit)))))
+# At least 256 pixels a side, and 16 for each data point; or for many types, a `shrink` of that
+# side.
+fine_grid <- function(fit, window, shrink = 1) {
+  side <- ceiling(shrink * min(2048, max(256, 4 * sqrt(nobs(fit)))))
   aligned_grid(fit$first_order, window, sidelengths(Frame(window)) / side) %||%
     as.mask(Frame(window), dimyx = side)
 }

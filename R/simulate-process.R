@@ -1,13 +1,21 @@
 # A process is what the samplers take: a model with every parameter known.
 #
 # interaction, theta  the interaction and its coefficients
-# beta                a constant factor of the trend
+# types               NULL, or their names
+# beta                a constant factor of the trend, for each type
 # trend               NULL, an image, or a function of sites
 # window              NULL if the model leaves it open
 # clock, is_static    in space-time, the period; and whether the trend is the same at all times
 # fit                 the fit that it came from, if any
 
-as_process <- function(model, arguments = list(), window = NULL, project = TRUE, new_coef = NULL) {
+as_process <- function(
+  model,
+  arguments = list(),
+  window = NULL,
+  project = TRUE,
+  new_coef = NULL,
+  start_types = NULL
+) {
   if (inherits(model, c("hprofilepl", "profilepl", "ppm"))) {
     model <- as_hppm(model)
   }
@@ -21,7 +29,7 @@ as_process <- function(model, arguments = list(), window = NULL, project = TRUE,
     if (!is.null(new_coef)) {
       abort("argument", "`new.coef` applies only to a fitted model.")
     }
-    process_of_list(model, arguments)
+    process_of_list(model, arguments, start_types)
   } else {
     abort_argument(model, "model", "a fit from ppm(), or a list with `cif`, `par` and `w`")
   }
@@ -47,17 +55,15 @@ with_newdata <- function(model, newdata) {
   fit
 }
 
-process_of_list <- function(model, arguments) {
+process_of_list <- function(model, arguments, start_types) {
   fields <- c("cif", "par", "w", "trend", "types", "period")
   model <- check_named_list(
     if (is.object(model)) unclass(model)[intersect(fields, names(model))] else model,
     "model",
     fields
   )
-  if (!is.null(model$types)) {
-    abort_unsupported("A multitype model (`types`)", "spatstat.random::rmh")
-  }
-  parts <- read_cifs(model$cif, model$par)
+  types <- model_types(model, start_types)
+  parts <- read_cifs(model$cif, model$par, types)
   interaction <- do.call(Hybrid, lapply(parts, `[[`, "interaction"))
   theta <- as.double(unlist(lapply(parts, `[[`, "theta")))
   space <- if (is.null(model$period)) plane() else space_time()
@@ -73,15 +79,16 @@ process_of_list <- function(model, arguments) {
   list(
     interaction = interaction,
     theta = theta,
-    beta = prod(vapply(parts, `[[`, 0, "beta")),
-    trend = read_trend(model$trend, arguments),
+    types = types,
+    beta = Reduce(`*`, lapply(parts, `[[`, "beta")),
+    trend = read_typed_trend(model$trend, arguments, types),
     clock = if (!is.null(model$period)) new_clock(model$period),
     is_static = !is.function(model$trend) || !takes_time(model$trend),
     window = if (!is.null(model$w)) check_window(model$w, "w")
   )
 }
 
-read_cifs <- function(cif, par) {
+read_cifs <- function(cif, par, types) {
   if (!is.character(cif) || length(cif) == 0) {
     abort_argument(cif, "cif", "the names of one or more interactions")
   }
@@ -95,21 +102,17 @@ read_cifs <- function(cif, par) {
       length(cif)
     )
   }
-  unname(Map(read_cif, cif, par))
+  unname(Map(read_cif, cif, par, list(types)))
 }
 
-read_cif <- function(cif, par) {
+read_cif <- function(cif, par, types) {
   known <- Filter(Negate(is.na), vapply(as.list(kinds), `[[`, "", "cif"))
   if (!cif %in% known) {
     abort(
       "unsupported",
       "The `cif` %s is unknown or not supported.",
       quoted(cif),
-      hint = paste0(
-        "Use ",
-        quoted(sort(known), "or", most = 30),
-        "; for multitype models see spatstat.random::rmh()."
-      )
+      hint = paste0("Use ", quoted(sort(known), "or", most = 30), ".")
     )
   }
   from_cif <- kinds[[names(known)[known == cif]]]$from_cif
@@ -120,6 +123,9 @@ read_cif <- function(cif, par) {
   lacking <- setdiff(c("beta", names(which(required_arguments(from_cif)))), names(par))
   if (length(lacking)) {
     abort("argument", "`par` lacks %s for the `cif` %s.", backticked(lacking), quoted(cif))
+  }
+  if (!is.null(types)) {
+    return(read_typed_cif(from_cif, par, types))
   }
   part <- do.call(from_cif, par[names(par) != "beta"])
   list(interaction = part[[1]], theta = part[[2]], beta = check_nonnegative(par[["beta"]], "beta"))
@@ -147,12 +153,15 @@ process_of_fit <- function(fit, arguments, project) {
   fit$first_order$covfunargs[names(arguments)] <- arguments
   X <- data_pattern(fit)
   is_constant <- is_constant_trend(fit$first_order)
+  types <- types_of(X)
+  places <- if (is.null(types)) take_sites(X, 1) else with_each_type(take_sites(X, 1), types)
   # Where a covariate is missing, the fit had no points either.
   trend <- function(sites) exp(replace_na(log_trend(fit, sites), -Inf))
   list(
     interaction = fit$interaction,
-    theta = unname(interaction_coef(fit)),
-    beta = if (is_constant) trend(take_sites(X, 1)) else 1,
+    theta = replace_na(unname(interaction_coef(fit)), 0),
+    types = types,
+    beta = if (is_constant) trend(places) else rep(1, length(places$x)),
     trend = if (!is_constant) trend,
     window = Window(X),
     clock = X$clock,
@@ -163,10 +172,11 @@ process_of_fit <- function(fit, arguments, project) {
 
 simulable_fit <- function(fit, project) {
   theta <- interaction_coef(fit)
-  if (!anyNA(fit$theta) && is_integrable(fit$interaction, theta)) {
+  is_aliased <- anyNA(fit$theta) && !inherits(fit, "hppm_types")
+  if (!is_aliased && is_integrable(fit$interaction, theta)) {
     return(fit)
   }
-  fault <- if (anyNA(fit$theta)) {
+  fault <- if (is_aliased) {
     paste("the coefficient of", backticked(names(which(is.na(fit$theta)))), "is NA")
   } else {
     explain_invalid(fit$interaction, theta)

@@ -6,7 +6,13 @@ run_chains <- function(process, start, control, nsim, label) {
     start$sites$t <- clock_numbers(times, process$clock, "x.start")
   }
   check_time_control(process, start, control)
-  windows <- c(simulation_windows(process, start, control), list(clock = process$clock))
+  settled <- settle_types(process, start, control)
+  start <- settled$start
+  control <- settled$control
+  windows <- c(
+    simulation_windows(process, start, control),
+    list(clock = process$clock, types = process$types)
+  )
   check_trend_covers(process, windows$clip, windows$simulation)
   is_plain <- control$p < 1 && !control$track && is.null(control$nsave) && is.null(control$x.cond)
   if (is_poisson(process$interaction) && is_plain) {
@@ -20,7 +26,12 @@ run_chains <- function(process, start, control, nsim, label) {
     conditioning(process, control$x.cond, windows$simulation),
     list(periodic = windows$periodic, nsim = nsim, seed = draw_seed())
   )
-  runs <- run_replicates(core_metropolis, request, label, model$trend)
+  runs <- if (is.null(process$types)) {
+    run_replicates(core_metropolis, request, label, model$trend)
+  } else {
+    run_with_types(request, process, start, control, label, model$trend)
+  }
+  control$open <- NULL
   warn_about_runs(runs, is.null(control$nrep))
   control[c("expand", "periodic")] <- windows[c("simulation", "periodic")]
   labels <- coefficient_names(process$interaction)
@@ -121,11 +132,16 @@ warn_about_runs <- function(runs, is_automatic) {
 }
 
 run_as_pattern <- function(run, windows, info, labels) {
-  sites <- run$points
+  sites <- from_core_types(run$points, windows$types)
   if (!identical(windows$clip, windows$simulation)) {
     sites <- take_sites(sites, inside.owin(sites$x, sites$y, windows$clip))
   }
-  saved <- lapply(run$saved, as_pattern, windows$simulation, windows$clock)
+  saved <- lapply(
+    lapply(run$saved, from_core_types, windows$types),
+    as_pattern,
+    windows$simulation,
+    windows$clock
+  )
   names(saved) <- sprintf("Iteration_%.0f", run$saved_steps)
   saved <- if (length(saved)) as_pattern_list(saved)
   structure(

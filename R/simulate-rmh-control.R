@@ -9,6 +9,7 @@ control_fields <- c(
   "ptypes",
   "x.cond",
   "fixall",
+  "fixtypes",
   "nverb",
   "nsave",
   "nburn",
@@ -30,9 +31,6 @@ read_control <- function(control, overrides, coords = NULL) {
   field <- function(name, check, ...) {
     if (!is.null(control[[name]])) check(control[[name]], name, ...)
   }
-  if (!is.null(control[["ptypes"]]) || isTRUE(control[["fixall"]])) {
-    abort_unsupported("A multitype control (`ptypes`, `fixall`)", "spatstat.random::rmh")
-  }
   field("pstage", check_choice, c("block", "start"))
   nsave <- field("nsave", check_count, lengths = NULL)
   if (identical(nsave, 0)) {
@@ -45,6 +43,9 @@ read_control <- function(control, overrides, coords = NULL) {
     expand = field("expand", read_expansion),
     periodic = field("periodic", check_flag),
     x.cond = field("x.cond", given_points, coords),
+    ptypes = control[["ptypes"]],
+    fixall = field("fixall", check_flag) %||% FALSE,
+    fixtypes = control[["fixtypes"]],
     nverb = field("nverb", check_count) %||% 0,
     nsave = nsave,
     nburn = if (!is.null(nsave)) field("nburn", check_count) %||% nsave[1],
@@ -72,11 +73,15 @@ read_expansion <- function(expand, arg) {
 # Points for a chain, with the window, clock and coordinate system that they came with.
 given_points <- function(points, arg, coords) {
   if (is.ppp(points)) {
-    points <- check_pattern(points, arg)
+    points <- space_of(points)$check(points, arg)
   }
   window <- if (inherits(points, c("ppp", "stpattern"))) Window(points)
+  sites <- check_sites(points, arg, if (is_bare(points) && !is_geometry(points)) coords)
+  if (is.list(points) && is_bare(points) && is_text(points[["marks"]])) {
+    sites$marks <- as_types(points[["marks"]][seq_along(sites$x)], arg)
+  }
   list(
-    sites = check_sites(points, arg, if (is_bare(points) && !is_geometry(points)) coords),
+    sites = sites,
     window = window,
     clock = if (!is.null(window)) points$clock,
     frame = window %||% structure(list(), crs = crs_of(points))
@@ -99,7 +104,9 @@ read_start <- function(start, coords = NULL) {
     abort("argument", "Give `n.start` or `x.start`, not both.")
   }
   c(
-    list(n = if (!is.null(n)) ceiling(check_nonnegative(n, "n.start"))),
+    list(
+      n = if (!is.null(n)) setNames(ceiling(vapply(n, check_nonnegative, 0, "n.start")), names(n))
+    ),
     optional(pattern, given_points, "x.start", coords)
   )
 }

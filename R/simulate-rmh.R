@@ -15,6 +15,7 @@
 #'     period and window, and its trend may be a `function(x, y, t)`.}
 #'   \item{`trend`}{Optional: an image or a vectorised `function(x, y, ...)` that multiplies
 #'     `beta`.}
+#'   \item{`types`}{The names of the types, if there are any: see [types].}
 #' }
 #'
 #' | `cif` | Parameters besides `beta` | Definition |
@@ -32,8 +33,12 @@
 #' | `"penttinen"` | `gamma`, `r` | [Penttinen()] |
 #' | `"geyer"`, `"badgey"` | `gamma`, `r`, `sat` | [Geyer()] |
 #' | `"satpiece"` | `gamma`, `r`, `sat` | [SatPiece()] |
+#' | `"satpair"` | `gamma`, `r`, `sat`, `shape` | [SaturatedPair()] |
 #' | `"areaint"` | `eta`, `r` | [AreaInter()] |
 #' | `"triplets"` | `gamma`, `r` | [Triplets()] |
+#' | `"straussm"` | `gamma`, `radii` | [MultiStrauss()] |
+#' | `"straushm"` | `gamma`, `iradii`, `hradii` | [MultiStraussHard()] |
+#' | `"multihard"` | `hradii` | [MultiHard()] |
 #' | `"geyerst"` | `gamma`, `r`, `q`, `sat` | [GeyerST()] |
 #' | `"straussst"` | `gamma`, `r`, `q` | [StraussST()] |
 #' | `"hardcorest"` | `r`, `q` | [HardcoreST()] |
@@ -60,6 +65,7 @@
 #'     it is an expanded rectangle, or if the fit has the periodic correction.}
 #'   \item{`x.cond`}{Points that stay fixed. If they are a point pattern, no other point may be in
 #'     its window; if a data frame, others may be anywhere.}
+#'   \item{`fixtypes`, `fixall`, `ptypes`}{See [types].}
 #'   \item{`nsave`, `nburn`}{Save the state after `nburn` steps and then every `nsave`, along with
 #'     the first and last states.}
 #'   \item{`track`}{Whether to record every proposal.}
@@ -125,7 +131,14 @@ rmh <- function(
   control <- read_control(control, dots[is_control], coords)
   start <- read_start(start, coords)
   w <- optional(w, check_window, "w", coords)
-  process <- as_process(with_newdata(model, newdata), dots[!is_control], w, project, new.coef)
+  process <- as_process(
+    with_newdata(model, newdata),
+    dots[!is_control],
+    w,
+    project,
+    new.coef,
+    types_of(start$sites)
+  )
   label <- if (check_flag(verbose, "verbose") || control$nverb > 0) "Simulating"
   seed <- if (check_flag(saveinfo, "saveinfo")) random_state()
   patterns <- run_chains(process, start, control, check_nsim(nsim), label)

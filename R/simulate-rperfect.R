@@ -35,6 +35,11 @@ rperfect <- function(model, nsim = 1, drop = TRUE) {
     abort("argument", "The model has no window: give `w`.")
   }
   check_trend_covers(process, process$window)
+  order <- simulation_order(process$interaction)
+  if (!is.null(order)) {
+    draw <- function(number) draw_hierarchy(process, process$window, order)
+    return(pattern_list(map_with_progress(seq_len(check_nsim(nsim)), draw, "Simulating"), drop))
+  }
   pattern_list(draw_exactly(process, process$window, check_nsim(nsim), "Simulating"), drop)
 }
 
@@ -42,10 +47,10 @@ memory_limit <- function() {
   check_positive(getOption("hybridppm.max_memory", 1e9), "options(hybridppm.max_memory)")
 }
 
-draw_exactly <- function(process, window, nsim, label, exact = TRUE) {
+draw_exactly <- function(process, window, nsim, label, exact = TRUE, thinning = NULL) {
   settings <- list(nsim = nsim, seed = draw_seed(), memory = memory_limit())
   attempt <- function(headroom) {
-    model <- core_process(process, window, exact, headroom)
+    model <- core_process(process, window, exact, headroom, thinning)
     run_replicates(core_perfect, c(model$request, settings), label, model$trend)
   }
   retry <- function(headroom) {
@@ -54,5 +59,5 @@ draw_exactly <- function(process, window, nsim, label, exact = TRUE) {
     }
     tryCatch(attempt(headroom), hybridppm_error_trend_above_bound = function(e) retry(2 * headroom))
   }
-  lapply(retry(1), as_pattern, window, process$clock)
+  lapply(lapply(retry(1), from_core_types, process$types), as_pattern, window, process$clock)
 }

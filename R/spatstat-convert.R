@@ -50,15 +50,17 @@ as.ppm.hppm <- function(object) {
 # The call that makes spatstat's fit of the same model, and the frame that has its arguments.
 spatstat_call <- function(fit) {
   trend <- fit$first_order
+  # spatstat's logistic method cannot take dummy points whose intensity differs by type.
+  is_path <- identical(fit$Q$param$how, "path")
   arguments <- list(
-    Q = fit$Q,
+    Q = if (is_path) structure(fit$Q, class = "quad") else fit$Q,
     trend = trend$formula,
     covariates = spatstat_covariates(fit),
     covfunargs = trend$covfunargs,
     correction = fit$correction,
     rbord = fit$rbord,
     use.gam = !is.null(trend$gam),
-    method = if (is_logistic(fit)) "logi" else "mpl",
+    method = if (is_logistic(fit) && !is_path) "logi" else "mpl",
     forcefit = !has_closed_form(fit$spec)
   )
   passed <- lapply(setNames(nm = c(names(arguments), "interaction")), as.name)
@@ -83,7 +85,12 @@ spatstat_covariates <- function(fit) {
 }
 
 set_spatstat_coefficients <- function(theirs, ours) {
-  theta <- setNames(coef(ours), names(theirs$coef))
+  theta <- coef(ours)
+  if (length(theta) != length(theirs$coef)) {
+    abort("unsupported", "spatstat cannot hold a trend for a type that has no points.")
+  }
+  # spatstat would multiply -Inf by 0.
+  theta <- setNames(replace(theta, theta %in% -Inf, -40), names(theirs$coef))
   theirs$coef <- theirs$fitin$coefs <- theta
   theirs$maxlogpl <- ours$maxlogpl
   if (!is.null(theirs$internal$glmfit)) {
@@ -107,6 +114,9 @@ with_settled_calls <- function(terms, fit) {
 }
 
 to_spatstat_interaction <- function(interaction) {
+  if (interaction$creator == "ByType") {
+    interaction <- as_multitype(interaction)
+  }
   if (!interaction$creator %in% getNamespaceExports("spatstat.model")) {
     abort("unsupported", "spatstat has no interaction %s().", interaction$creator)
   }

@@ -28,7 +28,7 @@ fit_fields <- list(
   covfunargs = function(fit) fit$first_order$covfunargs,
   Qname = function(fit) fit$spec$name,
   projected = function(fit) isTRUE(fit$emended),
-  fitter = function(fit) if (is.null(fit$glm)) "exact" else class(fit$glm)[1],
+  fitter = function(fit) if (has_closed_form(fit$spec)) "exact" else c(oldClass(fit$glm), "glm")[1],
   call = function(fit) spatstat_call(fit)$call,
   callframe = function(fit) spatstat_call(fit)$frame,
   callstring = function(fit) paste0("ppm(", fit$spec$name, " ", deparse1(formula(fit)), ")"),
@@ -109,8 +109,8 @@ summary_fields <- list(
   stationary = function(fit) is_constant_trend(fit$first_order),
   no.trend = function(fit) identical(formula(fit)[[2]], 1),
   trendvar = function(fit) all.vars(formula(fit)),
-  marked = function(fit) FALSE,
-  multitype = function(fit) FALSE,
+  marked = function(fit) inherits(fit, "hppm_types"),
+  multitype = function(fit) inherits(fit, "hppm_types"),
   method = function(fit) fit$method,
   valid = function(fit) valid(fit)
 )

@@ -6,7 +6,17 @@
 hand_back_state <- new.env()
 
 # Arguments that spatstat would ignore, and so get wrong.
-own_arguments <- c("window", "coords", "tol", "qbord", "hardcore")
+own_arguments <- c(
+  "window",
+  "coords",
+  "tol",
+  "qbord",
+  "hardcore",
+  "marks",
+  "fixtypes",
+  "from",
+  "to"
+)
 
 # Evaluates `code`, the body of the function whose frame is `frame`. `targets` are the functions of
 # `package` whose arguments it should take; the first is the one to call.

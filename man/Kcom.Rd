@@ -21,7 +21,9 @@ Gcom(
   rbord = NULL,
   ppmcorrection = "border",
   truecoef = NULL,
-  hi.res = NULL
+  hi.res = NULL,
+  from = NULL,
+  to = NULL
 )
 
 Gres(object, ...)
@@ -40,7 +42,9 @@ Kcom(
   rbord = NULL,
   compute.var = TRUE,
   truecoef = NULL,
-  hi.res = NULL
+  hi.res = NULL,
+  from = NULL,
+  to = NULL
 )
 
 Kres(object, ...)
@@ -72,6 +76,9 @@ keep them as neighbours and reweight.}
 \item{truecoef}{Coefficients to use in place of the fitted ones.}
 
 \item{hi.res}{A list with \code{nd} or \code{eps}, to take the coefficients from a finer fit.}
+
+\item{from, to}{For a fit with types, the type of the points at the centre, and the type of their
+neighbours. With neither, the types are ignored.}
 
 \item{compute.var}{Whether to compute the Poincaré variance of the isotropic estimate.}
 }

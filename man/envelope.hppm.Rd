@@ -17,7 +17,8 @@
   nsim2 = nsim,
   simulate = NULL,
   verbose = TRUE,
-  Yname = NULL
+  Yname = NULL,
+  fix.marks = FALSE
 )
 }
 \arguments{
@@ -34,6 +35,8 @@
 \item{start, control, nrep}{As in \code{\link[=rmh]{rmh()}}.}
 
 \item{global, nsim2, simulate, verbose, Yname}{As in \code{\link[spatstat.explore:envelope]{spatstat.explore::envelope()}}.}
+
+\item{fix.marks}{Whether each simulation has the data's number of points of each type.}
 }
 \value{
 An \code{envelope} object.

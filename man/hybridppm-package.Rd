@@ -38,7 +38,7 @@ memory is an ordinary error.\tabular{ll}{
 }
 
 
-Pairs are listed for variances, leverage, \code{\link[=Kst]{Kst()}}, and the translation and isotropic corrections.
+That limit on pairs holds for leverage, \code{\link[=Kst]{Kst()}}, and the translation and isotropic corrections.
 Data points have no limit of their own, but the default quadrature has four dummy points for
 each.
 }

@@ -36,7 +36,8 @@ ppm(
   verb = TRUE,
   tol = NULL,
   coords = NULL,
-  quad.args = list()
+  quad.args = list(),
+  marks = NULL
 )
 }
 \arguments{
@@ -112,6 +113,9 @@ errors are that small. For \code{"mle"}, the largest Monte Carlo error, in stand
 
 \item{quad.args}{Further arguments for \code{\link[spatstat.geom:quadscheme]{spatstat.geom::quadscheme()}}, or for \code{"logi"}
 \code{\link[spatstat.geom:quadscheme.logi]{spatstat.geom::quadscheme.logi()}}.}
+
+\item{marks}{The column that has the types, in a table, an \code{sf} object or a data frame of marks.
+Without it a table has no types. See \link{types}.}
 }
 \value{
 A fit, of class \code{hppm}: see \link{hppm-methods}, \code{\link[=predict.hppm]{predict.hppm()}} and \code{\link[=rmh]{rmh()}}. It is plain

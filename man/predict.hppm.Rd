@@ -10,7 +10,7 @@
   ngrid = NULL,
   locations = NULL,
   covariates = NULL,
-  type = c("trend", "cif", "intensity", "count"),
+  type = c("trend", "cif", "intensity", "count", "probability"),
   se = FALSE,
   interval = c("none", "confidence", "prediction"),
   level = 0.95,

@@ -10,4 +10,8 @@ writeLines(
     sprintf("\n%s <- function(request) .Call(wrap__%s, request)", entries, entries)
   )
 )
-roxygen2::roxygenise(load_code = "source")
+# Loading attaches the imports, and Matrix's generics would hide those of our S3 methods.
+roxygen2::roxygenise(load_code = function(path) {
+  on.exit(detach("package:Matrix", force = TRUE))
+  roxygen2::load_source(path)
+})

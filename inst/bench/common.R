@@ -65,6 +65,11 @@ uniform_points <- function(n, window = square(1)) {
   ppp(xy[[1]], xy[[2]], window = window, check = FALSE)
 }
 
+uniform_types <- function(n, types) {
+  X <- uniform_points(n)
+  setmarks(X, factor(sample.int(types, n, TRUE)))
+}
+
 scaled_hybrid <- function(n) Hybrid(Strauss(0.7 / sqrt(n)), Geyer(1.4 / sqrt(n), 2))
 
 # Evaluates a call with spatstat's functions in place of ours.

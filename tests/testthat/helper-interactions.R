@@ -26,6 +26,21 @@ union_area <- function(X, r) {
   sum(vapply(z, of_circle, 0))
 }
 
+# For each row of distances, the sum of its `sat` largest values of a shape, above 0.01 if endless.
+largest_values <- function(d, r, sat, shape) {
+  z <- d / r
+  phi <- switch(
+    shape,
+    linear = pmax(1 - z, 0),
+    exponential = 2^-z,
+    square_exponential = 2^-z^2,
+    square_bump = 1 - 2^(-1 / z^2)
+  )
+  phi[phi < 0.01 & shape != "linear"] <- 0
+  shares <- pmin(1, pmax(0, sat - seq_len(ncol(d)) + 1))
+  vapply(seq_len(nrow(d)), function(i) sum(sort(phi[i, ], TRUE) * shares), 0)
+}
+
 interaction_case <- function(call, statistic, cif, par, theta, ...) {
   list(call = call, statistic = statistic, cif = cif, par = par, theta = theta, ...)
 }
@@ -130,6 +145,14 @@ interaction_cases <- list(
     corrections = c("border", "none")
   ),
   interaction_case(
+    quote(SaturatedPair(0.03, 1.5, "square_exponential")),
+    function(d, X) sum(largest_values(d + diag(Inf, nrow(d)), 0.03, 1.5, "square_exponential")),
+    "satpair",
+    list(gamma = 0.4, r = 0.03, sat = 1.5, shape = "square_exponential"),
+    log(0.4),
+    is_ours = TRUE
+  ),
+  interaction_case(
     quote(Triplets(0.125)),
     function(d, X) with(list(a = (d <= 0.125) - diag(nrow(d))), sum(diag(a %*% a %*% a)) / 6),
     "triplets",
@@ -148,3 +171,108 @@ interaction_cases <- list(
     pixel_error = 2e-3
   )
 )
+
+# The same with three types. `of_pair(d, i, j)` is the statistic D of the distances `d` from the
+# points of type i to those of type j, in which a point is infinitely far from itself.
+three_types <- c("CD4+", "CD4-", "B")
+by_three <- function(...) matrix(c(...), 3, 3)
+typed_radii <- by_three(0.07, 0.05, NA, 0.05, 0.09, 0.06, NA, 0.06, 0.04)
+typed_cores <- by_three(0.02, NA, 0.01, NA, 0.015, NA, 0.01, NA, NA)
+typed_gammas <- by_three(0.3, 0.6, 0.9, 0.6, 0.5, 0.4, 0.9, 0.4, 0.7)
+typed_caps <- by_three(1, 2, 1.5, 3, 1, 2, 1, 1, Inf)
+
+# `pairs` has a row for each coefficient's types. With `both`, the two directions are added.
+typed_case <- function(call, cif, par, pairs, of_pair, both = FALSE, is_inhibitory = TRUE) {
+  statistic <- function(X) {
+    d <- pairdist(X) + diag(Inf, X$n)
+    type <- as.integer(X$marks)
+    one <- function(i, j) of_pair(d[type == i, type == j, drop = FALSE], i, j, X[type == i])
+    unlist(
+      Map(function(i, j) one(i, j) + if (both && i != j) one(j, i) else 0, pairs[, 1], pairs[, 2])
+    )
+  }
+  list(call = call, cif = cif, par = par, statistic = statistic, is_inhibitory = is_inhibitory)
+}
+
+where <- function(x) which(matrix(x, 3, 3), arr.ind = TRUE)
+upper_pairs <- where(upper.tri(diag(3), TRUE))
+close_count <- function(d, i, j, X) sum(d <= typed_radii[i, j]) / (1 + (i == j))
+capped_count <- function(d, i, j, X) sum(pmin(typed_caps[i, j], rowSums(d <= 0.06)))
+
+typed_cases <- list(
+  typed_case(
+    quote(MultiStraussHard(typed_radii, typed_cores)),
+    "straushm",
+    list(gamma = replace(typed_gammas, c(2, 4), 1.6), iradii = typed_radii, hradii = typed_cores),
+    where(upper.tri(diag(3), TRUE) & !is.na(typed_radii)),
+    close_count,
+    is_inhibitory = FALSE
+  ),
+  typed_case(
+    quote(ByType(Strauss(1), r = typed_radii)),
+    "strauss",
+    list(gamma = typed_gammas, r = typed_radii),
+    where(upper.tri(diag(3), TRUE) & !is.na(typed_radii)),
+    close_count
+  ),
+  typed_case(
+    quote(ByType(DiggleGratton(0.005, 0.08), "between")),
+    "diggra",
+    list(kappa = replace(typed_gammas, c(1, 5, 9), NA), delta = 0.005, rho = 0.08),
+    where(upper.tri(diag(3))),
+    function(d, i, j, X) sum(log(pmin(1, (d - 0.005) / 0.075)))
+  ),
+  typed_case(
+    quote(ByType(Geyer(0.06, 1), sat = typed_caps)),
+    "geyer",
+    list(gamma = typed_gammas^0.5, r = 0.06, sat = typed_caps),
+    upper_pairs,
+    capped_count,
+    both = TRUE
+  ),
+  typed_case(
+    quote(ByType(Geyer(0.06, 1), sat = typed_caps, directed = TRUE)),
+    "geyer",
+    list(gamma = by_three(1.3, 0.6, 1.4, 1.2, 0.7, 1, 0.8, 1.5, 0.9), r = 0.06, sat = typed_caps),
+    where(TRUE),
+    capped_count,
+    is_inhibitory = FALSE
+  ),
+  typed_case(
+    quote(ByType(SaturatedPair(0.09, 2))),
+    "satpair",
+    list(gamma = typed_gammas, r = 0.09),
+    upper_pairs,
+    function(d, i, j, X) sum(largest_values(d, 0.09, 2, "linear")),
+    both = TRUE
+  ),
+  typed_case(
+    quote(ByType(AreaInter(0.04))),
+    "areaint",
+    list(eta = by_three(3, NA, NA, NA, 0.5, NA, NA, NA, 2), r = 0.04),
+    where(diag(3) == 1),
+    function(d, i, j, X) X$n - union_area(X, 0.04) / (pi * 0.04^2),
+    is_inhibitory = FALSE
+  )
+)
+
+# The sum of (1, T) by type over the points, less its integral against the conditional intensity.
+typed_innovation <- function(X, interaction, theta, beta) {
+  spots <- list(x = runif(150, 0, X$window$xrange[2]), y = runif(150, 0, X$window$yrange[2]))
+  u <- with_each_type(spots, levels(X$marks))
+  terms <- function(sites, identity) {
+    columns <- interaction_columns(interaction, X, sites, identity)
+    c(
+      columns,
+      list(all = cbind(diag(nlevels(X$marks))[sites$marks, , drop = FALSE], columns$matrix))
+    )
+  }
+  at_u <- terms(u, integer(length(u$x)))
+  lambda <- beta(u) * exp(linear_predictor(at_u, theta))
+  colSums(terms(X, seq_len(X$n))$all) - colSums(at_u$all * lambda) * area(X) / 150
+}
+
+expect_innovations <- function(patterns, interaction, theta, beta, kept = TRUE) {
+  sums <- do.call(rbind, lapply(patterns, typed_innovation, interaction, theta, beta))
+  apply(sums[, kept, drop = FALSE], 2, expect_mean, 0)
+}

@@ -26,13 +26,10 @@ test_that("attaching the package changes nothing that spatstat could do", {
     coef(ppm(amacrine ~ marks, Strauss(0.05), nd = 12)),
     coef(ppm(amacrine ~ marks, Hybrid(MultiStrauss(matrix(0.05, 2, 2)), Geyer(0.1, 1)), nd = 12)),
     coef(ppm(cells ~ x, method = "VBlogi")),
-    Kres(ppm(amacrine ~ 1, nd = 12), correction = "border")$bres,
     lurking(ppm(amacrine ~ marks, nd = 12), expression(x), plot.it = FALSE)$empirical,
-    rmh(ppm(amacrine ~ marks, nd = 12), verbose = FALSE)$x,
-    rmh(
-      list(cif = "poisson", par = list(beta = c(5, 9)), w = square(1), types = 1:2),
-      verbose = FALSE
-    )$x,
+    coef(
+      ppm(amacrine ~ marks, MultiStrauss(matrix(0.05, 2, 2)), nd = 12, correction = "isotropic")
+    ),
     intensity(ppm(redwood ~ 1, Geyer(0.05, 2))),
     effectfun(kppm(redwood ~ x), "x")$lambda
   )
@@ -47,11 +44,11 @@ test_that("a misspelt argument, or one that only we have, is never handed back",
   outcome <- function(call) bquote(tryCatch(.(call), hybridppm_error = conditionMessage))
   calls <- alist(
     ppm(cells ~ 1, Strauss(0.1), rbrod = 0.2),
-    ppm(amacrine ~ 1, method = "converged"),
+    ppm(longleaf ~ 1, method = "converged"),
     predict(ppm(cells ~ x), nonsense = 1)
   )
   outcomes <- run_with(c("spatstat.model", "hybridppm"), lapply(calls, outcome))
-  expect_match(unlist(outcomes), "`rbrod`|has marks|`nonsense`")
+  expect_match(unlist(outcomes), "`rbrod`|are numbers|`nonsense`")
 })
 
 test_that("printing a fit hands nothing back", {
@@ -64,9 +61,9 @@ test_that("printing a fit hands nothing back", {
 
 test_that("spatstat's own objects go back to it, attached or not", {
   theirs <- oracle(ppm(amacrine ~ marks, nd = 12))
-  expect_message(pattern <- rmh(theirs, verbose = FALSE), "Using spatstat.random::rmh")
-  expect_true(is.multitype(pattern))
-  expect_bad(ppm(amacrine ~ marks), "has marks")
+  expect_message(table <- psstG(theirs, r = 0:9 / 100), "Using spatstat.model::psstG")
+  expect_s3_class(table, "fv")
+  expect_bad(psstG(ppm(amacrine ~ marks)), "fit with types")
 })
 
 test_that("refits do not fork in a GUI, and give the same result", {

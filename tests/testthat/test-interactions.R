@@ -2,7 +2,7 @@ pines <- affine(swedishpines, diag(2) / 100)
 
 test_that("the table has a row for every kind of planar interaction", {
   listed <- vapply(interaction_cases, function(case) deparse(case$call[[1]]), "")
-  has_cif <- !is.na(vapply(as.list(kinds), `[[`, "", "cif"))
+  has_cif <- vapply(as.list(kinds), function(kind) !is.na(kind$cif) && is.null(kind$lift), NA)
   planar <- grep("ST$", names(which(has_cif)), value = TRUE, invert = TRUE)
   expect_setequal(c(listed, "Poisson"), planar)
 })
@@ -25,6 +25,7 @@ for (case in interaction_cases) {
   })
 
   test_that(paste(name, "fits as in spatstat, alone and in a hybrid"), {
+    skip_if(isTRUE(case$is_ours), "spatstat has no such interaction")
     for (correction in case$corrections %||% corrections) {
       # At its default tolerance, spatstat's glm() stops short of a flat maximum.
       fit <- function(term) {
@@ -80,6 +81,58 @@ for (case in interaction_cases) {
     }
   })
 }
+
+for (case in typed_cases) {
+  name <- deparse1(case$call)
+  interaction <- with_lift(eval(case$call), three_types)
+
+  test_that(paste(name, "has T(u, x) = S(x with u) - S(x without u)"), {
+    set.seed(1)
+    X <- rperfect(
+      list(cif = "hardcore", par = list(beta = c(120, 80, 50), hc = 0.021), w = square(0.5))
+    )
+    levels(X$marks) <- three_types
+    whole <- case$statistic(X)
+    expected <- t(vapply(seq_len(X$n), function(i) whole - case$statistic(X[-i]), whole))
+    expect_lt(
+      max(abs(interaction_columns(interaction, X, X, seq_len(X$n))$matrix - expected)),
+      1e-9
+    )
+    expect_equal(c(interaction_columns(interaction, X[-1], X[1], 0)$matrix), unname(expected[1, ]))
+  })
+
+  test_that(paste(name, "simulates patterns that satisfy the Georgii-Nguyen-Zessin identity"), {
+    set.seed(2)
+    beta <- c(120, 80, 50)
+    model <- list(
+      cif = case$cif,
+      par = c(list(beta = beta), case$par),
+      w = square(0.4),
+      types = three_types
+    )
+    theta <- as_process(model)$theta
+    samples <- list(rmh(model, nsim = 250, nrep = 3000, expand = 1, p = 0.4))
+    if (case$is_inhibitory) {
+      samples[[2]] <- rperfect(model, 250)
+    }
+    lapply(samples, expect_innovations, interaction, theta, function(u) beta[u$marks])
+  })
+}
+
+test_that("each shape of a saturated pair is as defined, and a hybrid of one type is planar", {
+  d <- pairdist(redwood) + diag(Inf, redwood$n)
+  for (shape in pair_shapes) {
+    request <- list(terms = core_terms(SaturatedPair(0.021, 2, shape)))
+    total <- run_core(core_total, c(request, core_sample(redwood, redwood, integer())))$total
+    expect_equal(total, sum(largest_values(d, 0.021, 2, shape)))
+  }
+  terms <- Hybrid(BadGey(c(4, 8), 2), Triplets(9), PairPiece(c(3, 6)))
+  one_type <- setmarks(swedishpines, factor(rep("pine", 71)))
+  expect_equal(
+    coef(suppressWarnings(ppm(one_type ~ x, ByType(terms), method = "mpl"))),
+    coef(suppressWarnings(ppm(swedishpines ~ x, terms)))
+  )
+})
 
 test_that("a piecewise constant interaction is a hybrid of Strauss terms (Lemma 6)", {
   pieces <- ppm(swedishpines ~ 1, PairPiece(c(4, 7, 10)))

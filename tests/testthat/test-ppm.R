@@ -86,7 +86,7 @@ test_that("bad interactions are refused by name", {
 
 test_that("bad data are refused by name", {
   expect_bad(ppm(cells[0] ~ 1, Strauss(0.1)), "empty")
-  expect_bad(ppm(amacrine ~ 1), "marks")
+  expect_bad(ppm(longleaf ~ 1), "marks")
   expect_bad(ppm(1:3 ~ 1), "point pattern")
   expect_bad(ppm(cells ~ 1, Hardcore(0.1)), "closest pair \\(0.0836.*points 24 and 32")
   expect_bad(ppm(swedishpines ~ 1, Hardcore(sqrt(5))), "closest pair")

@@ -97,7 +97,7 @@ test_that("bad models are refused by name", {
   expect_bad(rmh(strauss_model(100, 1.5, 0.1)), "gamma = 1.5")
   expect_bad(rmh(strauss_model(100, 0.5, 0.1, w = NULL)), "no window")
   expect_bad(rmh(strauss_model(1e12, 0.5, 1e-7)), "limit")
-  expect_bad(rmh(strauss_model(100, 0.5, 0.1, types = 1:2)), "multitype")
+  expect_bad(rmh(strauss_model(100, 0.5, 0.1), ptypes = 1:2), "ptypes")
   expect_bad(
     rmh(list(cif = "strauss", par = list(beta = 1, r = 1), w = square(1))),
     "lacks `gamma`"

@@ -1,0 +1,68 @@
+# Predictions of a fit with types.
+
+# The results of `f` for each type, side by side. It is given a function that adds the type to
+# sites.
+for_each_type <- function(fit, f) {
+  types <- types_of(data_pattern(fit))
+  if (is.null(types)) {
+    return(f(identity))
+  }
+  of_type <- function(k) f(function(sites) with_types(sites, k, types))
+  bind_types(setNames(lapply(seq_along(types), of_type), types))
+}
+
+# Images make a list, and vectors make the columns of a matrix. Lists are bound part by part.
+bind_types <- function(results) {
+  first <- results[[1]]
+  if (is.im(first)) {
+    as.imlist(results)
+  } else if (is.list(first)) {
+    lapply(setNames(nm = names(first)), function(part) bind_types(lapply(results, `[[`, part)))
+  } else if (length(first) == 1) {
+    vapply(results, unname, 0)
+  } else {
+    simplify2array(results)
+  }
+}
+
+# The `sites` of `locations` with their types, if the fit and the locations have any.
+located_types <- function(fit, locations, sites) {
+  types <- types_of(data_pattern(fit))
+  if (is.null(types) || inherits(locations, c("owin", "im", "SpatRaster"))) {
+    return(NULL)
+  }
+  table <- if (is.ppp(locations) && is.list(locations$marks)) locations$marks else locations
+  column <- intersect(c(fit$spec$type_column, "marks"), names(table))
+  sites$marks <- if (length(column)) table[[column[1]]][seq_along(sites$x)]
+  if (!is.null(sites$marks)) as_known_types(sites, types, "locations")
+}
+
+# The chance of each type for a point at each site, given the other points of `X`.
+type_probabilities <- function(fit, place, X) {
+  types <- types_of(X) %||% abort("no_types", "`type = \"probability\"` needs a fit with types.")
+  if (!is.null(hierarchy_of(fit$interaction))) {
+    abort(
+      "argument",
+      "`type = \"probability\"` does not apply to a hierarchy: earlier types ignore later ones.",
+      hint = "Use MultiStrauss() or ByType()."
+    )
+  }
+  sites <- place$sites[c("x", "y")]
+  is_pattern <- identical(sites, as_sites(X)[c("x", "y")])
+  identity <- if (is_pattern) seq_len(X$n) else match_sites(sites, X)
+  of_type <- function(k) {
+    linear_predictor(site_design(fit, with_types(sites, k, types), identity, X), fit$theta)
+  }
+  logs <- lapply(setNames(seq_along(types), types), of_type)
+  top <- do.call(pmax, logs)
+  # Where every type is forbidden there can be no point.
+  odds <- lapply(logs, function(log) exp(log - replace(top, which(top < -1e200), NA)))
+  total <- Reduce(`+`, odds)
+  bind_types(lapply(odds, function(odds) fill_target(place, odds / total)))
+}
+
+# The trend of each type, if that is the same everywhere.
+type_levels <- function(fit) {
+  types <- types_of(data_pattern(fit))
+  setNames(exp(log_trend(fit, with_each_type(take_sites(data_pattern(fit), 1), types))), types)
+}

@@ -1,0 +1,104 @@
+# What is printed of a fit with types. However many they are, it fits on a screen.
+
+most_printed_types <- 6
+most_printed_rows <- 24
+
+print_typed_trend <- function(fit) {
+  cat(strwrap(paste("Log trend:", deparse1(formula(fit))), exdent = 2), sep = "\n")
+  is_constant <- is_constant_trend(fit$first_order)
+  values <- if (is_constant) type_levels(fit) else coef(fit)[!fit$is_interaction]
+  if (is_constant) {
+    cat(if (is_poisson(fit$interaction)) "Intensity" else "First-order term", "of each type:\n")
+  }
+  print(utils::head(values, 2 * most_printed_types), digits = 5)
+  if (length(values) > 2 * most_printed_types) {
+    cat("and", length(values) - 2 * most_printed_types, "more: see coef()\n")
+  }
+}
+
+# For a few types, each lift's matrices. For many, a count of its coefficients.
+print_lifts <- function(fit) {
+  if (!has_lifts(fit$interaction)) {
+    return(invisible())
+  }
+  terms <- components(fit$interaction)
+  labels <- term_labels(fit$interaction)
+  thetas <- split_coefficients(
+    fit$interaction,
+    replace(fit$theta, fit$is_loose, NA)[fit$is_interaction]
+  )
+  is_few <- nlevels(data_pattern(fit)$marks) <= most_printed_types
+  for (k in which(vapply(terms, is_lifted, NA) & lengths(thetas) > 0)) {
+    if (is_few) {
+      matrices <- lift_parameters(lift_of(terms[[k]]), thetas[[k]])
+      for (name in names(matrices)) {
+        cat("\n", labels[k], ", ", sub("gammas", "gamma", name), ":\n", sep = "")
+        print(matrices[[name]], digits = 4, na.print = "")
+      }
+    } else {
+      signs <- tabulate(2 + sign(thetas[[k]][is.finite(thetas[[k]])]), 3)
+      cat(
+        labels[k],
+        ": ",
+        signs[1],
+        " negative and ",
+        signs[3],
+        " positive coefficients\n",
+        sep = ""
+      )
+    }
+  }
+  if (!is_few) {
+    cat("For each pair of types, see pair_table() and its plot.\n")
+  }
+}
+
+term_labels <- function(interaction) {
+  terms <- components(interaction)
+  own <- vapply(terms, function(term) (term$par[["interaction"]] %||% term)$creator, "")
+  given <- names2(terms)
+  unname(
+    ifelse(!nzchar(given) | startsWith(given, "HybridComponent"), make.unique(own, " "), given)
+  )
+}
+
+# The types and coefficients that the data say little or nothing about.
+type_notes <- function(fit) {
+  if (!inherits(fit, "hppm_types")) {
+    return(NULL)
+  }
+  X <- data_pattern(fit)
+  counts <- tabulate(X$marks[data_rows(fit)], nlevels(X$marks))
+  note <- function(text, items) {
+    if (length(items)) paste0(text, " (", length(items), "): ", enumerate(items, most = 4), ".")
+  }
+  labels <- coefficient_labels(fit)
+  inflation <- if (fit$method == "logi") dummy_inflation(fit) else 1
+  noisiest <- order(-inflation)[seq_len(sum(inflation >= tolerable_inflation))]
+  c(
+    note("Types with no point where the model is fitted", types_of(X)[counts == 0]),
+    note("Types with one point there", types_of(X)[counts == 1]),
+    note("No close points, so a coefficient of -Inf", labels[fit$theta %in% -Inf]),
+    note("Too few points for a finite coefficient", labels[fit$is_loose]),
+    if (isTRUE(fit$is_loose[1])) {
+      "The others are compared with the first type: relevel() to a common one."
+    },
+    note("Not determined by the data, so NA", labels[is.na(fit$theta)]),
+    note("Resting on too few dummy points, which a larger `nd` would mend", labels[noisiest])
+  )
+}
+
+# Under the types' own names.
+coefficient_labels <- function(fit) {
+  of_term <- function(term, label, own) {
+    if (!is_lifted(term)) {
+      return(own)
+    }
+    pairs <- pair_labels(lift_of(term))[coefficient_blocks(lift_of(term))]
+    if (is_hybrid(fit$interaction)) sprintf("%s (%s)", pairs, label) else pairs
+  }
+  labels <- names(fit$theta)
+  own <- split_coefficients(fit$interaction, labels[fit$is_interaction])
+  parts <- Map(of_term, components(fit$interaction), term_labels(fit$interaction), own)
+  replace(labels, fit$is_interaction, unlist(parts))
+}

@@ -1,0 +1,69 @@
+#' Patterns with types
+#'
+#' A pattern has types if its marks are a factor or text, such as the species of trees. In a table,
+#' an `sf` object or a data frame of marks, `marks = "species"` names the column that has them.
+#'
+#' @section Models:
+#' The trend may use `marks`, as in `~ marks * elevation`; a covariate function gets the type if it
+#' has an argument called `marks` or `m`. The interaction may be any [Hybrid()] of [ByType()] terms,
+#' of spatstat's [MultiStrauss()] and its kin, and of planar terms, which ignore the types.
+#'
+#' A pair of types may attract through a pairwise term only if one of the two has a hard core of its
+#' own, or comes first in a hierarchy. Saturated terms may always attract.
+#'
+#' @section Methods:
+#' spatstat's models get its grid by default. A model with [ByType()] gets `method = "logi"`, which
+#' has no bias from a grid. Each type then has four dummy points for each of its points, and at
+#' least 1,000; a small pattern has 20,000 in all. `nd` asks for about `nd^2` instead. They are the
+#' same in every call unless `method` is given. `"converged"` uses scan lines for up to four types,
+#' and evenly spread points for more. Unless `tol` is given, it ignores changes below a tenth of a
+#' coefficient's standard error.
+#'
+#' A design of more than two million entries is held as a sparse matrix and solved in the core, so
+#' [getglmfit()] has nothing to give, and [model.matrix()] is sparse.
+#'
+#' @section Rare types:
+#' A fit names each of these cases in a warning, and when it is printed. The other coefficients keep
+#' their estimates and errors.
+#'
+#' | Case | Result |
+#' |---|---|
+#' | A type has no point where the model is fitted | With `marks` in the trend, its intensity is 0 |
+#' | A pair has no close points | `-Inf`, which forbids such points in a simulation |
+#' | Too few points for a finite coefficient | A large value with no error; `NA` in [pair_table()] |
+#' | The data do not determine a coefficient | `NA`, which counts as 0 |
+#'
+#' `"mle"` and `"ho"` refuse such a model. Drop the pairs with the `pairs` argument of [ByType()].
+#'
+#' @section Prediction and diagnostics:
+#' [predict()][predict.hppm()] gives an image for each type, or a column for each at `locations`
+#' that have no marks. `type = "probability"` gives each type's chance for a point at a place, given
+#' the other points. [Kres()] and [Gres()] take a pair of types in `from` and `to`. `residuals()`,
+#' `envelope()` and `anova()` work as for any fit. Other diagnostics need [as.ppm()] and spatstat.
+#'
+#' @section Simulation:
+#' [rmh()] and [rperfect()] take a fit, or a list whose `beta` has a value for each of its `types`.
+#' The `cif` may be spatstat's `"straussm"`, `"straushm"` or `"multihard"`, to which `archy` in
+#' `par` adds a hierarchy. Any planar `cif` becomes a [ByType()] term if one of its parameters is a
+#' matrix. The `trend` may be a `function(x, y, m)`, or a list with one for each type.
+#'
+#' | Entry of `control` | Effect |
+#' |---|---|
+#' | `fixtypes` | These types stay as they are in `x.start`, or in the fit's data |
+#' | `fixall` | With `p = 1`, fixes the number of each type; `n.start` may give them |
+#' | `ptypes` | None on the result. Types are proposed in proportion to their trends. |
+#'
+#' Half of the shifts try to change a point's type, unless the trend is a function in a list.
+#' A hierarchy is simulated one type after another, so it has no `nsave` or `track`.
+#'
+#' @section Limits:
+#' [bppm()], space-time patterns and `use.gam` take no types. Terms with types take the border,
+#' periodic or no edge correction.
+#'
+#' @examples
+#' fit <- ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)))
+#' fit
+#' plot(predict(fit, type = "probability"))
+#' plot(rmh(fit, fixtypes = "on"))
+#' @name types
+NULL

@@ -1,0 +1,143 @@
+# The types of a pattern's points, and matrices with a value for each pair of types.
+
+# NULL for a pattern, or sites, without types.
+types_of <- function(X) if (is.factor(X[["marks"]])) levels(X[["marks"]])
+
+# A planar pattern with types. Its marks become a factor.
+check_typed_pattern <- function(X, arg) {
+  types <- as_types(X$marks, arg)
+  X <- check_pattern(unmark(X), arg)
+  X$markformat <- "vector"
+  X$marks <- types
+  X
+}
+
+as_types <- function(marks, arg, rows = seq_along(marks)) {
+  refuse <- function(cause, hint) abort("marks", "The marks of `%s` %s.", arg, cause, hint = hint)
+  if (is.list(marks)) {
+    refuse(
+      paste("have the columns", backticked(names(marks))),
+      "Name the one that has the types, as in `marks = \"species\"`, or use unmark()."
+    )
+  }
+  if (!is_text(marks) && !is.logical(marks)) {
+    refuse(
+      "are numbers, and not types",
+      "Use factor() if they are codes, cut() to make classes of them, or unmark() to drop them."
+    )
+  }
+  if (any(is_blank(marks))) {
+    refuse(
+      paste("are missing at point", enumerate(rows[is_blank(marks)])),
+      "Leave those points out, or give them a type of their own, such as \"unknown\"."
+    )
+  }
+  # An ordered factor would get polynomial contrasts in the trend, as in spatstat.
+  if (is.factor(marks)) marks else factor(marks)
+}
+
+# The `column` of a table, which has the types of the points `name`.
+type_column <- function(table, column, name, rows = seq_len(nrow(table))) {
+  as_types(table[[named_columns(column, table, "marks", name, 1)]], name, rows)
+}
+
+# A pattern whose marks are a table gets those of one `column`.
+with_type_column <- function(X, column, name) {
+  if (is.null(column) || (is.ppp(X) && is.atomic(X$marks) && !is.null(X$marks))) {
+    return(X)
+  }
+  if (!is.ppp(X) || is.null(X$marks)) {
+    abort("marks", "`marks` names a column, but `%s` has no table of marks.", name)
+  }
+  setmarks(X, type_column(as.data.frame(X$marks), column, name))
+}
+
+# `number` says which of `types` each site has.
+with_types <- function(sites, number, types) {
+  number <- rep_len(as.integer(number), length(sites$x))
+  list(x = sites$x, y = sites$y, marks = structure(number, levels = types, class = "factor"))
+}
+
+# The core numbers the types from 0, in place of a time.
+from_core_types <- function(sites, types) {
+  if (is.null(types) || !is.null(sites[["marks"]])) {
+    sites
+  } else {
+    with_types(sites, 1 + (sites[["t"]] %||% 0), types)
+  }
+}
+
+# Every site with the first type, then every site with the second, and so on.
+with_each_type <- function(sites, types) {
+  rows <- rep(seq_along(sites$x), length(types))
+  with_types(take_sites(sites, rows), rep(seq_along(types), each = length(sites$x)), types)
+}
+
+# The sites, whose marks must be among `types`, with those as their levels.
+as_known_types <- function(sites, types, arg) {
+  if (is.null(sites[["marks"]])) {
+    abort("marks", "The model has types, so `%s` needs them as its marks.", arg)
+  }
+  number <- match(as.character(sites$marks), types)
+  if (anyNA(number)) {
+    unknown <- unique(as.character(sites$marks[is.na(number)]))
+    abort("marks", "`%s` has the type %s, which the model lacks.", arg, quoted(unknown))
+  }
+  sites$marks <- with_types(sites, number, types)$marks
+  sites
+}
+
+check_square <- function(x, arg, is_type = is.numeric, what = "numbers") {
+  if (!is.matrix(x) || nrow(x) != ncol(x) || !(is_type(x) || all(is.na(x)))) {
+    wanted <- paste("a square matrix of", what, "with a row and a column for each type")
+    abort_argument(x, arg, wanted)
+  }
+  x
+}
+
+# A row and a column for each of `types`, in their order. Names are matched, if any is a type's.
+by_pair <- function(x, types, arg, labels = NULL) {
+  size <- length(types)
+  if (!is.matrix(x)) {
+    return(matrix(x, size, size, dimnames = list(types, types)))
+  }
+  if (nrow(x) != size) {
+    abort(
+      "argument",
+      "`%s` is %s by %s, but there are %s.",
+      arg,
+      nrow(x),
+      ncol(x),
+      counted(size, "type"),
+      hint = paste0("Give it a row and a column for each of ", quoted(types), ".")
+    )
+  }
+  places <- function(names) {
+    if (any(names %in% types) && !setequal(names, types)) {
+      abort("argument", "The names of `%s` lack the type %s.", arg, quoted(setdiff(types, names)))
+    }
+    if (any(names %in% types)) match(types, names) else seq_len(size)
+  }
+  rows <- places(rownames(x) %||% colnames(x) %||% labels)
+  columns <- places(colnames(x) %||% rownames(x) %||% labels)
+  matrix(x[rows, columns], size, size, dimnames = list(types, types))
+}
+
+check_symmetric <- function(x, arg, hint = NULL) {
+  if (!identical(unname(x), t(unname(x)))) {
+    abort("argument", "`%s` must be symmetric: a pair of types has one value.", arg, hint = hint)
+  }
+  x
+}
+
+# For each pair of types, a hard core just below the least distance; NA if that is 0, or unknown.
+estimate_hard_cores <- function(X) {
+  nearest_of <- function(rows) {
+    identity <- replace(integer(X$n), rows, seq_along(rows))
+    tapply(nearest_points(take_sites(X, rows), X, identity)$first, X$marks, min)
+  }
+  least <- do.call(cbind, lapply(split(seq_len(X$n), X$marks), nearest_of))
+  counts <- tabulate(X$marks, nlevels(X$marks))
+  fewer <- outer(counts, counts, pmin)
+  replace(least * fewer / (fewer + 1), !is_positive(least), NA)
+}

@@ -1,0 +1,361 @@
+# Simulating types. The core takes a type as it takes a time, with a layer of the trend for each.
+
+# The types of a model for rmh(), or NULL. `start_types` are those of its starting pattern.
+model_types <- function(model, start_types) {
+  pars <- if (is.list(model$par) && is.null(names(model$par))) model$par else list(model$par)
+  betas <- lapply(Filter(is.list, pars), `[[`, "beta")
+  matrices <- Filter(is.matrix, do.call(c, lapply(unname(pars), as.list)))
+  size <- max(lengths(betas), vapply(matrices, nrow, 0), 0)
+  types <- if (is.factor(model$types)) levels(model$types) else model$types
+  if (is.null(types) && (size > 1 || length(matrices))) {
+    named <- c(lapply(betas, names), lapply(matrices, rownames), list(start_types, seq_len(size)))
+    types <- Find(function(labels) length(labels) == size, named)
+  }
+  if (is.null(types)) {
+    return(NULL)
+  }
+  if (!is.atomic(types) || length(types) == 0 || anyNA(types) || anyDuplicated(types)) {
+    abort_argument(types, "types", "distinct names of types")
+  }
+  if (!is.null(model$period)) {
+    abort("unsupported", "A space-time model cannot have types.")
+  }
+  as.character(types)
+}
+
+# A value for each type, matched by name if it has the types for names.
+by_type <- function(x, types, arg, ok = function(x) is.finite(x) & x >= 0) {
+  wanted <- paste("one number, 0 or more, or one for each of", counted(length(types), "type"))
+  values <- check_numbers(x, arg, wanted, ok, c(1, length(types)))
+  if (setequal(names(x), types)) values[match(types, names(x))] else rep_len(values, length(types))
+}
+
+# As read_cif(). A planar `cif` whose `par` has a matrix is lifted by ByType().
+read_typed_cif <- function(from_cif, par, types) {
+  beta <- by_type(par[["beta"]], types, "beta")
+  par <- par[names(par) != "beta"]
+  is_multitype <- any(c("radii", "hradii") %in% names(formals(from_cif)))
+  matrices <- Filter(is.matrix, par)
+  par[names(matrices)] <- Map(
+    by_pair,
+    Map(check_square, matrices, names(matrices)),
+    list(types),
+    names(matrices)
+  )
+  if (!is_multitype && length(matrices)) {
+    return(c(lift_cif(from_cif, par, types), list(beta = beta)))
+  }
+  part <- do.call(from_cif, par)
+  if (!is_multitype) {
+    return(list(interaction = part[[1]], theta = part[[2]], beta = beta))
+  }
+  term <- with_lift(part[[1]], types)
+  lift <- term[["lift"]]
+  gamma <- by_pair(part[[2]], types, "gamma")
+  if (is.null(lift$order)) {
+    check_symmetric(gamma, "gamma")
+  }
+  values <- replace_na(gamma[cbind(lift$from, lift$to)][lift$sizes > 0], 1)
+  list(
+    interaction = term,
+    theta = log_of(c(1, values), "gamma", 1 + length(values))[-1],
+    beta = beta
+  )
+}
+
+lift_cif <- function(from_cif, par, types) {
+  is_matrix <- vapply(par, is.matrix, NA)
+  pairs <- Reduce(`&`, lapply(par[is_matrix], Negate(is.na)))
+  if (!any(pairs)) {
+    return(list(interaction = Poisson(), theta = numeric()))
+  }
+  of_pair <- function(k) do.call(from_cif, replace(par, is_matrix, lapply(par[is_matrix], `[`, k)))
+  parts <- replace(vector("list", length(pairs)), which(pairs), lapply(which(pairs), of_pair))
+  bases <- lapply(parts[pairs], `[[`, 1)
+  if (length(unique(lapply(bases, `[[`, "creator"))) > 1 || is_hybrid(bases[[1]])) {
+    abort(
+      "argument",
+      "The pairs of types in `par` must have one kind of interaction.",
+      hint = "Use NA to drop a pair."
+    )
+  }
+  thetas <- lapply(parts, `[[`, 2)
+  is_directed <- !identical(thetas, thetas[t(array(seq_along(pairs), dim(pairs)))])
+  own <- par[is_matrix & names(par) %in% names(formals(get(bases[[1]]$creator, topenv())))]
+  term <- with_lift(do.call(ByType, c(list(bases[[1]], pairs, directed = is_directed), own)), types)
+  lift <- term[["lift"]]
+  list(
+    interaction = term,
+    theta = as.double(unlist(thetas[lift$from + length(types) * (lift$to - 1)]))
+  )
+}
+
+# As read_trend(). With types, it may also be a list with a trend for each.
+read_typed_trend <- function(trend, arguments, types) {
+  if (is.null(types) || is.null(trend)) {
+    return(read_trend(trend, arguments))
+  }
+  if (
+    is.function(trend) && length(formals(trend)) > 2 &&
+      !names(formals(trend))[3] %in% c("...", names(arguments))
+  ) {
+    given <- portable(trend)
+    return(
+      function(sites) {
+        function_at(function(x, y, marks, ...) given(x, y, marks, ...), "trend", sites, arguments)
+      }
+    )
+  }
+  trends <- if (is_spatial(trend) || length(trend) == 1 && is.numeric(trend)) {
+    rep(list(trend), length(types))
+  } else {
+    as.list(trend)
+  }
+  if (length(trends) != length(types)) {
+    abort_argument(
+      trend,
+      "trend",
+      paste("a function, an image, or a list of", length(types), "of them")
+    )
+  }
+  trends <- lapply(
+    if (setequal(names(trends), types)) trends[types] else trends,
+    read_trend,
+    arguments
+  )
+  function(sites) {
+    values <- numeric(length(sites$x))
+    for (k in unique(as.integer(sites$marks))) {
+      rows <- as.integer(sites$marks) == k
+      own <- take_sites(sites, rows)
+      values[rows] <- if (is.im(trends[[k]])) image_at(trends[[k]], own) else trends[[k]](own)
+    }
+    values
+  }
+}
+
+# As trend_layers(), with one for each type.
+type_layers <- function(process, window, exact) {
+  types <- process$types
+  of_type <- function(k) function(sites) process$trend(with_types(sites, k, types))
+  shrink <- min(1, 2 / sqrt(length(types)))
+  if (is.null(process$trend)) {
+    side <- if (is.rectangle(window)) 1 else 32
+    rep(
+      list(list(extent = c(window$xrange, window$yrange), rows = side, values = rep(1, side^2))),
+      length(types)
+    )
+  } else if (!exact && !is.null(process$fit)) {
+    grid <- fine_grid(process$fit, window, shrink)
+    lapply(seq_along(types), function(k) sample_trend(of_type(k), window, grid))
+  } else {
+    bound <- function(k) bounding_envelope(of_type(k), window, ceiling(192 * shrink))
+    structure(lapply(seq_along(types), bound), is_bound = TRUE)
+  }
+}
+
+# The request in which only these types, by number, are born.
+with_open_types <- function(request, open) {
+  close <- function(layer) replace(layer, "values", list(0 * layer$values))
+  is_closed <- !seq_along(request$envelope) %in% open
+  request$envelope[is_closed] <- lapply(request$envelope[is_closed], close)
+  request
+}
+
+of_types <- function(sites, numbers) take_sites(sites, as.integer(sites$marks) %in% numbers)
+
+# `start` and `control`, checked against the process's types. Types that are held become `x.cond`,
+# and `control$open` has the numbers of the rest.
+settle_types <- function(process, start, control) {
+  types <- process$types
+  if (is.null(types)) {
+    is_given <- c(
+      ptypes = !is.null(control$ptypes),
+      fixtypes = !is.null(control$fixtypes),
+      n.start = length(start$n) > 1
+    )
+    is_marked <- c(
+      x.start = is.factor(start$sites$marks),
+      x.cond = is.factor(control$x.cond$sites$marks)
+    )
+    if (any(is_given, is_marked)) {
+      abort(
+        "no_types",
+        "%s is for types, but the model has none.",
+        backticked(names(which(c(is_given, is_marked))))
+      )
+    }
+    control$fixall <- FALSE
+    return(list(start = start, control = control))
+  }
+  optional(control$ptypes, by_type, types, "ptypes")
+  start$sites <- optional(start$sites, as_known_types, types, "x.start")
+  if (!is.null(control$x.cond)) {
+    control$x.cond$sites <- as_known_types(control$x.cond$sites, types, "x.cond")
+  }
+  if (control$fixall && control$p < 1) {
+    abort("argument", "`fixall = TRUE` fixes the number of each type, so it needs `p = 1`.")
+  }
+  if (length(start$n) > 1 || (control$fixall && length(start$n))) {
+    start$counts <- by_type(start$n, types, "n.start")
+    start$n <- sum(start$counts)
+  }
+  control$open <- seq_along(types)
+  if (length(control$fixtypes)) {
+    hold_types(process, start, control)
+  } else {
+    list(start = start, control = control)
+  }
+}
+
+hold_types <- function(process, start, control) {
+  held <- match(as.character(control$fixtypes), process$types)
+  if (anyNA(held)) {
+    abort_argument(control$fixtypes, "fixtypes", paste("some of the types", quoted(process$types)))
+  }
+  source <- start$sites %||% if (!is.null(process$fit)) as_sites(data_pattern(process$fit))
+  if (is.null(source) || !is.null(control$x.cond)) {
+    abort(
+      "argument",
+      "`fixtypes` takes its points from `x.start` or from a fit's data, and not from `x.cond`."
+    )
+  }
+  control$open <- setdiff(control$open, held)
+  control$x.cond <- list(sites = of_types(source, held))
+  if (is.null(start$n)) {
+    start$sites <- of_types(source, control$open)
+  }
+  control$expand <- control$expand %||% c(area = 1)
+  list(start = start, control = control)
+}
+
+run_with_types <- function(request, process, start, control, label, trend) {
+  request <- with_open_types(request, control$open)
+  if (control$fixall) {
+    # Other starts would have other numbers of each type.
+    request[c("fixall", "brackets")] <- list(TRUE, FALSE)
+    if (is.null(request$x_start)) {
+      counts <- start$counts %||% tabulate(data_pattern(process$fit)$marks, length(process$types))
+      request$x_start <- counted_start(request, counts * seq_along(counts) %in% control$open, trend)
+    }
+  }
+  order <- simulation_order(process$interaction)
+  if (is.null(order)) {
+    run_replicates(core_metropolis, request, label, trend)
+  } else {
+    run_hierarchy(request, control, order, process$types, trend)
+  }
+}
+
+# With `fixall`, a start that has the right number of each type.
+counted_start <- function(request, counts, trend) {
+  request[c("nrep", "nsim", "nsave", "nburn", "fixed", "track")] <- list(
+    0,
+    1,
+    NULL,
+    NULL,
+    NULL,
+    FALSE
+  )
+  of_type <- function(k) {
+    own <- with_open_types(replace(request, c("n_start", "seed"), list(counts[k], draw_seed())), k)
+    run_core(core_metropolis, own, NULL, trend)[[1]]$points[c("x", "y")]
+  }
+  sites <- do.call(Map, c(c, lapply(seq_along(counts), of_type)))
+  c(sites, list(t = rep(seq_along(counts) - 1, counts)))
+}
+
+# The order of a hierarchy's types, if it has one. No other term may then act across types.
+simulation_order <- function(interaction) {
+  order <- hierarchy_of(interaction)
+  is_apt <- function(term) {
+    lift <- if (is_lifted(term)) lift_of(term)
+    !is.null(lift) && (identical(lift$order, order) || all(lift$from == lift$to))
+  }
+  if (!is.null(order) && !all(vapply(components(interaction), is_apt, NA))) {
+    abort(
+      "invalid_model",
+      c(
+        "The model has a hierarchy, and a term by which later types act on",
+        "earlier ones, so it defines no process."
+      ),
+      hint = "Give the terms one `archy`, or use ByType(pairs = \"within\") for the others."
+    )
+  }
+  order
+}
+
+# Each replicate simulates one type after another, with the earlier ones fixed.
+run_hierarchy <- function(request, control, order, types, trend) {
+  is_lacking <- c(
+    nsave = !is.null(control$nsave),
+    track = control$track,
+    p = control$p == 1 && !control$fixall
+  )
+  if (any(is_lacking)) {
+    abort(
+      "argument",
+      "This value of %s does not apply to a hierarchy, whose types have a chain each.",
+      backticked(names(which(is_lacking)))
+    )
+  }
+  is_open <- order %in% control$open
+  last <- max(0, match(as.integer(control$x.cond$sites$marks), order))
+  if (last > min(which(is_open), length(order))) {
+    abort("argument", "In a hierarchy, only the earliest types can be held fixed.")
+  }
+  start <- optional(request$x_start, from_core_types, types)
+  replicate <- function(number) {
+    run <- list(points = request$fixed, steps = 0, drifting = FALSE, impossible = FALSE)
+    for (k in order[is_open]) {
+      own <- with_open_types(request, k)
+      own[c("fixed", "x_start", "n_start", "nsim", "seed")] <- list(
+        run$points,
+        optional(start, of_types, k),
+        NULL,
+        1,
+        draw_seed()
+      )
+      level <- run_core(core_metropolis, own, NULL, trend)[[1]]
+      run <- replace(
+        level,
+        c("drifting", "impossible"),
+        list(run$drifting || level$drifting, run$impossible || level$impossible)
+      )
+    }
+    run
+  }
+  lapply(seq_len(request$nsim), replicate)
+}
+
+# An exact draw of a hierarchy. Given the earlier types, the next is a process with a lower trend.
+draw_hierarchy <- function(process, window, order) {
+  types <- process$types
+  if (
+    any(
+      call_core(
+        core_pair_effects,
+        list(terms = core_terms(process$interaction), theta = process$theta)
+      )$attracts
+    )
+  ) {
+    abort(
+      "not_inhibitory",
+      "Exact simulation needs a purely inhibitory model, but some types attract.",
+      hint = "Use rmh()."
+    )
+  }
+  X <- as_pattern(with_types(list(x = numeric(), y = numeric()), 1, types), window)
+  for (k in order) {
+    own <- replace(process, "beta", list(process$beta * (seq_along(types) == k)))
+    thinning <- function(sites) {
+      terms <- interaction_columns(process$interaction, X, sites, integer(length(sites$x)))
+      exp(linear_predictor(terms, process$theta))
+    }
+    X <- as_pattern(
+      join_sites(X, draw_exactly(own, window, 1, NULL, thinning = thinning)[[1]]),
+      window
+    )
+  }
+  X
+}

@@ -1,0 +1,75 @@
+# Patterns with types: uniform, with five neighbours within r.
+
+source(system.file("bench", "common.R", package = "hybridppm"))
+
+heading("Fits, each the first call in a new process")
+lansing_fit <- quote(
+  vcov(ppm(lansing ~ marks, MultiStrauss(matrix(sqrt(5 / pi / 2251), 6, 6)), nd = 32))
+)
+theirs <- first_call(
+  quote(spatstat.options(maxmatrix = 2^23)),
+  bquote(with_spatstat(quote(.(lansing_fit)))),
+  runs = 1
+)
+report(
+  "lansing, MultiStrauss: fit and vcov, against spatstat",
+  first_call(NULL, lansing_fit)$seconds,
+  theirs$seconds,
+  200
+)
+
+fitting <- quote(fit <- ppm(X ~ marks, ByType(Geyer(sqrt(5 / pi / X$n), 2)), method = "logi"))
+twenty_types <- function(n, runs) {
+  first_call(
+    bquote(X <- uniform_types(.(n), 20)),
+    bquote(sqrt(diag(vcov(.(fitting))))),
+    runs = runs
+  )
+}
+ours <- twenty_types(2e4, 3)
+dense <- first_call(
+  bquote({
+    X <- uniform_types(2e4, 20)
+    .(fitting)
+    design <- as.matrix(model.matrix(fit)[fit$used, ])
+    is_data <- is.data(fit$Q)[fit$used]
+  }),
+  quote(glm.fit(design, is_data, family = binomial())),
+  runs = 1
+)
+report("20 types, 20,000 points: fit and errors, against glm.fit", ours$seconds, dense$seconds, 20)
+report_gigabytes("Its peak memory", ours$gigabytes, 0.6)
+report(
+  "200,000 points against 20,000",
+  twenty_types(2e5, 1)$seconds,
+  ours$seconds,
+  13,
+  at_most = TRUE
+)
+
+heading("Steps of straussm")
+straussm <- function(n, types) {
+  par <- list(
+    beta = rep(1.75 * n / types, types),
+    gamma = matrix(0.85, types, types) + diag(0.05, types),
+    radii = matrix(sqrt(5 / pi / n), types, types)
+  )
+  list(cif = "straussm", par = par, w = square(1), types = paste0("type", seq_len(types)))
+}
+for (case in list(c(100, 5), c(2000, 40))) {
+  model <- straussm(case[1], 2)
+  compare_steps(
+    paste(case[1], "points"),
+    model,
+    rmh(model, expand = 1),
+    list(p = 0.9, q = 0.5),
+    case[2],
+    5e6
+  )
+}
+step_time <- function(types) {
+  model <- straussm(2000, types)
+  start <- rmh(model, expand = 1)
+  seconds(function() rmh(model, start, nrep = 5e6)) / 5e6
+}
+report("25 types against 2", step_time(25), step_time(2), 2, at_most = TRUE)
