@@ -3,8 +3,7 @@ export PATH := $(PATH):$(HOME)/.cargo/bin
 export HYBRIDPPM_TARGET_DIR ?= $(CURDIR)/out/target
 CARGO_FLAGS = --manifest-path src/rust/Cargo.toml --locked --target-dir "$(HYBRIDPPM_TARGET_DIR)"
 
-.NOTPARALLEL:
-.PHONY: demo install test test-rust lint-r check bench validate dist check-dist document clean deps deps-test
+.PHONY: demo install test test-rust lint-r check vignettes bench validate dist check-dist document clean deps deps-test
 
 demo: install
 	Rscript tools/demo.R
@@ -12,7 +11,8 @@ demo: install
 install: deps
 	R CMD INSTALL .
 
-test: deps-test test-rust lint-r check
+test: deps-test
+	$(MAKE) -j 2 test-rust check
 
 test-rust:
 	cargo fmt --manifest-path src/rust/Cargo.toml --all --check
@@ -26,6 +26,9 @@ lint-r: install
 check:
 	sh tools/check.sh
 
+vignettes: deps-test install
+	Rscript -e 'for (file in dir("vignettes", "Rmd$$", full.names = TRUE)) callr::r(rmarkdown::render, list(file, output_dir = "out/vignettes"))'
+
 bench: export HYBRIDPPM_FIRST_RELEASE = $(CURDIR)/out/first-release/library
 bench: deps-test install out/first-release
 	for script in $(filter-out %/common.R,$(wildcard inst/bench/*.R)); do Rscript $$script || exit 1; done
@@ -37,7 +40,8 @@ out/first-release:
 	mv $@.part $@
 
 validate: deps-test install
-	status=0; for study in estimators types searches; do Rscript inst/validation/$$study.R || status=1; done; exit $$status
+	status=0; for study in estimators types replicates searches; do Rscript inst/validation/$$study.R || status=1; done; \
+	HYBRIDPPM_LONG_TESTS=true NOT_CRAN=true Rscript -e 'testthat::test_dir("tests/testthat", package = "hybridppm", load_package = "installed")' && exit $$status
 
 dist: deps-test
 	sh tools/dist.sh

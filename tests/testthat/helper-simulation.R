@@ -23,6 +23,10 @@ expect_mean <- function(sample, expected) {
   testthat::expect_lt(abs(z), 4)
 }
 
+is_long_run <- function() nzchar(Sys.getenv("HYBRIDPPM_LONG_TESTS"))
+
+skip_unless_long <- function() testthat::skip_if_not(is_long_run(), "`make validate` runs it")
+
 with_threads <- function(threads, code, seed = 1) {
   withr::with_options(list(hybridppm.threads = threads), withr::with_seed(seed, code))
 }

@@ -108,6 +108,7 @@ test_that("each method finds the posterior of a Strauss model whose constant is 
 })
 
 test_that("the two methods agree on a hard core, which needs samples at the smaller one", {
+  skip_unless_long()
   set.seed(6)
   X <- rperfect(list(cif = "hardcore", par = list(beta = 25, hc = 0.08), w = square(1)))
   fit <- function(...) {
@@ -128,6 +129,7 @@ test_that("the two methods agree on a hard core, which needs samples at the smal
 })
 
 test_that("true values have uniform ranks in the posterior", {
+  skip_unless_long()
   source(system.file("validation", "calibration.R", package = "hybridppm"), local = TRUE)
   set.seed(7)
   ranks <- unmixed(replicate(80, calibration_ranks(thin = 15)))
@@ -217,9 +219,10 @@ test_that("every kind of interaction can be sampled, with any irregular paramete
     list(LennardJones()),
     list(Penttinen(5))
   )
+  iter <- if (is_long_run()) 60 else 24
   for (case in cases) {
     for (method in c("exchange", "importance")) {
-      fit <- quiet_bppm(X ~ 1, case[[1]], case[-1], iter = 60, method = method, inner = 1000)
+      fit <- quiet_bppm(X ~ 1, case[[1]], case[-1], iter = iter, method = method, inner = 1000)
       expect_true(all(diag(vcov(fit)) > 0), label = case[[1]]$name)
     }
     expect_s3_class(suppressWarnings(simulate(fit, drop = TRUE, nrep = 1000)), "ppp")

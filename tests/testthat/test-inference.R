@@ -70,6 +70,7 @@ coverage <- function(patterns, truth, fit, ...) {
 }
 
 test_that("95% intervals cover about 95% of the time", {
+  skip_unless_long()
   set.seed(2)
   # With 300 patterns the standard error of a coverage is 0.013.
   patterns <- rperfect(strauss_model(100, 0.5, 0.07, square(2)), 300)
@@ -88,6 +89,7 @@ test_that("95% intervals cover about 95% of the time", {
 })
 
 test_that("the hard core term restores the coverage that spatstat's variance loses", {
+  skip_unless_long()
   set.seed(3)
   patterns <- rperfect(
     list(cif = "hardcore", par = list(beta = 200, hc = 0.06), w = square(1)),

@@ -1,5 +1,9 @@
 # Above 200,000 tiles, a fit merges its rows as it goes and stores no dummy points.
 
+# Independent points attract a little as often as not, which no Strauss process does.
+ppm <- function(...) muffling("invalid_model", hybridppm::ppm(...))
+update <- function(...) muffling("invalid_model", stats::update(...))
+
 set.seed(1)
 plot <- ppp(runif(7e4, 2, 4), runif(7e4, 0.6, 3.3), c(2, 4), c(0.6, 3.3))
 letter <- ppp(runif(9e4, 2, 4), runif(9e4, 0.6, 3.3), c(2, 4), c(0.6, 3.3))[letterR]

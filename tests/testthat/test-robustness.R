@@ -84,7 +84,7 @@ fuzz <- function(rounds) {
 test_that("random arguments give a value or an error of our own", {
   withr::local_options(hybridppm.max_memory = 2e6, cli.progress_show_after = Inf)
   set.seed(1)
-  expect_identical(sort(unique(fuzz(1800))), c("refusal", "value"))
+  expect_identical(sort(unique(fuzz(if (is_long_run()) 1800 else 540))), c("refusal", "value"))
 })
 
 test_that("the binding protects its values from the garbage collector", {

@@ -34,6 +34,7 @@ test_that("a model that rests long in a sparse state is taken to its dense equil
 })
 
 test_that("pilots that never meet give a warning", {
+  skip_unless_long()
   set.seed(3)
   # Clumps of seven would dominate, but a chain all but never forms one.
   expect_warning(rmh(geyer_model(20, 10, 1e-5, 6), expand = 1), "did not meet")

@@ -53,6 +53,7 @@ test_that("with a hard core, a slope's interval covers and its tests hold their 
 })
 
 test_that("a space-time hard core has its term too", {
+  skip_unless_long()
   set.seed(4)
   par <- list(beta = 2000, r = 0.07, q = 0.07)
   model <- list(cif = "hardcorest", par = par, w = square(1), period = c(0, 1))
