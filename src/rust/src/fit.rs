@@ -2,7 +2,7 @@ use extendr_api::prelude::*;
 use hybridppm_core::Result;
 use hybridppm_core::fit::{self, Candidate, Link, Regression, Sample, Solution, WeightedPair};
 use hybridppm_core::linear::column_slices;
-use hybridppm_core::memory::collected;
+use hybridppm_core::memory::{collected, filled};
 use ndarray::ArrayView2;
 use rayon::prelude::*;
 
@@ -219,6 +219,24 @@ fn core_regress(request: List) -> List {
 }
 
 #[extendr]
+fn core_merge_rows(request: List) -> List {
+    answer(request, |request| {
+        let offset = request.doubles("offset")?;
+        let design = convert::sparse(request, "design", offset.len())?;
+        let groups = fit::group_sparse_rows(&design, offset)?;
+        let total = |name: &str| {
+            let mut sums = filled(0.0, groups.first.len(), "regression")?;
+            let values = groups.of_row.iter().zip(request.doubles(name)?);
+            values.for_each(|(&group, value)| sums[group as usize] += value);
+            Ok::<_, hybridppm_core::Error>(sums)
+        };
+        convert::ensure_room_in_r(3 * groups.first.len())?;
+        let first = groups.first.iter().map(|&row| row as i32 + 1).collect_robj();
+        Ok(list!(first = first, weight = total("weight")?, count = total("count")?))
+    })
+}
+
+#[extendr]
 fn core_profile(request: List) -> List {
     answer(request, |request| {
         let (pool, sample) = (convert::hybrid(request)?, sample(request)?);
@@ -251,5 +269,6 @@ extendr_module! {
     fn core_changes;
     fn core_pair_variance;
     fn core_regress;
+    fn core_merge_rows;
     fn core_profile;
 }

@@ -58,7 +58,7 @@ pub(crate) fn grow<T>(items: &mut Vec<T>, extra: usize, what: &'static str) -> R
 }
 
 /// `vec![value; len]`.
-pub(crate) fn filled<T: Clone>(value: T, len: usize, what: &'static str) -> Result<Vec<T>> {
+pub fn filled<T: Clone>(value: T, len: usize, what: &'static str) -> Result<Vec<T>> {
     let mut items = Vec::new();
     reserve(&mut items, len, what)?;
     items.resize(len, value);

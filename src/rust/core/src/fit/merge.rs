@@ -1,10 +1,11 @@
 use hashbrown::HashTable;
 
+use crate::linear::Sparse;
 use crate::memory::{grow, reserve};
 use crate::{Error, Result};
 
 /// Rows sorted into groups that agree in every column.
-pub(super) struct Groups {
+pub struct Groups {
     /// The group of each row that was asked about, in the order asked.
     pub of_row: Vec<u32>,
     /// The first row of each group.
@@ -21,15 +22,30 @@ pub(super) fn hash_values(bits: impl Iterator<Item = u64>) -> u64 {
 
 pub(super) fn group_rows(rows: impl Iterator<Item = usize>, columns: &[&[f64]]) -> Result<Groups> {
     let hash = |row: usize| hash_values(columns.iter().map(|column| column[row].to_bits()));
+    group_by(rows, hash, |a, b| columns.iter().all(|column| column[a] == column[b]))
+}
+
+/// The groups of all the rows of a design with its offset.
+pub fn group_sparse_rows(design: &Sparse, offset: &[f64]) -> Result<Groups> {
+    let hash = |row: usize| {
+        let entries = design.row(row).iter().flat_map(|&(k, value)| [k.into(), value.to_bits()]);
+        hash_values(entries.chain([offset[row].to_bits()]))
+    };
+    group_by(0..offset.len(), hash, |a, b| offset[a] == offset[b] && design.row(a) == design.row(b))
+}
+
+#[inline]
+fn group_by(
+    rows: impl Iterator<Item = usize>,
+    hash: impl Fn(usize) -> u64,
+    are_equal: impl Fn(usize, usize) -> bool,
+) -> Result<Groups> {
     let mut table: HashTable<u32> = HashTable::new();
     let (mut of_row, mut first, mut hashes) = (Vec::new(), Vec::<u32>::new(), Vec::<u64>::new());
     reserve(&mut of_row, rows.size_hint().1.unwrap_or(0), "regression")?;
     for row in rows {
         let key = hash(row);
-        let is_same = |&group: &u32| {
-            let other = first[group as usize] as usize;
-            columns.iter().all(|column| column[row] == column[other])
-        };
+        let is_same = |&group: &u32| are_equal(row, first[group as usize] as usize);
         if let Some(&group) = table.find(key, is_same) {
             of_row.push(group);
             continue;

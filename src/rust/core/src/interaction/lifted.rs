@@ -274,7 +274,7 @@ impl Interaction for Lifted {
         })
     }
 
-    /// In a hierarchy, the scores of two types are uncorrelated, so pairs across types are left out.
+    /// In a hierarchy the scores of two types are uncorrelated, so their pairs are left out.
     fn mark_influences(&self, near: &Neighbourhood, marks: &mut [bool]) {
         if self.rule == Rule::Scores {
             return self.mark_scores(near, marks);

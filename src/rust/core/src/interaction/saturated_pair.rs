@@ -8,7 +8,8 @@ use crate::geometry::{Cylinder, Site};
 use crate::neighbours::Neighbourhood;
 
 /// The saturated pairwise process of Flint and others (2022). Each point scores the sum of the
-/// `sat` largest φ(d / r) among its neighbours within `cutoff`. φ decreases, so those are the nearest.
+/// `sat` largest φ(d / r) among its neighbours within `cutoff`. φ decreases, so those are the
+/// nearest.
 pub struct SaturatedPair {
     r: f64,
     sat: f64,

@@ -36,8 +36,8 @@ impl<'a> TypeMoves<'a> {
 }
 
 impl Chain<'_> {
-    /// A free point, what is to replace it, and the log ratio of envelopes that the proposal does not
-    /// cancel. Half of the proposals leave the point where it is, and give it another type.
+    /// A free point, what is to replace it, and the log ratio of envelopes that the proposal does
+    /// not cancel. Half of the proposals leave the point where it is, and give it another type.
     #[inline(never)]
     pub(super) fn propose_with_types(&mut self) -> Result<Option<(usize, Birth, f64)>> {
         let TypeMoves { activity, types, keeps_types, .. } = self.moves;
