@@ -32,8 +32,8 @@ check_nonnegative <- function(x, arg) {
 }
 
 check_count <- function(x, arg, least = 0, most = 1e15, lengths = 1) {
-  wanted <- paste("a whole number from", least, "to", format(most))
-  check_numbers(x, arg, wanted, function(x) x >= least & x <= most & x == round(x), lengths)
+  is_count <- function(x) x >= least & x <= most & x == round(x)
+  check_numbers(x, arg, paste("a whole number from", least, "to", format(most)), is_count, lengths)
 }
 
 check_fraction <- function(x, arg) {

@@ -2,7 +2,8 @@
 #'
 #' Fit a model with [ppm()], choose its radii with [profilepl()], and simulate it with [rmh()] or
 #' [rperfect()]. Interactions such as [Strauss()] and [Geyer()] are combined by [Hybrid()].
-#' Points may have [types], and [ByType()] gives each pair of types an interaction.
+#' Points may have [types], and [ByType()] gives each pair of types an interaction. [mppm()] fits
+#' many patterns at once.
 #'
 #' @section Options:
 #' \describe{

@@ -28,6 +28,8 @@ core_joined_components <- function(request) .Call(wrap__core_joined_components, 
 
 core_k_changes <- function(request) .Call(wrap__core_k_changes, request)
 
+core_merge_rows <- function(request) .Call(wrap__core_merge_rows, request)
+
 core_metropolis <- function(request) .Call(wrap__core_metropolis, request)
 
 core_near_edge <- function(request) .Call(wrap__core_near_edge, request)

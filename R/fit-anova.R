@@ -58,24 +58,29 @@ anova.hppm <- function(
   size <- vapply(fits, function(fit) sum(fit$first_order$gam$edf %||% !is.na(fit$theta)), 0)
   warn_about_quadrature(fits[[which.max(size)]])
   table <- data.frame(Npar = size, Df = c(NA, diff(size)))
+  lacks_law <- if (!is.null(test)) c(FALSE, changes_core(fits, warn))
+  describe <- function(fit) paste(deparse1(formula(fit)), "\t", interaction_label(fit$interaction))
+  as_anova(with_deviances(table, steps, is_adjusted, test, lacks_law), vapply(fits, describe, ""))
+}
+
+# `steps` has the deviances, and then the score statistics.
+with_deviances <- function(table, steps, is_adjusted, test, lacks_law) {
+  is_score <- isTRUE(test %in% c("Rao", "score"))
   table[[if (is_adjusted) "AdjDeviance" else "Deviance"]] <- steps[, 1]
   if (is_score) {
     table$Rao <- steps[, 2]
   }
   if (!is.null(test)) {
-    table[["Pr(>Chi)"]] <- ifelse(
-      table$Df == 0 | c(FALSE, changes_core(fits, warn)),
-      NA,
-      pchisq(abs(steps[, 1 + is_score]), abs(table$Df), lower.tail = FALSE)
-    )
+    chance <- pchisq(abs(steps[, 1 + is_score]), abs(table$Df), lower.tail = FALSE)
+    table[["Pr(>Chi)"]] <- ifelse(table$Df == 0 | lacks_law, NA, chance)
   }
-  describe <- function(fit) paste(deparse1(formula(fit)), "\t", interaction_label(fit$interaction))
-  models <- paste0("Model ", seq_along(fits), ": ", vapply(fits, describe, ""), collapse = "\n")
-  structure(
-    table,
-    heading = c("Analysis of Deviance Table\n", models),
-    class = c("anova", "data.frame")
-  )
+  table
+}
+
+as_anova <- function(table, models, title = NULL) {
+  models <- paste0("Model ", seq_along(models), ": ", models, collapse = "\n")
+  heading <- c(paste0(title %||% "Analysis of Deviance Table", "\n"), models)
+  structure(table, heading = heading, class = c("anova", "data.frame"))
 }
 
 # Whether the test is adjusted, which it cannot be.
@@ -91,18 +96,23 @@ check_smooth_test <- function(is_adjusted, is_score) {
 
 # For each step, whether the hard core changes. The deviance then has no chi-squared law.
 changes_core <- function(fits, warn) {
-  core_of <- function(fit) {
-    terms <- components(fit$interaction)[creators(fit$interaction) == "HardcoreST"]
-    cylinders <- unname(lapply(terms, `[[`, "par"))
-    by_type <- setdiff(lifted_cores(fit$interaction), 0)
-    list(max(0, describe_interaction(fit$interaction)$hard_core), cylinders, sort(by_type))
-  }
-  cores <- lapply(fits, core_of)
+  cores <- lapply(fits, function(fit) hard_cores(fit$interaction))
   changes <- !as.logical(Map(identical, cores[-1], cores[-length(cores)]))
   if (warn && any(changes)) {
-    warn("hard_core", "Models with different hard cores have a deviance, but no p-value.")
+    warn_about_cores()
   }
   changes
+}
+
+hard_cores <- function(interaction) {
+  terms <- components(interaction)[creators(interaction) == "HardcoreST"]
+  cylinders <- unname(lapply(terms, `[[`, "par"))
+  by_type <- setdiff(lifted_cores(interaction), 0)
+  list(max(0, describe_interaction(interaction)$hard_core), cylinders, sort(by_type))
+}
+
+warn_about_cores <- function() {
+  warn("hard_core", "Models with different hard cores have a deviance, but no p-value.")
 }
 
 interaction_label <- function(interaction) {
@@ -204,70 +214,22 @@ compare_nested <- function(a, b, is_adjusted, is_score, variance) {
   null <- with_theta(b, nesting$theta)
   null$is_loose <- nesting$is_loose
   parts <- score_moments(null, variance$fine, variance$hardcore)
+  tests <- score_statistics(parts, pseudoscore(null), nesting$extra)
+  c(deviance * if (is_adjusted) tests[["adjustment"]] else 1, tests[["robust"]])
+}
+
+# The `robust` score statistic for the `extra` contrasts, and its ratio to the naive one.
+score_statistics <- function(parts, score, extra) {
   inverse <- bread(parts)
-  score <- pseudoscore(null)
-  departure <- drop(crossprod(nesting$extra, inverse %*% score))
+  departure <- drop(crossprod(extra, inverse %*% score))
   quadratic <- function(covariance) {
-    sum(departure * solve(crossprod(nesting$extra, covariance %*% nesting$extra), departure))
+    sum(departure * solve(crossprod(extra, covariance %*% extra), departure))
   }
   robust <- quadratic(multiply(multiply(inverse, parts$variance), inverse))
-  c(if (is_adjusted) deviance * robust / quadratic(inverse) else deviance, robust)
+  c(robust = robust, adjustment = robust / quadratic(inverse))
 }
 
 pseudoscore <- function(fit) {
   design <- quadrature_design(fit)
   column_sums(scale_rows(design$matrix, design$is_data - design$weight * design$lambda))
-}
-
-# The small fit's coefficients as those of the large one, and the contrasts that it holds at zero.
-# Nesting is judged by the columns themselves, so Strauss(r) is nested in PairPiece(c(q, r)).
-nest_fit <- function(small, large) {
-  check_estimated(large, "The test")
-  inner <- quadrature_design(small)
-  outer <- quadrature_design(large)
-  if (inherits(large, "hppm_types")) {
-    return(nest_typed(small, large, inner, outer))
-  }
-  possible <- outer$offset > -Inf
-  scale <- sqrt(colSums(outer$matrix[possible, , drop = FALSE]^2))
-  decomposition <- qr(sweep(outer$matrix[possible, , drop = FALSE], 2, scale, "/"), tol = 1e-11)
-  columns <- cbind(inner$offset - outer$offset, inner$matrix)[possible, , drop = FALSE]
-  is_nested <- all(inner$offset[possible] > -Inf) &&
-    all(colSums(qr.resid(decomposition, columns)^2) <= 1e-12 * colSums(columns^2))
-  check_nested(is_nested)
-  embedding <- qr.coef(decomposition, columns)
-  basis <- qr(embedding[, -1, drop = FALSE])
-  extra <- qr.Q(basis, complete = TRUE)[, seq_along(scale) > basis$rank, drop = FALSE]
-  list(theta = drop(embedding %*% c(1, replace_na(small$theta, 0))) / scale, extra = extra * scale)
-}
-
-check_nested <- function(is_nested) {
-  if (!is_nested) {
-    abort("not_nested", "The models are not nested: neither is a special case of the other.")
-  }
-}
-
-# The same from cross-products, since the designs may be sparse and have columns that are not
-# determined. `inner` and `outer` are the designs of `small` and `large`.
-nest_typed <- function(small, large, inner, outer) {
-  possible <- outer$offset > -Inf
-  check_nested(all(inner$offset[possible] > -Inf))
-  is_fitted <- !is.na(small$theta)
-  gap <- cbind(gap = inner$offset - outer$offset)
-  columns <- join_columns(gap, inner$matrix[, is_fitted, drop = FALSE])[possible, , drop = FALSE]
-  design <- outer$matrix[possible, , drop = FALSE]
-  inverse <- partial_inverse(weighted_square(design), !is.na(large$theta))
-  products <- cross(design, columns)
-  embedding <- multiply(inverse[, , drop = FALSE], products)
-  check_nested(all(colSums(embedding * products) >= (1 - 1e-8) * column_sums(columns^2)))
-  embedding[abs(embedding) < 1e-9] <- 0
-  theta <- drop(embedding %*% c(1, pmax(small$theta[is_fitted], -30)))
-  # A pair that the small model forbids has no information left.
-  is_barred <- rowSums(abs(embedding[, 1 + which(!is_estimated(small)[is_fitted]), drop = FALSE])) >
-    0
-  kept <- attr(inverse, "kept") & !is_barred
-  basis <- qr(embedding[kept, -1, drop = FALSE])
-  extra <- qr.Q(basis, complete = TRUE)[, seq_len(sum(kept)) > basis$rank, drop = FALSE]
-  theta[!attr(inverse, "kept")] <- NA
-  list(theta = theta, is_loose = is_barred, extra = place_rows(extra, which(kept), length(kept)))
 }

@@ -142,15 +142,7 @@ fit_glm <- function(spec, interaction, sites, domain, level) {
 fit_rows <- function(spec, trend, sites, terms, guess = NULL) {
   used <- which(trend$rows)
   rows <- regression_rows(trend$design, sites, used, terms$offset)
-  if (any(rows$offset == -Inf & rows$count > 0)) {
-    abort(
-      "hard_core",
-      c(
-        "The interaction forbids the data: duplicated points, or",
-        "points that meet across periodic edges."
-      )
-    )
-  }
+  check_possible(rows)
   order <- coefficient_order(trend, ncol(terms$matrix))
   estimate <- if (has_closed_form(spec)) {
     list(attained = TRUE)
@@ -161,6 +153,18 @@ fit_rows <- function(spec, trend, sites, terms, guess = NULL) {
     estimate,
     list(is_interaction = order > ncol(rows$trend), trend = trend$trend, used = trend$rows)
   )
+}
+
+check_possible <- function(rows) {
+  if (any(rows$offset == -Inf & rows$count > 0)) {
+    abort(
+      "hard_core",
+      c(
+        "The interaction forbids the data: duplicated points, or",
+        "points that meet across periodic edges."
+      )
+    )
+  }
 }
 
 # T(u, x) at the quadrature points in `rows`.

@@ -48,8 +48,7 @@ with_coef <- function(fit, new_coef) {
   if (is.null(new_coef)) {
     return(fit)
   }
-  wanted <- paste(counted(length(fit$theta), "number"), "as in coef(), with no NA")
-  theta <- check_numbers(new_coef, "new.coef", wanted, function(x) x < Inf, length(fit$theta))
+  theta <- check_new_coef(new_coef, fit)
   if (!is.null(fit$first_order$origin)) {
     # Converting the difference keeps the digits that the raw coefficients lack.
     trend <- !fit$is_interaction
@@ -58,6 +57,11 @@ with_coef <- function(fit, new_coef) {
       convert_coefficients(fit$first_order$from_raw, change)
   }
   with_theta(fit, theta)
+}
+
+check_new_coef <- function(new_coef, fit) {
+  wanted <- paste(counted(length(fit$theta), "number"), "as in coef(), with no NA")
+  check_numbers(new_coef, "new.coef", wanted, function(x) x < Inf, length(fit$theta))
 }
 
 # What was computed at the estimate no longer holds.
@@ -72,13 +76,7 @@ with_theta <- function(fit, theta) {
 logLik.hppm <- function(object, ..., new.coef = NULL, warn = TRUE, absolute = FALSE) {
   check_unused(list(...))
   if (check_flag(warn, "warn") && !is_poisson(object$interaction)) {
-    warn(
-      "pseudolikelihood",
-      c(
-        "The log likelihood is not available for a model with",
-        "interaction; this is the log pseudolikelihood."
-      )
-    )
+    warn_pseudolikelihood()
   }
   value <- if (is.null(new.coef)) {
     object$maxlogpl
@@ -89,6 +87,16 @@ logLik.hppm <- function(object, ..., new.coef = NULL, warn = TRUE, absolute = FA
     value <- value + sum(object$Q$w[object$used])
   }
   structure(value, df = length(object$theta), class = "logLik")
+}
+
+warn_pseudolikelihood <- function() {
+  warn(
+    "pseudolikelihood",
+    c(
+      "The log likelihood is not available for a model with",
+      "interaction; this is the log pseudolikelihood."
+    )
+  )
 }
 
 #' @rdname hppm-methods

@@ -7,8 +7,16 @@
 #' A pair with no close points has the estimate `-Inf`, and a cross in the plot. One that rests on
 #' too few points for a finite estimate has `NA`, and is blank. Neither has an error.
 #'
-#' @param fit A fit with [ByType()] or another multitype interaction.
-#' @param ... For `pair_table()`, arguments of [vcov.hppm()]. For the plot, graphical parameters.
+#' For a fit from [mppm()], with or without types, it lists each group that `iformula` makes, and
+#' then the differences between groups. Beyond six groups, each is compared with the first alone; or
+#' if a covariate is a number, the terms of `iformula` are listed. The further columns are `group`,
+#' `difference`, `df` and `p.adjusted`. That is adjusted for the number of pairs in one group or
+#' difference, by Holm's method unless `adjust` names another from [p.adjust()]. The plot fades by
+#' it.
+#'
+#' @param fit A fit with [ByType()] or another multitype interaction, or a fit from [mppm()].
+#' @param ... For `pair_table()`, arguments of [vcov.hppm()] or [vcov.hmppm()], and `adjust`. For
+#'   the plot, graphical parameters.
 #' @param x A table from `pair_table()`, or some of its rows.
 #' @param types The types to draw, in that order.
 #' @param limit The size of coefficient that gets the deepest colour. By default it is the 95th
@@ -23,77 +31,116 @@
 #' plot(pairs)
 #' @export
 pair_table <- function(fit, ...) {
+  fit <- if (inherits(fit, "hprofilepl")) fit$fit else fit
+  if (inherits(fit, "hmppm")) {
+    return(pooled_pair_table(fit, ...))
+  }
   fit <- as_fit(fit, "fit")
-  terms <- components(fit$interaction)
-  places <- split_coefficients(fit$interaction, which(fit$is_interaction))
-  lifted <- which(vapply(terms, is_lifted, NA) & lengths(places) > 0)
-  if (length(lifted) == 0) {
+  pairs <- coefficient_pairs(fit$interaction)
+  if (all(is.na(pairs$from))) {
     abort("no_types", "`fit` has no coefficients by pair of types.", hint = "See ByType().")
   }
   se <- unname(standard_errors(fit, ...))
   warn_about_quadrature(fit, se)
-  estimate <- unname(replace(fit$theta, fit$is_loose, NA))
-  of_term <- function(term, label, k) {
-    lift <- lift_of(term)
-    block <- coefficient_blocks(lift)
+  pairs$estimate <- unname(replace(fit$theta, fit$is_loose, NA))[fit$is_interaction]
+  pairs$std.error <- se[fit$is_interaction]
+  pairs$p.value <- 2 * pnorm(-abs(pairs$estimate / pairs$std.error))
+  table <- data.frame(pairs[!is.na(pairs$from), ], row.names = NULL)
+  as_pair_table(table, list(fit$interaction), types_of(data_pattern(fit)))
+}
+
+# The `term` of each coefficient, and its types `from` and `to`, which are NA if it ignores them.
+coefficient_pairs <- function(interaction) {
+  of_term <- function(term, label, size) {
+    lift <- if (is_lifted(term)) lift_of(term)
+    sizes <- lift$sizes %||% size
+    block <- rep(seq_along(sizes), sizes)
+    type_at <- function(ends) as.character(lift$types)[c(ends, NA_integer_)[block]]
+    parts <- ifelse(sizes[block] > 1, paste0(".", sequence(sizes)), "")
     data.frame(
-      term = paste0(label, ifelse(lift$sizes[block] > 1, paste0(".", sequence(lift$sizes)), "")),
-      from = lift$types[lift$from[block]],
-      to = lift$types[lift$to[block]],
-      estimate = estimate[k],
-      std.error = se[k],
-      p.value = 2 * pnorm(-abs(estimate[k] / se[k]))
+      term = paste0(label, parts, recycle0 = TRUE),
+      from = type_at(lift$from),
+      to = type_at(lift$to)
     )
   }
-  parts <- unname(Map(of_term, terms[lifted], term_labels(fit$interaction)[lifted], places[lifted]))
-  is_shared <- vapply(terms[lifted], function(term) lift_of(term)$sharing == "shared", NA)
-  structure(
-    do.call(rbind, parts),
-    types = types_of(data_pattern(fit)),
-    shared = unique(unlist(lapply(parts[is_shared], `[[`, "term"))),
-    class = c("pair_table", "data.frame")
+  parts <- Map(
+    of_term,
+    components(interaction),
+    term_labels(interaction),
+    describe_interaction(interaction)$dimension
   )
+  do.call(rbind, c(list(of_term(Poisson(), "", 0)), unname(parts)))
+}
+
+# `shared` are the terms whose two directions have one coefficient.
+as_pair_table <- function(table, interactions, types) {
+  shared_terms <- function(interaction) {
+    is_shared <- function(term) is_lifted(term) && lift_of(term)$sharing == "shared"
+    owners <- rep(
+      vapply(components(interaction), is_shared, NA),
+      describe_interaction(interaction)$dimension
+    )
+    coefficient_pairs(interaction)$term[owners]
+  }
+  shared <- unique(unlist(lapply(interactions, shared_terms)))
+  structure(table, types = types, shared = shared, class = c("pair_table", "data.frame"))
 }
 
 #' @rdname pair_table
 #' @export
 plot.pair_table <- function(x, ..., types = NULL, limit = NULL) {
+  if (all(is.na(x$from))) {
+    plot_group_intervals(x, ...)
+    return(invisible(x))
+  }
   known <- unique(c(attr(x, "types"), x$from, x$to))
   types <- as.character(types %||% known[known %in% c(x$from, x$to)])
   if (length(types) == 0 || !all(types %in% known)) {
     abort_argument(types, "types", paste("some of", quoted(known)))
   }
-  terms <- unique(x$term)
-  size <- min(0.9, 26 / length(types) / sqrt(length(terms)))
+  panel <- panel_titles(x)
+  panels <- unique(panel[!is.na(x$from)])
+  size <- min(0.9, 26 / length(types) / sqrt(length(panels)))
   margin <- 1.5 + 0.55 * size * max(nchar(types))
-  local_panels(length(terms), mar = c(margin, margin, 2.5, 4.5), pty = "s", always = TRUE)
-  for (term in terms) {
-    rows <- x[x$term == term & x$from %in% types & x$to %in% types, ]
-    if (term %in% attr(x, "shared")) {
+  limit <- optional(limit, check_positive, "limit")
+  # Groups share one scale of colours.
+  limit <- limit %||% if (!is.null(x$group)) colour_limit(x)
+  local_panels(length(panels), mar = c(margin, margin, 2.5, 4.5), pty = "s", always = TRUE)
+  for (title in panels) {
+    rows <- x[panel == title & x$from %in% types & x$to %in% types, ]
+    if (rows$term[1] %in% attr(x, "shared")) {
       rows <- rbind(
         rows,
         replace(rows, c("from", "to"), rows[c("to", "from")])[rows$from != rows$to, ]
       )
     }
-    draw_pairs(
-      rows,
-      types,
-      optional(limit, check_positive, "limit"),
-      list(main = term, cex.axis = size),
-      ...
-    )
+    draw_pairs(rows, types, limit %||% colour_limit(rows), list(main = title, cex.axis = size), ...)
   }
   invisible(x)
 }
 
-draw_pairs <- function(rows, types, limit, settings, ...) {
+panel_titles <- function(x) {
+  if (length(unique(x$group)) < 2 && !isTRUE(x$difference[1])) {
+    x$term
+  } else if (length(unique(x$term)) == 1) {
+    x$group
+  } else {
+    paste0(x$term, ": ", x$group)
+  }
+}
+
+colour_limit <- function(rows) {
   sizes <- abs(rows$estimate[is.finite(rows$estimate)])
   clear <- abs(rows$estimate[which(rows$p.value < 0.05)])
-  limit <- limit %||% max(1e-3, quantile(c(clear, if (!length(clear)) c(sizes, 0)), 0.95))
+  max(1e-3, quantile(c(clear, if (!length(clear)) c(sizes, 0)), 0.95))
+}
+
+draw_pairs <- function(rows, types, limit, settings, ...) {
   palette <- grDevices::hcl.colors(101, "Blue-Red 2")
   shade <- grDevices::col2rgb(palette[51 + round(50 * pmax(-1, pmin(1, rows$estimate / limit)))]) /
     255
-  strength <- c(1, 0.6, 0.15)[1 + findInterval(replace_na(rows$p.value, 1), c(0.01, 0.05))]
+  chance <- replace_na(rows$p.adjusted %||% rows$p.value, 1)
+  strength <- c(1, 0.6, 0.15)[1 + findInterval(chance, c(0.01, 0.05))]
   colour <- grDevices::rgb(t(shade), alpha = strength * is.finite(rows$estimate))
   k <- length(types)
   column <- match(rows$to, types)
@@ -140,13 +187,15 @@ draw_pairs <- function(rows, types, limit, settings, ...) {
     border = NA,
     xpd = NA
   )
-  labels <- format(c(-limit, 0, limit), digits = 2)
-  graphics::text(0.5 + 1.07 * k, 0.5 + k * 1:3 / 4, labels, pos = 4, cex = 0.8, xpd = NA)
+  words <- if (isTRUE(rows$difference[1])) c("less", "more") else c("repel", "attract")
+  size <- format(limit, digits = 2)
+  labels <- c(paste0("-", size, "\n", words[1]), "0", paste0(words[2], "\n", size))
   graphics::text(
-    0.5 + 1.02 * k,
-    0.5 + k * c(0.2, 0.8),
-    c("repel", "attract"),
-    adj = 0,
+    0.5 + 1.07 * k,
+    0.5 + k * 1:3 / 4,
+    labels,
+    pos = 4,
+    offset = 0.3,
     cex = 0.8,
     xpd = NA
   )

@@ -70,12 +70,14 @@ predict.hppm <- function(
   window <- prediction_window(if (is.logical(total)) window else total %||% window, coords)
   interval <- check_choice(interval, "interval", eval(formals()$interval))
   fit <- with_coef(object, new.coef)
-  errors <- if (check_flag(se, "se") || interval != "none") {
-    prediction_covariance(fit, type, interval, hardcore)
-  }
-  if (interval != "none" && is.null(new.coef)) {
-    warn_about_quadrature(fit)
-  }
+  errors <- prediction_errors(
+    fit,
+    type,
+    check_flag(se, "se"),
+    interval,
+    hardcore,
+    is.null(new.coef)
+  )
   covariates <- check_data(covariates, "covariates", names(fit$first_order$variables))
   fit$first_order <- with_covariates(fit$first_order, covariates)
   given <- list(locations = locations, window = window, X = X)
@@ -192,6 +194,9 @@ prediction_covariance <- function(fit, type, interval, hardcore) {
     abort("unsupported", "`interval = \"prediction\"` applies only to `type = \"count\"`.")
   }
   kept <- type == "cif" | !fit$is_interaction
+  if (!is.null(fit$pooled)) {
+    return(member_covariance(fit)[kept, kept, drop = FALSE])
+  }
   parts <- score_moments(fit, hardcore = check_flag(hardcore, "hardcore"))
   sandwich(parts, names(fit$theta))[kept, kept, drop = FALSE]
 }
@@ -270,4 +275,13 @@ fill_target <- function(target, values) {
   }
   pixels <- replace(array(NA_real_, dim(mask$m)), mask$m, values)
   im(pixels, mask$xcol, mask$yrow, mask$xrange, mask$yrange, unitname(mask))
+}
+
+# The covariance of the coefficients, if it is needed. `is_estimate` says that they are the fit's.
+prediction_errors <- function(fit, type, se, interval, hardcore, is_estimate) {
+  errors <- if (se || interval != "none") prediction_covariance(fit, type, interval, hardcore)
+  if (interval != "none" && is_estimate) {
+    warn_about_quadrature(fit)
+  }
+  errors
 }

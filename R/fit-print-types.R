@@ -69,23 +69,24 @@ type_notes <- function(fit) {
   }
   X <- data_pattern(fit)
   counts <- tabulate(X$marks[data_rows(fit)], nlevels(X$marks))
-  note <- function(text, items) {
-    if (length(items)) paste0(text, " (", length(items), "): ", enumerate(items, most = 4), ".")
-  }
   labels <- coefficient_labels(fit)
   inflation <- if (fit$method == "logi") dummy_inflation(fit) else 1
   noisiest <- order(-inflation)[seq_len(sum(inflation >= tolerable_inflation))]
   c(
-    note("Types with no point where the model is fitted", types_of(X)[counts == 0]),
-    note("Types with one point there", types_of(X)[counts == 1]),
-    note("No close points, so a coefficient of -Inf", labels[fit$theta %in% -Inf]),
-    note("Too few points for a finite coefficient", labels[fit$is_loose]),
+    listing("Types with no point where the model is fitted", types_of(X)[counts == 0]),
+    listing("Types with one point there", types_of(X)[counts == 1]),
+    listing("No close points, so a coefficient of -Inf", labels[fit$theta %in% -Inf]),
+    listing("Too few points for a finite coefficient", labels[fit$is_loose]),
     if (isTRUE(fit$is_loose[1])) {
       "The others are compared with the first type: relevel() to a common one."
     },
-    note("Not determined by the data, so NA", labels[is.na(fit$theta)]),
-    note("Resting on too few dummy points, which a larger `nd` would mend", labels[noisiest])
+    listing("Not determined by the data, so NA", labels[is.na(fit$theta)]),
+    listing("Resting on too few dummy points, which a larger `nd` would mend", labels[noisiest])
   )
+}
+
+listing <- function(text, items) {
+  if (length(items)) paste0(text, " (", length(items), "): ", enumerate(items, most = 4), ".")
 }
 
 # Under the types' own names.

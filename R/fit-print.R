@@ -19,28 +19,6 @@ format_heading <- function(fit) {
     kind,
     perl = TRUE
   )
-  correction <- if (fit$rbord > 0 || isTRUE(fit$spec$qbord > 0)) {
-    paste(
-      c(
-        "border correction of width",
-        format(fit$rbord, digits = 5),
-        if (isTRUE(fit$spec$qbord > 0)) c("and duration", format(fit$spec$qbord, digits = 5))
-      ),
-      collapse = " "
-    )
-  } else if (fit$correction %in% c("border", "none")) {
-    "no edge correction"
-  } else {
-    paste(sub("translate", "translation", fit$correction), "correction")
-  }
-  criterion <- switch(
-    fit$method,
-    mpl = if (is_poisson(fit$interaction)) "maximum likelihood" else "maximum pseudolikelihood",
-    converged = "converged maximum pseudolikelihood",
-    logi = "logistic regression",
-    ho = "the Huang-Ogata method",
-    mle = "Monte Carlo maximum likelihood"
-  )
   c(
     paste(if (is_constant_trend(fit$first_order)) "Stationary" else "Nonstationary", kind),
     paste0(
@@ -52,11 +30,41 @@ format_heading <- function(fit) {
         paste(" of", counted(nlevels(data_pattern(fit)$marks), "type"))
       },
       ") by ",
-      criterion,
+      format_criterion(fit$method, is_poisson(fit$interaction)),
       ", with ",
-      correction
+      format_correction(fit$correction, fit$rbord, fit$spec$qbord %||% 0)
     )
   )
+}
+
+format_criterion <- function(method, is_poisson) {
+  switch(
+    method,
+    mpl = if (is_poisson) "maximum likelihood" else "maximum pseudolikelihood",
+    converged = "converged maximum pseudolikelihood",
+    logi = "logistic regression",
+    ho = "the Huang-Ogata method",
+    mle = "Monte Carlo maximum likelihood"
+  )
+}
+
+format_correction <- function(correction, rbord, qbord = 0) {
+  if (rbord > 0 || qbord > 0) {
+    duration <- if (qbord > 0) paste(" and duration", format(qbord, digits = 5))
+    paste0("border correction of width ", format(rbord, digits = 5), duration)
+  } else if (correction %in% c("border", "none")) {
+    "no edge correction"
+  } else {
+    paste(sub("translate", "translation", correction), "correction")
+  }
+}
+
+format_convergence <- function(convergence) {
+  if (reached_error(convergence) == 0) {
+    return("Remaining quadrature error: below a tenth of a standard error.")
+  }
+  error <- format(reached_error(convergence), digits = 2)
+  paste0("Remaining quadrature error: about ", error, " (tol = ", format(convergence$tol), ").")
 }
 
 print_trend <- function(fit) {
@@ -84,15 +92,8 @@ print_notes <- function(fit, se = NULL) {
         "."
       )
     },
-    if (is_converged(fit[["Q"]]) && fit$attained) {
-      paste0(
-        "Remaining quadrature error: about ",
-        format(reached_error(fit$Q$param$convergence), digits = 2),
-        " (tol = ",
-        format(fit$Q$param$convergence$tol),
-        ")."
-      )
-    },
+    if (is_converged(fit[["Q"]]) && fit$attained) format_convergence(fit$Q$param$convergence),
+    if (!is.null(fit$pooled)) "The coefficients come from a fit to many patterns.",
     quadrature_note(fit, se),
     if (isTRUE(fit$emended)) "The model was emended to make it valid.",
     if (!fit$attained) {

@@ -9,7 +9,8 @@
 #'   the rest to the covariates that are functions.
 #' @param f A function that returns an interaction, such as [Strauss()] or one that builds a
 #'   [Hybrid()].
-#' @param ... The pattern, the trend and other arguments for [ppm()].
+#' @param ... The pattern, the trend and other arguments for [ppm()]. Or, for many patterns, the
+#'   formula, the data and other arguments for [mppm()], or a fit from it.
 #' @param aic Whether to minimise [AIC()] instead. `prof` is then minus the AIC.
 #' @param rbord The width of the border, which all candidates must share to be comparable. The
 #'   default is the largest reach among them.
@@ -39,16 +40,16 @@ profilepl <- function(
   fast = TRUE,
   hardcore = TRUE
 ) {
-  if (!is.data.frame(s) || !all(dim(s) > 0)) {
-    abort_argument(s, "s", "a data frame with a row for each candidate")
-  }
-  if (!is.function(f)) {
-    abort_argument(f, "f", "a function that returns an interaction, such as Strauss")
-  }
+  check_candidates(s, f)
   check_flag(fast, "fast")
   dots <- as.list(match.call(expand.dots = FALSE)$...)
   if ("interaction" %in% names(dots)) {
     abort("argument", "`f` gives the interaction, so `interaction` cannot be set.")
+  }
+  criterion <- if (check_flag(aic, "aic")) list(hardcore = check_flag(hardcore, "hardcore"))
+  label <- if (check_flag(verbose, "verbose")) "Profiling"
+  if (is_pooled_call(dots, parent.frame())) {
+    return(profile_pooled(s, f, profile_arguments(list(...), dots), rbord, criterion, label))
   }
   spec <- eval(as.call(c(ppm_spec, dots, list(rbord = rbord))), parent.frame())
   spec$forcefit <- TRUE
@@ -63,25 +64,39 @@ profilepl <- function(
     spec$arguments[[name]] <- spec[[name]]
   }
   Q <- if (spec$method != "converged") make_quadrature(spec)
-  results <- profile_candidates(
-    spec,
-    grid,
-    Q,
-    if (check_flag(aic, "aic")) list(hardcore = check_flag(hardcore, "hardcore")),
-    if (check_flag(verbose, "verbose")) "Profiling"
-  )
+  results <- profile_candidates(spec, grid, Q, criterion, label)
+  best <- best_candidate(results)
+  fit <- fit_model(candidate_spec(spec, grid, best), Q)
+  name <- criterion_name(spec, grid$interactions[[best]], aic)
+  new_profile(s, results, fit, name, spec$rbord, space_of(spec$X)$profile_classes)
+}
+
+check_candidates <- function(s, f) {
+  if (!is.data.frame(s) || !all(dim(s) > 0)) {
+    abort_argument(s, "s", "a data frame with a row for each candidate")
+  }
+  if (!is.function(f)) {
+    abort_argument(f, "f", "a function that returns an interaction, such as Strauss")
+  }
+}
+
+best_candidate <- function(results) {
   prof <- vapply(results, `[[`, 0, "value")
   check_profile(prof)
-  best <- which.max(prof)
+  which.max(prof)
+}
+
+new_profile <- function(s, results, fit, critname, rbord, classes) {
+  prof <- vapply(results, `[[`, 0, "value")
   structure(
-    class = space_of(spec$X)$profile_classes,
+    class = classes,
     list(
       param = s,
       prof = prof,
-      critname = criterion_name(spec, grid$interactions[[best]], aic),
-      iopt = best,
-      fit = fit_model(candidate_spec(spec, grid, best), Q),
-      rbord = spec$rbord,
+      critname = critname,
+      iopt = which.max(prof),
+      fit = fit,
+      rbord = rbord,
       allcoef = bind_coefficients(lapply(results, `[[`, "coefficients")),
       version = format_version
     )

@@ -80,14 +80,22 @@ quadrature_note <- function(fit, se = NULL) {
   )
 }
 
+# A subfit's coefficients come from other patterns too, so its own quadrature tells nothing.
 has_fixed_quadrature <- function(fit) {
-  is_smooth_poisson <- !is.null(fit$first_order$gam) && !any(fit$is_interaction)
-  if (inherits(fit, "hppm_types")) {
-    return(fit$method == "mpl" && !has_closed_form(fit$spec) && fit$attained && can_converge(fit))
+  if (!is.null(fit$pooled) || has_closed_form(fit$spec)) {
+    FALSE
+  } else if (inherits(fit, "hppm_types")) {
+    fit$method == "mpl" && fit$attained && can_converge(fit)
+  } else {
+    can_be_biased(fit)
   }
+}
+
+can_be_biased <- function(fit) {
+  is_smooth_poisson <- !is.null(fit$first_order$gam) && !any(fit$is_interaction)
   fit$method %in% c("mpl", "logi") &&
     length(fit$theta) > 0 &&
-    !any(has_closed_form(fit$spec), is_smooth_poisson, anyNA(fit$theta)) &&
+    !any(is_smooth_poisson, anyNA(fit$theta)) &&
     (fit$attained || any(dummy_inflation(fit) >= tolerable_inflation))
 }
 

@@ -56,10 +56,12 @@ reached_error <- function(convergence) {
   if (is.finite(convergence$error)) convergence$error else convergence$change
 }
 
-# What all levels share. The trend is settled once, so that their coefficients are comparable.
-scan_problem <- function(spec, interaction, rbord) {
-  check_simulable_trend(spec$trend)
+# What the schemes of all levels share.
+scan_geometry <- function(spec, interaction, rbord) {
   window <- as.polygonal(Window(spec$X))
+  if (2 * rbord >= min(sidelengths(Frame(window)))) {
+    abort_no_interior(rbord)
+  }
   interior <- if (rbord > 0) {
     as.polygonal(erosion(as_exact_window(Window(spec$X)), rbord, polygonal = TRUE))
   }
@@ -67,7 +69,8 @@ scan_problem <- function(spec, interaction, rbord) {
     abort_no_interior(rbord)
   }
   most_work <- check_positive(getOption("hybridppm.max_work", 1e9), "options(hybridppm.max_work)")
-  problem <- list(
+  size <- spec$pool[["points"]] %||% spec$X$n
+  list(
     spec = spec,
     interaction = interaction,
     rbord = rbord,
@@ -75,7 +78,7 @@ scan_problem <- function(spec, interaction, rbord) {
     interior = interior,
     scale = interaction_scale(interaction, Frame(window)),
     # Errors average out over many circles, so a large pattern needs fewer lines across each.
-    lines = min(30, max(2.3, 200 / sqrt(spec$X$n))) / if (is_stepwise(interaction)) 1 else 3,
+    lines = min(30, max(2.3, 200 / sqrt(size))) / if (is_stepwise(interaction)) 1 else 3,
     most_work = most_work,
     request = list(
       terms = core_terms(interaction),
@@ -85,6 +88,12 @@ scan_problem <- function(spec, interaction, rbord) {
       most_sites = most_converged_sites
     )
   )
+}
+
+# With the trend settled once, so that the levels' coefficients are comparable.
+scan_problem <- function(spec, interaction, rbord) {
+  check_simulable_trend(spec$trend)
+  problem <- scan_geometry(spec, interaction, rbord)
   probes <- probe_sites(spec$X)
   probes <- c(
     probes,
@@ -139,16 +148,20 @@ dummy_scheme <- function(X, sites, weight, window = Window(X)) {
   new_quad(X, dummy, c(rep(negligible_share * sum(weight) / X$n, X$n), weight), list())
 }
 
-# About `count` dummy points, spread evenly.
-even_scheme <- function(X, count) {
+# About `count` dummy points, spread evenly; and among the `types`, if any are given.
+even_scheme <- function(X, count, types = NULL) {
   window <- Window(X)
-  sites <- spread_sites(round(count * area(Frame(window)) / area(window)), window)
-  dummy_scheme(X, sites, rep(area(window) / length(sites$x), length(sites$x)))
+  sites <- spread_sites(round(count * area(Frame(window)) / area(window)), window, NULL, types)
+  weight <- area(window) * max(1, length(types)) / length(sites$x)
+  dummy_scheme(X, sites, rep(weight, length(sites$x)))
 }
+
+# The least numbers of dummy points are for one pattern. Over many, their errors average out.
+pool_share <- function(spec) 1 / sqrt(spec$pool[["patterns"]] %||% 1)
 
 # Under the other edge corrections T has jumps and slopes that the scan lines do not know.
 even_quadrature <- function(problem, level) {
-  count <- max(2e4, 2 * problem$spec$X$n) * refinement^(2 * level)
+  count <- max(2e4 * pool_share(problem$spec), 2 * problem$spec$X$n) * refinement^(2 * level)
   if (level > 0 && count > min(most_converged_sites, problem$most_work)) {
     abort("too_large", "The converged quadrature would be too large.")
   }

@@ -26,14 +26,17 @@ tiling_request <- function(tiling) {
   window <- Window(tiling$data)
   nd <- tiling$nd
   grid <- if (is.rectangle(window)) {
-    list(x = gridcentres(window, nd[1], 1)$x, y = gridcentres(window, 1, nd[2])$y)
+    centres <- function(range, n) {
+      seq.int(range[1], range[2], length.out = 2 * n + 1)[2 * seq_len(n)]
+    }
+    list(x = centres(window$xrange, nd[1]), y = centres(window$yrange, nd[2]))
   } else {
     mask <- as.mask(window, dimyx = rev(nd))
     areas <- as.vector(t(pixellate(window, dimyx = rev(nd))$v))
     list(x = mask$xcol, y = mask$yrow, inside = t(mask$m), areas = areas)
   }
-  ends <- corners(window)
-  kept <- take_sites(ends, is.rectangle(window) | inside.owin(ends, w = window))
+  ends <- list(x = rep(window$xrange, 2), y = rep(window$yrange, each = 2))
+  kept <- take_sites(ends, if (is.rectangle(window)) TRUE else inside.owin(ends, w = window))
   c(grid, list(corners = kept, window = core_window(window), pattern = as_sites(tiling$data)))
 }
 
@@ -64,13 +67,18 @@ rows_in_use <- function(fit, sites, trend = fit$spec$trend) {
 can_stream <- function(spec, interaction, Q) {
   trend <- spec$trend
   calls <- as.list(attr(terms(trend$formula), "variables"))[-1]
-  is_tiling(Q) &&
-    prod(Q$nd) > most_unmerged_rows &&
-    !any(spec$use.gam, is_weighted(spec$correction), is_unbounded(interaction)) &&
-    length(trend$tabulated) == 0 &&
-    !all(c("x", "y") %in% all.vars(trend$formula)) &&
-    all(vapply(calls, is_pointwise, NA, trend$variables)) &&
-    is_pointwise(spec$subset$expr, spec$subset$variables)
+  if (!is_tiling(Q) || prod(Q$nd) <= most_unmerged_rows) {
+    return(FALSE)
+  }
+  !any(
+    spec$use.gam,
+    is_weighted(spec$correction),
+    is_unbounded(interaction),
+    length(trend$tabulated) > 0,
+    all(c("x", "y") %in% all.vars(trend$formula)),
+    !vapply(calls, is_pointwise, NA, trend$variables),
+    !is_pointwise(spec$subset$expr, spec$subset$variables)
+  )
 }
 
 # The estimate, as from fit_glm(). Its `used` only counts the points.

@@ -12,7 +12,7 @@ typed_quadrature <- function(spec) {
   } else if (is_ours) {
     # The default fit is the same every time.
     local_seed(if (is.null(spec$arguments$method)) 1)
-    proportional_dummies(spec$X, spec$nd)
+    proportional_dummies(spec$X, spec$nd, pool_share(spec))
   } else {
     planar_quadrature(spec)
   }
@@ -37,13 +37,13 @@ grid_with_types <- function(spec) {
 
 # For each type, its share of `total`, and at least `least`.
 dummy_counts <- function(X, total, least) {
-  pmax(least, total * tabulate(X$marks, nlevels(X$marks)) / X$n)
+  pmax(least, total * tabulate(X$marks, nlevels(X$marks)) / max(1, X$n))
 }
 
 # For the logistic method: a random point in each tile of a grid, with a grid for each type. They
 # are listed along a path that winds through the tiles. With `nd`, they are about as many as
 # the tiles of such a grid, and the floor rises in proportion.
-proportional_dummies <- function(X, nd) {
+proportional_dummies <- function(X, nd, share) {
   frame <- Frame(X)
   sides <- sidelengths(frame)
   of_type <- function(count, number) {
@@ -59,9 +59,9 @@ proportional_dummies <- function(X, nd) {
     sites <- take_sites(sites, is_inside(sites, Window(X)))
     c(sites, list(number = rep(number, length(sites$x)), rho = prod(nd) / area(frame)))
   }
-  usual <- max(2e4, 4 * X$n)
+  usual <- max(2e4 * share, 4 * X$n)
   optional(nd, function(nd) check_grid_size(rep_len(nd, 2), "nd", "dummy points"))
-  counts <- dummy_counts(X, usual, fewest_dummies) *
+  counts <- dummy_counts(X, usual, fewest_dummies * share) *
     if (is.null(nd)) 1 else prod(rep_len(nd, 2)) / usual
   all <- do.call(Map, c(c, Map(of_type, counts, seq_along(counts))))
   dummy <- as_pattern(with_types(all, all$number, types_of(X)), Window(X))
@@ -87,7 +87,9 @@ typed_level <- function(problem, level, ...) {
   if (has_few_types(problem$spec)) {
     schemes <- lapply(seq_along(types), function(k) scan_quadrature(problem, level, ..., type = k))
   } else {
-    counts <- dummy_counts(X, max(2e4, 4 * X$n), 2 * fewest_dummies) * refinement^(2 * level)
+    share <- pool_share(problem$spec)
+    counts <- dummy_counts(X, max(2e4 * share, 4 * X$n), 2 * fewest_dummies * share) *
+      refinement^(2 * level)
     if (level > 0 && sum(counts) > min(most_converged_sites / 2, problem$most_work)) {
       abort("too_large", "The converged quadrature would be too large.")
     }

@@ -27,7 +27,11 @@ solve_types <- function(rows, statistics, guess = NULL) {
   rows <- reduced$rows
   design <- join_columns(rows$trend, statistics)
   guess <- if (!is.null(guess)) replace(guess, !is.finite(guess), 0)
-  merged <- if (!is_sparse(design)) merge_and_solve(rows, statistics, guess)
+  merged <- if (!is_sparse(design)) {
+    # A column that only impossible rows have must not enter the trend's basis.
+    trend <- rows$trend * (rows$offset > -Inf)
+    merge_and_solve(replace(rows, "trend", list(trend)), statistics, guess)
+  }
   solution <- if (isTRUE(merged$solution$attained)) {
     c(merged$solution, list(is_loose = logical(ncol(design)), ridge = numeric(ncol(design))))
   } else {
@@ -42,10 +46,10 @@ solve_types <- function(rows, statistics, guess = NULL) {
 ridge_shares <- c(0.01, 1e-6)
 
 solve_sparse <- function(rows, design) {
-  possible <- which(rows$offset > -Inf)
   own <- seq_len(ncol(design)) <= ncol(rows$trend)
-  rows <- c(lapply(rows[c("offset", "weight", "count")], `[`, possible), rows["logistic"])
-  design <- if (length(possible) < nrow(design)) design[possible, , drop = FALSE] else design
+  merged <- merge_rows(rows, design)
+  design <- merged$design
+  rows <- c(merged[c("offset", "weight", "count")], rows["logistic"])
   constant <- log(sum(rows$count) / sum(rows$weight * exp(rows$offset)))
   first <- partial_inverse(regression_curvature(rows, design, constant), diff(design@p) > 0)
   kept <- attr(first, "kept")
@@ -76,7 +80,21 @@ solve_sparse <- function(rows, design) {
     value = solution$value,
     attained = solution$attained || any(is_loose),
     is_loose = widen(is_loose, FALSE),
-    ridge = widen(stage$ridge, 0)
+    ridge = widen(stage$ridge * is_loose, 0)
+  )
+}
+
+# The `design`, `offset`, `weight` and `count` of the distinct rows whose intensity is not 0.
+merge_rows <- function(rows, design) {
+  request <- c(rows[c("offset", "weight", "count")], list(design = core_matrix(design)))
+  merged <- call_core(core_merge_rows, request)
+  kept <- rows$offset[merged$first] > -Inf
+  first <- merged$first[kept]
+  list(
+    design = if (length(first) < nrow(design)) design[first, , drop = FALSE] else design,
+    offset = rows$offset[first],
+    weight = merged$weight[kept],
+    count = merged$count[kept]
   )
 }
 
@@ -114,7 +132,8 @@ typed_inflation <- function(rows, solution) {
   p <- plogis(linear_predictor(list(matrix = design, offset = rows$offset), solution$coefficients))
   total <- function(weight) column_sums(scale_rows(design^2, weight))
   is_judged <- column_sums(scale_rows(map_entries(design, as.logical), rows$count)) >= 30
-  unname(ifelse(is_judged & !solution$is_loose, pmax(1, total(rows$count) / total(p * (1 - p))), 1))
+  ratio <- total(rows$count) / total(rows$weight * p * (1 - p))
+  unname(ifelse(is_judged & !solution$is_loose, pmax(1, ratio), 1))
 }
 
 # Whether each coefficient has a finite estimate, and so a standard error.
@@ -123,7 +142,7 @@ is_estimated <- function(fit) unname(is.finite(fit$theta) & !(fit$is_loose %||% 
 # The parts of a variance, with the coefficients that are `kept` in it and those that are `shown`.
 # Loose ones are kept, so that the errors of the others allow for them.
 with_estimated <- function(parts, fit) {
-  if (!inherits(fit, "hppm_types")) {
+  if (!inherits(fit, c("hppm_types", "hmppm"))) {
     return(parts)
   }
   diag(parts$hessian) <- diag(parts$hessian) + (fit$ridge %||% 0)

@@ -24,13 +24,12 @@ summary.hppm <- function(object, ..., quick = FALSE) {
   estimate <- coef(object)
   limits <- normal_limits(estimate, se, 0.95)
   z <- estimate / se
-  stars <- cut(2 * pnorm(-abs(z)), c(-1, 0.001, 0.01, 0.05, 1), c("***", "**", "*", ""))
   table <- data.frame(
     Estimate = estimate,
     S.E. = se,
     CI95.lo = limits[, 1],
     CI95.hi = limits[, 2],
-    Ztest = stars,
+    Ztest = significance_stars(2 * pnorm(-abs(z))),
     Zval = z
   )
   if (!is.null(object$mc_covariance)) {
@@ -38,6 +37,8 @@ summary.hppm <- function(object, ..., quick = FALSE) {
   }
   structure(list(fit = object, coefficients = table), class = "summary.hppm")
 }
+
+significance_stars <- function(p) cut(p, c(-1, 0.001, 0.01, 0.05, 1), c("***", "**", "*", ""))
 
 # NA, with a warning that says why, if the variance cannot be computed.
 standard_errors <- function(fit, ...) {
@@ -63,16 +64,17 @@ print.summary.hppm <- function(x, ...) {
     cat(format_interaction(fit$interaction, interaction_coef(fit)), sep = "\n")
   }
   cat("\n")
-  hidden <- if (inherits(fit, "hppm_types")) nrow(x$coefficients) - 2 * most_printed_rows else 0
-  print(
-    if (hidden > 0) x$coefficients[seq_len(most_printed_rows), ] else x$coefficients,
-    digits = 5
-  )
-  if (hidden > 0) {
-    cat("and", hidden + most_printed_rows, "more rows: see coef(summary()) and pair_table()\n")
-  }
+  print_coefficient_table(x$coefficients, inherits(fit, "hppm_types"))
   print_notes(fit, x$coefficients$S.E.)
   invisible(x)
+}
+
+print_coefficient_table <- function(table, may_cut) {
+  is_cut <- may_cut && nrow(table) > 2 * most_printed_rows
+  print(if (is_cut) table[seq_len(most_printed_rows), ] else table, digits = 5)
+  if (is_cut) {
+    cat("and", nrow(table) - most_printed_rows, "more rows: see coef(summary()) and pair_table()\n")
+  }
 }
 
 format_quadrature <- function(fit) {

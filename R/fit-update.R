@@ -118,7 +118,7 @@ revised_data <- function(spec, changes) {
   c(data, kept)
 }
 
-revised_formula <- function(old, new) {
+revised_formula <- function(old, new, expands = TRUE) {
   if (!inherits(new, "formula")) {
     abort_argument(new, "trend", "a formula")
   }
@@ -129,7 +129,9 @@ revised_formula <- function(old, new) {
     return(old)
   }
   env <- list2env(as.list(environment(old)), parent = update_environment(old, new))
-  new[[2]] <- add_terms(expand_polynom(new[[2]], env))
+  if (expands) {
+    new[[2]] <- add_terms(expand_polynom(new[[2]], env))
+  }
   if ("." %in% all.vars(new)) {
     new <- update.formula(old, new)
   }

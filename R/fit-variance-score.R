@@ -6,13 +6,18 @@ score_moments <- function(fit, fine = FALSE, hardcore = TRUE) {
   }
   delayedAssign("data", data_design(fit))
   parts <- if (is_logistic(fit)) logistic_moments(fit) else pseudoscore_moments(fit, fine, data)
-  if (!is_poisson(fit$interaction)) {
-    core <- if (hardcore) excluded_core(fit)
-    parts$variance <- parts$variance +
-      pair_variance(fit, data, core$least_factor %||% 0) +
-      if (is.null(core)) 0 else hard_core_variance(fit, data, core)
-  }
+  parts$variance <- parts$variance + dependence_variance(fit, data, hardcore)
   with_estimated(parts, fit)
+}
+
+# What the interaction adds to the variance of the score. `data` is from data_design().
+dependence_variance <- function(fit, data, hardcore) {
+  if (is_poisson(fit$interaction)) {
+    return(0)
+  }
+  core <- if (hardcore) excluded_core(fit)
+  pair_variance(fit, data, core$least_factor %||% 0) +
+    if (is.null(core)) 0 else hard_core_variance(fit, data, core)
 }
 
 # The Hessian alone, by quadrature.
@@ -22,26 +27,29 @@ sensitivity <- function(fit) {
     (if (is_logistic(fit)) logistic_moments(fit) else pseudoscore_moments(fit, TRUE))$hessian
 }
 
-# `data` is from data_design(), here and below.
 pseudoscore_moments <- function(fit, fine, data = data_design(fit)) {
-  # A rare type's few points cannot show the curvature along all its coefficients.
-  is_short <- function(hessian) {
-    "ByType" %in% creators(fit$interaction) || any(fit$is_loose) ||
-      any(attr(partial_inverse(hessian, is_estimated(fit)), "kept") != is_estimated(fit))
-  }
   hessian <- if (has_closed_form(fit$spec)) {
     matrix(length(data_rows(fit)))
   } else if (!fine && !is_poisson(fit$interaction)) {
     weighted_square(data$matrix)
   }
-  if (
-    is.null(hessian) || (inherits(fit, "hppm_types") && !has_closed_form(fit$spec) &&
-      is_short(hessian))
-  ) {
+  if (is.null(hessian) || lacks_curvature(fit, hessian)) {
     design <- quadrature_design(fit)
     hessian <- weighted_square(design$matrix, design$weight * design$lambda)
   }
   list(hessian = hessian, variance = hessian)
+}
+
+# A rare type's few points cannot show the curvature along all its coefficients.
+lacks_curvature <- function(fit, hessian) {
+  if (!inherits(fit, "hppm_types") || has_closed_form(fit$spec)) {
+    return(FALSE)
+  }
+  "ByType" %in% creators(fit$interaction) || any(fit$is_loose) || is_deficient(hessian, fit)
+}
+
+is_deficient <- function(hessian, fit) {
+  any(attr(partial_inverse(hessian, is_estimated(fit)), "kept") != is_estimated(fit))
 }
 
 # The estimating function sums this over the data, less its integral against lambda.

@@ -48,6 +48,9 @@ vcov.hppm <- function(
   if (!is.null(object$first_order$gam)) {
     warn("gam", "The variance of a gam fit ignores its penalty.")
   }
+  if (!is.null(object$pooled) && what != "fisher") {
+    return((if (what == "corr") cov2cor else identity)(member_covariance(object)))
+  }
   parts <- if (check_flag(hessian, "hessian")) {
     with_estimated(setNames(rep(list(sensitivity(object)), 2), c("hessian", "variance")), object)
   } else {
@@ -104,18 +107,24 @@ sandwich <- function(parts, labels) {
   if (!all(is.finite(covariance))) {
     abort("singular", "The model's intensity overflows, so its variance cannot be computed.")
   }
-  is_negative <- diag(covariance) < 0
-  if (any(is_negative)) {
-    warn(
-      "variance",
-      "An estimated variance is negative (%s), as can happen with few points or strong attraction.",
-      enumerate(labels[shown][is_negative]),
-      hint = if (is.null(parts$kept)) "Use `fine = TRUE`, or `method = \"mle\"`."
-    )
-  }
+  warn_if_negative(
+    setNames(diag(covariance), labels[shown]),
+    if (is.null(parts$kept)) "Use `fine = TRUE`, or `method = \"mle\"`."
+  )
   whole <- array(NA_real_, dim(parts$hessian))
   whole[shown, shown] <- (covariance + t(covariance)) / 2
   whole
+}
+
+warn_if_negative <- function(variances, hint = NULL) {
+  if (any(variances < 0, na.rm = TRUE)) {
+    warn(
+      "variance",
+      "An estimated variance is negative (%s), as can happen with few points or strong attraction.",
+      enumerate(names(which(variances < 0))),
+      hint = hint
+    )
+  }
 }
 
 # Scaling first makes the result independent of the units of the covariates.

@@ -131,13 +131,19 @@ check_symmetric <- function(x, arg, hint = NULL) {
 }
 
 # For each pair of types, a hard core just below the least distance; NA if that is 0, or unknown.
+# `X` may hold several `patterns`.
 estimate_hard_cores <- function(X) {
-  nearest_of <- function(rows) {
-    identity <- replace(integer(X$n), rows, seq_along(rows))
-    tapply(nearest_points(take_sites(X, rows), X, identity)$first, X$marks, min)
-  }
-  least <- do.call(cbind, lapply(split(seq_len(X$n), X$marks), nearest_of))
-  counts <- tabulate(X$marks, nlevels(X$marks))
+  patterns <- X[["patterns"]] %||% list(X)
+  least <- do.call(pmin, c(lapply(patterns, least_distances), na.rm = TRUE))
+  counts <- Reduce(`+`, lapply(patterns, function(X) tabulate(X$marks, nlevels(X$marks))))
   fewer <- outer(counts, counts, pmin)
   replace(least * fewer / (fewer + 1), !is_positive(least), NA)
+}
+
+least_distances <- function(X) {
+  nearest_of <- function(rows) {
+    identity <- replace(integer(X$n), rows, seq_along(rows))
+    tapply(nearest_points(take_sites(X, rows), X, identity)$first, X$marks, min, default = NA_real_)
+  }
+  do.call(cbind, lapply(split(seq_len(X$n), X$marks), nearest_of))
 }

@@ -105,7 +105,10 @@ unknown_as_zero <- function(term) {
   term
 }
 
-describe_interaction <- function(interaction) describe_terms(core_terms(interaction, TRUE))
+# The last answer is kept, since one fit asks many times.
+describe_interaction <- function(interaction) {
+  twin_of(interaction, "facts", function(interaction) describe_terms(core_terms(interaction, TRUE)))
+}
 
 # The interaction's coefficients, as one vector for each component.
 split_coefficients <- function(interaction, theta) {
@@ -181,9 +184,20 @@ check_has_types <- function(X, term) {
     )
 }
 
+# `X` may hold several `patterns`.
 closest_pair <- function(X) {
+  if (!is.null(X[["patterns"]])) {
+    return(closest_of(lapply(X$patterns, closest_pair)))
+  }
   pair <- run_core(core_closest_pair, list(pattern = as_sites(X)))
   c(list(n = X$n, extent = 2 * diameter(Frame(Window(X)))), pair)
+}
+
+closest_of <- function(pairs) {
+  closest <- pairs[[which.min(vapply(pairs, function(pair) min(pair$distance, Inf), 0))]]
+  sizes <- vapply(pairs, `[[`, 0, "n")
+  closest$n <- if (max(sizes) < 2) max(sizes) else sum(sizes)
+  replace(closest, "extent", max(vapply(pairs, `[[`, 0, "extent")))
 }
 
 breaks_hard_core <- function(hc, closest) hc > 0 && closest$squared <= hc * hc

@@ -63,14 +63,23 @@ ByType <- function(interaction, pairs = "all", ..., directed = FALSE) {
 
 is_scored <- function(base) base$creator %in% c("Geyer", "BadGey", "SatPiece", "SaturatedPair")
 
-lift_by_type <- function(term, types, X) {
+# The term with the parameters that are to be estimated from the pattern `X`.
+estimate_by_type <- function(term, X) {
   base <- term$par$interaction
-  is_estimated <- base$creator == "Hardcore" && is.na(base$par$hc) && is.null(term$par[["hc"]])
-  if (!is.null(X) && is_estimated) {
-    term$par$hc <- estimate_hard_cores(X)
-  } else if (!is.null(X) && is.null(term$par[["hc"]])) {
-    term$par$interaction <- base <- resolve_interaction(base, closest_pair(X))
+  if (is.null(X) || !is.null(term$par[["hc"]])) {
+    return(term)
   }
+  if (base$creator == "Hardcore" && is.na(base$par$hc)) {
+    term$par$hc <- estimate_hard_cores(X)
+  } else {
+    term$par$interaction <- resolve_interaction(base, closest_pair(X))
+  }
+  term
+}
+
+lift_by_type <- function(term, types, X) {
+  term <- estimate_by_type(term, X)
+  base <- term$par$interaction
   given <- term$par[!names(term$par) %in% c("interaction", "pairs", "directed")]
   values <- c(
     list(pairs = chosen_pairs(term$par$pairs, base, types)),

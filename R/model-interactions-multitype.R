@@ -92,6 +92,16 @@ new_multitype <- function(creator, types, ...) {
   term
 }
 
+# A hard core that would reach the interaction's own radius is left out.
+estimate_hradii <- function(par, X, types, labels) {
+  if ("hradii" %in% names(par) && is.null(par$hradii) && !is.null(X)) {
+    cores <- estimate_hard_cores(X)
+    radii <- by_pair(par[["iradii"]] %||% Inf, types, "iradii", labels)
+    par$hradii <- replace(cores, which(cores >= radii), NA)
+  }
+  par
+}
+
 lift_multitype <- function(term, types, X) {
   par <- term$par
   labels <- if (length(par$types)) as.character(par$types)
@@ -108,12 +118,7 @@ lift_multitype <- function(term, types, X) {
     archy <- if (is.numeric(par$archy)) (labels %||% types)[par$archy] else par$archy
     par["archy"] <- list(if (!is.null(X) || all(archy %in% types)) type_order(archy, types))
   }
-  if ("hradii" %in% names(par) && is.null(par$hradii) && !is.null(X)) {
-    par$hradii <- estimate_hard_cores(X)
-    par$hradii[
-      which(par$hradii >= by_pair(par[["iradii"]] %||% Inf, types, "iradii", labels))
-    ] <- NA
-  }
+  par <- estimate_hradii(par, X, types, labels)
   given <- names(Filter(is.matrix, par))
   par[given] <- Map(by_pair, par[given], list(types), given, list(labels))
   if (!is_hierarchy) {

@@ -1,6 +1,7 @@
 # A trend holds its formula and everything that the formula names, so it works in any R process.
 
-new_trend <- function(formula, data = NULL, covfunargs = list(), space = plane()) {
+# spatstat's ppm() `expands` polynom() into its terms, and its mppm() does not.
+new_trend <- function(formula, data = NULL, covfunargs = list(), space = plane(), expands = TRUE) {
   if (!inherits(formula, "formula") || length(formula) != 2) {
     abort_argument(formula, "trend", "a formula with no left side, such as ~ x + y")
   }
@@ -8,7 +9,7 @@ new_trend <- function(formula, data = NULL, covfunargs = list(), space = plane()
   if ("." %in% all.vars(formula)) {
     formula <- expand_dot(formula, data)
   }
-  if ("polynom" %in% all.names(formula)) {
+  if (expands && "polynom" %in% all.names(formula)) {
     formula[[2]] <- add_terms(expand_polynom(formula[[2]], env))
   }
   variables <- find_variables(formula, data, env, space)
@@ -217,6 +218,9 @@ factor_design <- function(trend, frame) {
 trend_design <- function(trend, sites, frame = trend_frame(trend, sites)) {
   if (!is.null(trend$gam)) {
     return(gam_design(trend, sites))
+  }
+  if (!is.null(trend$columns)) {
+    return(narrow_design(trend, sites, frame))
   }
   if (!is.null(trend$origin)) {
     frame <- shift_frame(trend, frame, sites, trend$origin)

@@ -1,16 +1,21 @@
 # Simulating types. The core takes a type as it takes a time, with a layer of the trend for each.
 
-# The types of a model for rmh(), or NULL. `start_types` are those of its starting pattern.
-model_types <- function(model, start_types) {
-  pars <- if (is.list(model$par) && is.null(names(model$par))) model$par else list(model$par)
+# The types that the sizes and names in `par` imply, or NULL.
+implied_types <- function(par, start_types) {
+  pars <- if (is.list(par) && is.null(names(par))) par else list(par)
   betas <- lapply(Filter(is.list, pars), `[[`, "beta")
   matrices <- Filter(is.matrix, do.call(c, lapply(unname(pars), as.list)))
   size <- max(lengths(betas), vapply(matrices, nrow, 0), 0)
-  types <- if (is.factor(model$types)) levels(model$types) else model$types
-  if (is.null(types) && (size > 1 || length(matrices))) {
+  if (size > 1 || length(matrices)) {
     named <- c(lapply(betas, names), lapply(matrices, rownames), list(start_types, seq_len(size)))
-    types <- Find(function(labels) length(labels) == size, named)
+    Find(function(labels) length(labels) == size, named)
   }
+}
+
+# The types of a model for rmh(), or NULL. `start_types` are those of its starting pattern.
+model_types <- function(model, start_types) {
+  types <- if (is.factor(model$types)) levels(model$types) else model$types
+  types <- types %||% implied_types(model$par, start_types)
   if (is.null(types)) {
     return(NULL)
   }
@@ -95,10 +100,7 @@ read_typed_trend <- function(trend, arguments, types) {
   if (is.null(types) || is.null(trend)) {
     return(read_trend(trend, arguments))
   }
-  if (
-    is.function(trend) && length(formals(trend)) > 2 &&
-      !names(formals(trend))[3] %in% c("...", names(arguments))
-  ) {
+  if (takes_type(trend, arguments)) {
     given <- portable(trend)
     return(
       function(sites) {
@@ -106,23 +108,7 @@ read_typed_trend <- function(trend, arguments, types) {
       }
     )
   }
-  trends <- if (is_spatial(trend) || length(trend) == 1 && is.numeric(trend)) {
-    rep(list(trend), length(types))
-  } else {
-    as.list(trend)
-  }
-  if (length(trends) != length(types)) {
-    abort_argument(
-      trend,
-      "trend",
-      paste("a function, an image, or a list of", length(types), "of them")
-    )
-  }
-  trends <- lapply(
-    if (setequal(names(trends), types)) trends[types] else trends,
-    read_trend,
-    arguments
-  )
+  trends <- lapply(trend_of_each(trend, types), read_trend, arguments)
   function(sites) {
     values <- numeric(length(sites$x))
     for (k in unique(as.integer(sites$marks))) {
@@ -132,6 +118,22 @@ read_typed_trend <- function(trend, arguments, types) {
     }
     values
   }
+}
+
+takes_type <- function(trend, arguments) {
+  is.function(trend) &&
+    length(formals(trend)) > 2 &&
+    !names(formals(trend))[3] %in% c("...", names(arguments))
+}
+
+trend_of_each <- function(trend, types) {
+  is_one <- is_spatial(trend) || (length(trend) == 1 && is.numeric(trend))
+  trends <- if (is_one) rep(list(trend), length(types)) else as.list(trend)
+  if (length(trends) != length(types)) {
+    wanted <- paste("a function, an image, or a list of", length(types), "of them")
+    abort_argument(trend, "trend", wanted)
+  }
+  if (setequal(names(trends), types)) trends[types] else trends
 }
 
 # As trend_layers(), with one for each type.

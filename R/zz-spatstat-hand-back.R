@@ -14,6 +14,8 @@ own_arguments <- c(
   "hardcore",
   "marks",
   "fixtypes",
+  "cluster",
+  "by",
   "from",
   "to"
 )
@@ -64,7 +66,7 @@ subjects_of <- function(frame) {
 
 is_spatstat_object <- function(x) {
   classes <- c("ppm", "kppm", "dppm", "lppm", "mppm", "slrm", "profilepl", "rmhmodel", "interact")
-  inherits(x, classes) && !inherits(x, c("hppm", "hprofilepl", "hinteract"))
+  inherits(x, classes) && !inherits(x, c("hppm", "hmppm", "hprofilepl", "hinteract"))
 }
 
 can_hand_back <- function(e, frame, call, package, targets) {
@@ -84,7 +86,8 @@ can_hand_back <- function(e, frame, call, package, targets) {
   is_ours <- c(
     vapply(subjects, inherits, NA, c("hppm_st", "stpattern")),
     names(call) %in% setdiff(own_arguments, known),
-    quietly(get("method", frame, inherits = FALSE)) %in% c("converged", "mle")
+    quietly(get("method", frame, inherits = FALSE)) %in%
+      c("converged", "mle", if ("mppm" %in% targets) "logi")
   )
   exists(targets[1], asNamespace(package)) && !any(is_ours) && all(e$arguments %in% known)
 }
@@ -111,6 +114,7 @@ handing_back <- function(f, targets, package = "spatstat.model") {
 fitting_targets <- c("ppm.ppp", "mpl.engine", "logi.engine", "quadscheme", "default.dummy")
 ppm <- handing_back(ppm, c("ppm", fitting_targets))
 profilepl <- handing_back(profilepl, c("profilepl", "ppm", fitting_targets))
+mppm <- handing_back(mppm, c("mppm", "bt.frame", fitting_targets[-1]))
 Hybrid <- handing_back(Hybrid, "Hybrid")
 Pairwise <- handing_back(Pairwise, "Pairwise")
 rmh <- handing_back(rmh, c("rmh", "rmh.default", "rmhcontrol.default"), "spatstat.random")

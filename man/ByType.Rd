@@ -31,12 +31,13 @@ ignores the types. With one type, \code{ByType(I)} is \code{I}.
 \tabular{ll}{
    Interaction \tab Statistic for types i and j \cr
    Any pairwise one, hard cores too \tab its sum over the pairs with one point of each type \cr
-   \code{\link[=Geyer]{Geyer()}}, \code{\link[=BadGey]{BadGey()}}, \code{\link[=SatPiece]{SatPiece()}}, \code{\link[=SaturatedPair]{SaturatedPair()}} \tab \eqn{D_{ij} + D_{ji}}, or \eqn{D_{ii}} \cr
+   \code{\link[=Geyer]{Geyer()}}, \code{\link[=BadGey]{BadGey()}}, \code{\link[=SatPiece]{SatPiece()}}, \code{\link[=SaturatedPair]{SaturatedPair()}} \tab \eqn{D_{ij} + D_{ji}} \cr
    \code{\link[=AreaInter]{AreaInter()}}, \code{\link[=Triplets]{Triplets()}} \tab its own, within each type only \cr
 }
 
 
 \eqn{D_{ij}} sums, over the points of type i, their saturated counts of neighbours of type j.
+Within a type, the statistic is \eqn{D_{ii}} alone.
 }
 \examples{
 fit <- ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)))

@@ -8,6 +8,8 @@
 \description{
 Fit a model with \code{\link[=ppm]{ppm()}}, choose its radii with \code{\link[=profilepl]{profilepl()}}, and simulate it with \code{\link[=rmh]{rmh()}} or
 \code{\link[=rperfect]{rperfect()}}. Interactions such as \code{\link[=Strauss]{Strauss()}} and \code{\link[=Geyer]{Geyer()}} are combined by \code{\link[=Hybrid]{Hybrid()}}.
+Points may have \link{types}, and \code{\link[=ByType]{ByType()}} gives each pair of types an interaction. \code{\link[=mppm]{mppm()}} fits
+many patterns at once.
 }
 \section{Options}{
 

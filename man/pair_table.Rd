@@ -10,9 +10,10 @@ pair_table(fit, ...)
 \method{plot}{pair_table}(x, ..., types = NULL, limit = NULL)
 }
 \arguments{
-\item{fit}{A fit with \code{\link[=ByType]{ByType()}} or another multitype interaction.}
+\item{fit}{A fit with \code{\link[=ByType]{ByType()}} or another multitype interaction, or a fit from \code{\link[=mppm]{mppm()}}.}
 
-\item{...}{For \code{pair_table()}, arguments of \code{\link[=vcov.hppm]{vcov.hppm()}}. For the plot, graphical parameters.}
+\item{...}{For \code{pair_table()}, arguments of \code{\link[=vcov.hppm]{vcov.hppm()}} or \code{\link[=vcov.hmppm]{vcov.hmppm()}}, and \code{adjust}. For
+the plot, graphical parameters.}
 
 \item{x}{A table from \code{pair_table()}, or some of its rows.}
 
@@ -35,6 +36,13 @@ p-value rises.
 \details{
 A pair with no close points has the estimate \code{-Inf}, and a cross in the plot. One that rests on
 too few points for a finite estimate has \code{NA}, and is blank. Neither has an error.
+
+For a fit from \code{\link[=mppm]{mppm()}}, with or without types, it lists each group that \code{iformula} makes, and
+then the differences between groups. Beyond six groups, each is compared with the first alone; or
+if a covariate is a number, the terms of \code{iformula} are listed. The further columns are \code{group},
+\code{difference}, \code{df} and \code{p.adjusted}. That is adjusted for the number of pairs in one group or
+difference, by Holm's method unless \code{adjust} names another from \code{\link[=p.adjust]{p.adjust()}}. The plot fades by
+it.
 }
 \examples{
 pairs <- pair_table(ppm(lansing ~ marks, ByType(Geyer(0.02, 2))))

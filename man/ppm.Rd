@@ -41,7 +41,7 @@ ppm(
 )
 }
 \arguments{
-\item{Q}{A formula with a point pattern on its left; or an unmarked point pattern; or a
+\item{Q}{A formula with a point pattern on its left; or a point pattern; or a
 quadrature scheme from \code{\link[spatstat.geom:quadscheme]{spatstat.geom::quadscheme()}}.}
 
 \item{trend}{A formula for the log trend, with no left side. If \code{Q} is a formula, the second

@@ -46,7 +46,7 @@ for each location.}
 intensity given \code{X}; \code{"intensity"}; or \code{"count"} for the expected number of points. The last
 two are exact for a Poisson process. For a pairwise interaction they use the
 Poisson-saddlepoint approximation (Baddeley and Nair, 2012), and for others you must
-\code{\link[=simulate]{simulate()}}.}
+\code{\link[=simulate]{simulate()}}. With \link{types}, \code{"probability"} gives each type's chance, given \code{X}.}
 
 \item{se}{Whether to give standard errors too, by the delta method.}
 

@@ -22,7 +22,8 @@ the rest to the covariates that are functions.}
 \item{f}{A function that returns an interaction, such as \code{\link[=Strauss]{Strauss()}} or one that builds a
 \code{\link[=Hybrid]{Hybrid()}}.}
 
-\item{...}{The pattern, the trend and other arguments for \code{\link[=ppm]{ppm()}}.}
+\item{...}{The pattern, the trend and other arguments for \code{\link[=ppm]{ppm()}}. Or, for many patterns, the
+formula, the data and other arguments for \code{\link[=mppm]{mppm()}}, or a fit from it.}
 
 \item{aic}{Whether to minimise \code{\link[=AIC]{AIC()}} instead. \code{prof} is then minus the AIC.}
 

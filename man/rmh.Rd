@@ -99,6 +99,7 @@ of a hybrid is their product.}
 period and window, and its trend may be a \verb{function(x, y, t)}.}
 \item{\code{trend}}{Optional: an image or a vectorised \verb{function(x, y, ...)} that multiplies
 \code{beta}.}
+\item{\code{types}}{The names of the types, if there are any: see \link{types}.}
 }\tabular{lll}{
    \code{cif} \tab Parameters besides \code{beta} \tab Definition \cr
    \code{"poisson"} \tab  \tab \code{\link[=Poisson]{Poisson()}} \cr
@@ -114,8 +115,12 @@ period and window, and its trend may be a \verb{function(x, y, t)}.}
    \code{"penttinen"} \tab \code{gamma}, \code{r} \tab \code{\link[=Penttinen]{Penttinen()}} \cr
    \code{"geyer"}, \code{"badgey"} \tab \code{gamma}, \code{r}, \code{sat} \tab \code{\link[=Geyer]{Geyer()}} \cr
    \code{"satpiece"} \tab \code{gamma}, \code{r}, \code{sat} \tab \code{\link[=SatPiece]{SatPiece()}} \cr
+   \code{"satpair"} \tab \code{gamma}, \code{r}, \code{sat}, \code{shape} \tab \code{\link[=SaturatedPair]{SaturatedPair()}} \cr
    \code{"areaint"} \tab \code{eta}, \code{r} \tab \code{\link[=AreaInter]{AreaInter()}} \cr
    \code{"triplets"} \tab \code{gamma}, \code{r} \tab \code{\link[=Triplets]{Triplets()}} \cr
+   \code{"straussm"} \tab \code{gamma}, \code{radii} \tab \code{\link[=MultiStrauss]{MultiStrauss()}} \cr
+   \code{"straushm"} \tab \code{gamma}, \code{iradii}, \code{hradii} \tab \code{\link[=MultiStraussHard]{MultiStraussHard()}} \cr
+   \code{"multihard"} \tab \code{hradii} \tab \code{\link[=MultiHard]{MultiHard()}} \cr
    \code{"geyerst"} \tab \code{gamma}, \code{r}, \code{q}, \code{sat} \tab \code{\link[=GeyerST]{GeyerST()}} \cr
    \code{"straussst"} \tab \code{gamma}, \code{r}, \code{q} \tab \code{\link[=StraussST]{StraussST()}} \cr
    \code{"hardcorest"} \tab \code{r}, \code{q} \tab \code{\link[=HardcoreST]{HardcoreST()}} \cr
@@ -146,6 +151,7 @@ the periodic one, gets none. \code{expand = 1} gives the process confined to \co
 it is an expanded rectangle, or if the fit has the periodic correction.}
 \item{\code{x.cond}}{Points that stay fixed. If they are a point pattern, no other point may be in
 its window; if a data frame, others may be anywhere.}
+\item{\code{fixtypes}, \code{fixall}, \code{ptypes}}{See \link{types}.}
 \item{\code{nsave}, \code{nburn}}{Save the state after \code{nburn} steps and then every \code{nsave}, along with
 the first and last states.}
 \item{\code{track}}{Whether to record every proposal.}

@@ -21,9 +21,10 @@ own, or comes first in a hierarchy. Saturated terms may always attract.
 
 spatstat's models get its grid by default. A model with \code{\link[=ByType]{ByType()}} gets \code{method = "logi"}, which
 has no bias from a grid. Each type then has four dummy points for each of its points, and at
-least 1,000; a small pattern has 20,000 in all. They are the same in every call unless \code{method}
-is given. \code{"converged"} uses scan lines for up to four types, and evenly spread points for more.
-Unless \code{tol} is given, it ignores changes below a tenth of a coefficient's standard error.
+least 1,000; a small pattern has 20,000 in all. \code{nd} asks for about \code{nd^2} instead. They are the
+same in every call unless \code{method} is given. \code{"converged"} uses scan lines for up to four types,
+and evenly spread points for more. Unless \code{tol} is given, it ignores changes below a tenth of a
+coefficient's standard error.
 
 A design of more than two million entries is held as a sparse matrix and solved in the core, so
 \code{\link[=getglmfit]{getglmfit()}} has nothing to give, and \code{\link[=model.matrix]{model.matrix()}} is sparse.

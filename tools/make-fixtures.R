@@ -11,6 +11,14 @@ objects <- list(
   space_time_fit = ppm(events ~ t, StraussST(0.2, 10), method = "logi", correction = "none"),
   posterior = bppm(japanesepines ~ slope, Strauss(0.04), chains = 2, iter = 20),
   partition = bppm(japanesepines ~ voronoi(), StraussHard(0.04), chains = 2, iter = 20),
+  typed_fit = ppm(amacrine[square(1)] ~ marks, ByType(Geyer(0.06, 1)), nd = 20),
+  pooled_fit = mppm(
+    Neurons ~ group,
+    pyramidal[c(1:2, 13:14), ],
+    Strauss(0.05),
+    iformula = ~ Interaction * group,
+    cluster = ~id
+  ),
   events = events
 )
 source("tests/testthat/helper-stored.R")

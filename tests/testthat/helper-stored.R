@@ -2,10 +2,10 @@
 use_stored <- function(objects) {
   library(hybridppm)
   at <- data.frame(x = c(0.2, 0.7), y = c(0.4, 0.9))
-  models <- objects[names(objects) != "events"]
+  models <- objects[!names(objects) %in% c("events", "pooled_fit")]
   patterns <- suppressWarnings(lapply(models, simulate, drop = TRUE, nrep = 2000))
   stopifnot(vapply(patterns, npoints, 0) > 0)
-  list(
+  values <- list(
     fit = predict(objects$fit, locations = at, type = "cif"),
     refit = coef(update(objects$fit, . ~ . + y)),
     profile = predict(objects$profile, locations = at),
@@ -18,4 +18,9 @@ use_stored <- function(objects) {
     continued = dim(predict(update(objects$partition, more = 5), at, summary = FALSE)),
     events = as.data.frame(objects$events)
   )
+  if (!is.null(objects$pooled_fit)) {
+    values$pairs <- suppressWarnings(lapply(objects[c("typed_fit", "pooled_fit")], pair_table))
+    values$repooled <- coef(update(objects$pooled_fit, . ~ . + y))
+  }
+  values
 }

@@ -1,0 +1,236 @@
+#' Compare nested fits to many patterns
+#'
+#' Without `cluster`, this is the adjusted composite likelihood ratio test of [anova.hppm()], with
+#' the terms of all the patterns. With it, the test is an F test of the larger model's extra
+#' coefficients, with the degrees of freedom of Tipton and Pustejovsky (2015). That needs more
+#' clusters than extra coefficients; [pair_table()] tests them one by one.
+#'
+#' The smaller model is fitted again, on the larger one's quadrature and with the wider border.
+#'
+#' @param object,... Fits from [mppm()] to the same patterns, each nested in the next or the next in
+#'   it. With one fit, the terms of its trend are added in turn, and then its `iformula`.
+#' @param cluster Other clusters than the fits', or `NULL` for none.
+#' @inheritParams anova.hppm
+#' @return An `anova` table. With clusters it always has p-values.
+#' @references Tipton, E. and Pustejovsky, J. E. (2015). Small-sample adjustments for tests of
+#'   moderators and model fit using robust variance estimation in meta-regression. *Journal of
+#'   Educational and Behavioral Statistics* 40, 604-634.
+#' @examples
+#' same <- mppm(Neurons ~ group, pyramidal, Strauss(0.05), rbord = 0.05, cluster = ~id)
+#' anova(same, update(same, iformula = ~ Interaction * group))
+#' @export
+anova.hmppm <- function(
+  object,
+  ...,
+  test = NULL,
+  adjust = TRUE,
+  fine = FALSE,
+  warn = TRUE,
+  hardcore = TRUE,
+  cluster = NULL
+) {
+  test <- optional(test, check_choice, "test", c("Chisq", "LRT", "Rao", "score", "F"))
+  fits <- if (...length()) list(object, ...) else sequential_pools(object)
+  fits <- comparable_pools(fits, check_flag(warn, "warn"))
+  cluster <- if (missing(cluster)) {
+    common_cluster(fits)
+  } else {
+    read_cluster(cluster, object$spec$study)
+  }
+  is_adjusted <- check_flag(adjust, "adjust") &&
+    !(all(vapply(fits, is_pooled_poisson, NA)) && all(object$spec$weights == 1))
+  settings <- list(fine = fine, hardcore = hardcore, cluster = cluster)
+  steps <- Map(compare_pools, fits[-length(fits)], fits[-1], is_adjusted, list(settings))
+  steps <- rbind(NA, do.call(rbind, c(list(matrix(0, 0, 3)), steps)))
+  size <- vapply(fits, function(fit) sum(!is.na(fit$theta)), 0)
+  largest <- fits[[which.max(size)]]
+  warn_about_inference(largest, do.call(pooled_variance, c(list(largest), settings)))
+  table <- data.frame(Npar = size, Df = c(NA, diff(size)))
+  table <- if (is.null(cluster)) {
+    with_deviances(table, steps, is_adjusted, test, c(FALSE, is.na(steps[-1, 2])))
+  } else {
+    with_f_tests(table, steps)
+  }
+  describe <- function(fit) {
+    interaction <- Find(Negate(is_poisson), fit$model$interactions) %||% Poisson()
+    iformula <- optional(fit$spec$arguments$iformula, deparse1)
+    paste(deparse1(fit$spec$formula), "\t", interaction_label(interaction), iformula)
+  }
+  as_anova(
+    table,
+    vapply(fits, describe, ""),
+    if (!is.null(cluster)) paste("F tests from", nlevels(cluster), "clusters")
+  )
+}
+
+with_f_tests <- function(table, steps) {
+  table[c("F", "DenDf")] <- list(steps[, 2], steps[, 3])
+  table[["Pr(>F)"]] <- pf(table$F, pmax(1, abs(table$Df)), table$DenDf, lower.tail = FALSE)
+  table
+}
+
+common_cluster <- function(fits) {
+  clusters <- unique(Filter(Negate(is.null), lapply(fits, function(fit) fit$spec$cluster)))
+  if (length(clusters) > 1) {
+    abort("not_nested", "The fits have different clusters.", hint = "Give anova() one `cluster`.")
+  }
+  if (length(clusters)) clusters[[1]]
+}
+
+sequential_pools <- function(fit) {
+  terms <- attr(terms(fit$model$trend$formula), "term.labels")
+  tags <- names(fit$spec$interactions)
+  is_modified <- length(tags) == 1 && length(fit$model$modifier$covariates) > 0
+  with_terms <- function(k) {
+    spec <- fit$spec
+    spec$formula <- fit$model$trend$formula
+    dropped <- as.formula(paste(c("~ .", terms[seq_along(terms) > k]), collapse = " - "))
+    spec$formula[[2]] <- update.formula(spec$formula, dropped)[[2]]
+    spec$arguments["iformula"] <- list(if (!is_modified) spec$arguments$iformula)
+    estimate_pooled(new_pool(spec), fit)
+  }
+  c(lapply(seq_len(length(terms) + is_modified) - 1, with_terms), list(fit))
+}
+
+comparable_pools <- function(fits, warn) {
+  basis <- function(fit) {
+    if (!inherits(fit, "hmppm")) {
+      abort_argument(fit, "...", "fits from mppm()")
+    }
+    c(fit$spec$study["patterns"], fit$spec["weights"], fit$spec$settings["method"])
+  }
+  if (length(unique(lapply(fits, basis))) > 1) {
+    abort(
+      "not_nested",
+      "The models must be fitted to the same patterns, with the same weights and method."
+    )
+  }
+  borders <- vapply(fits, function(fit) fit$model$rbord, 0)
+  is_narrow <- borders < max(borders)
+  if (warn && any(is_narrow)) {
+    warn("refit", "The models were fitted again, with a common border.")
+  }
+  widen <- function(fit) {
+    fit$model$rbord <- fit$spec$settings$rbord <- max(borders)
+    estimate_pooled(fit)
+  }
+  replace(fits, is_narrow, lapply(fits[is_narrow], widen))
+}
+
+# The deviance from `a` to `b` and the score statistic; or with clusters, the deviance, F and its
+# degrees of freedom.
+compare_pools <- function(a, b, is_adjusted, settings) {
+  if (sum(!is.na(a$theta)) > sum(!is.na(b$theta))) {
+    sign <- if (is.null(settings$cluster)) -1 else 1
+    return(sign * compare_pools(b, a, is_adjusted, settings))
+  }
+  a <- estimate_pooled(a, b)
+  deviance <- 2 * (b$maxlogpl - a$maxlogpl)
+  cores <- function(fit) lapply(fit$model$interactions, hard_cores)[fit$model$which]
+  if (!identical(cores(a), cores(b))) {
+    warn_about_cores()
+    return(c(deviance, NA, NA))
+  }
+  nesting <- nest_pool(a, b)
+  if (ncol(nesting$extra) == 0) {
+    return(c(deviance, NA, NA))
+  }
+  if (!is.null(settings$cluster)) {
+    return(c(deviance, nested_f_test(b, nesting, settings$cluster)))
+  }
+  null <- b
+  null$theta[] <- nesting$theta
+  null$is_loose <- nesting$is_loose
+  null <- with_members(null, pool_rows(null))
+  maps <- member_maps(null$model, null$members)
+  score <- sum_vectors(of_members(null, "score"), maps, null$spec$weights, seq_along(null$theta))
+  tests <- score_statistics(
+    pooled_moments(null, settings$fine, settings$hardcore),
+    score,
+    nesting$extra
+  )
+  c(deviance * if (is_adjusted) tests[["adjustment"]] else 1, tests[["robust"]], NA)
+}
+
+nested_f_test <- function(fit, nesting, cluster) {
+  is_finite <- all(abs(nesting$extra[!is_estimated(fit), ]) < 1e-9)
+  change <- ifelse(is_estimated(fit), fit$theta - replace_na(nesting$theta, 0), 0)
+  test <- if (is_finite) {
+    cluster_test(pooled_variance(fit, cluster = cluster), nesting$extra, change %*% nesting$extra)
+  }
+  if (is.null(test)) {
+    warn(
+      "variance",
+      "The extra coefficients cannot be tested at once: %s.",
+      if (is_finite) "there are too few clusters" else "some have no finite estimate",
+      hint = "Use pair_table() or summary() to test them one by one."
+    )
+  }
+  test %||% c(NA, NA)
+}
+
+# As nest_fit(), from the cross-products of the two designs on the larger one's quadratures.
+nest_pool <- function(small, large) {
+  narrowed <- function(fit) {
+    Map(
+      function(spec, member) c(spec, list(columns = member$columns)),
+      member_specs(fit),
+      fit$members
+    )
+  }
+  parts <- map_members(Map(list, spec = narrowed(large), inner = narrowed(small)), member_products)
+  width <- length(large$theta)
+  # One map for the large model's columns, the gap between the offsets, and the small model's.
+  join <- function(outer, inner) {
+    matrix <- matrix(
+      0,
+      nrow(outer$matrix) + 1 + nrow(inner$matrix),
+      ncol(outer$matrix) + 1 + ncol(inner$matrix)
+    )
+    at <- lapply(dim(outer$matrix), seq_len)
+    matrix[at[[1]], at[[2]]] <- outer$matrix
+    matrix[nrow(outer$matrix) + 1, ncol(outer$matrix) + 1] <- 1
+    matrix[-c(at[[1]], nrow(outer$matrix) + 1), -c(at[[2]], ncol(outer$matrix) + 1)] <- inner$matrix
+    list(matrix = matrix, columns = c(outer$columns, width + c(1, 1 + inner$columns)))
+  }
+  maps <- Map(
+    join,
+    member_maps(large$model, large$members),
+    member_maps(small$model, small$members)
+  )
+  square <- sum_squares(
+    parts,
+    maps,
+    rep(1, length(parts)),
+    seq_len(width + 1 + length(small$theta))
+  )
+  own <- seq_len(width)
+  inner <- width + which(c(TRUE, !is.na(small$theta)))
+  embed_model(
+    small,
+    large,
+    square[own, own, drop = FALSE],
+    square[own, inner, drop = FALSE],
+    diag(square)[inner]
+  )
+}
+
+member_products <- function(spec, inner) {
+  sites <- quadrature_sites(member_scheme(spec))
+  design <- function(spec) {
+    spec$trend <- narrow_trend(spec, spec$columns)
+    domain <- member_domain(spec, sites)
+    terms <- columns_at(spec$interaction, spec, sites, TRUE)
+    matrix <- join_columns(domain$design$matrix, terms$matrix)
+    list(matrix = matrix, offset = domain$design$offset + terms$offset, used = domain$used)
+  }
+  outer <- design(spec)
+  inner <- design(inner)
+  if (!identical(outer$used, inner$used)) {
+    abort("not_nested", "The models were fitted to different parts of the window.")
+  }
+  rows <- which(outer$used & outer$offset > -Inf)
+  check_nested(all(inner$offset[rows] > -Inf))
+  gap <- cbind(gap = inner$offset - outer$offset)
+  weighted_square(join_columns(join_columns(outer$matrix, gap), inner$matrix)[rows, , drop = FALSE])
+}

@@ -1,0 +1,146 @@
+# Variances from the spread between clusters of patterns: the bias-reduced sandwich of Bell and
+# McCaffrey (2002), and the degrees of freedom that go with it.
+#
+# A cluster's curvature is E E', with axes E that the pooled inverse G makes orthogonal: E' G E is
+# diagonal, and holds the cluster's leverages. Its score is shrunk along each axis by the fit, and
+# is stretched back by 1 / sqrt(1 - leverage). An axis of leverage 1 belongs to that cluster alone.
+
+cluster_variance <- function(fit, cluster) {
+  maps <- member_maps(fit$model, fit$members)
+  parts <- with_estimated(list(hessian = pooled_curvature(fit, maps)), fit)
+  inverse <- bread(parts)
+  of_cluster <- function(rows) {
+    columns <- sort(unique(unlist(lapply(maps[rows], `[[`, "columns"))))
+    own <- function(sum, name) {
+      sum(lapply(fit$members[rows], `[[`, name), maps[rows], fit$spec$weights[rows], columns)
+    }
+    curvature <- own(sum_squares, "curvature")
+    kept <- attr(inverse, "kept")[columns] & diag(curvature) > 0
+    if (any(kept)) {
+      cluster_axes(
+        columns[kept],
+        curvature[kept, kept, drop = FALSE],
+        own(sum_vectors, "score")[kept],
+        inverse
+      )
+    }
+  }
+  clusters <- Filter(Negate(is.null), lapply(split(seq_along(cluster), cluster), of_cluster))
+  influence <- function(own) drop(inverse[, own$columns, drop = FALSE] %*% own$score)
+  influences <- matrix(vapply(clusters, influence, numeric(nrow(inverse))), nrow(inverse))
+  c(
+    parts,
+    list(
+      inverse = inverse,
+      covariance = tcrossprod(influences),
+      clusters = clusters,
+      count = nlevels(cluster)
+    )
+  )
+}
+
+cluster_axes <- function(columns, curvature, score, inverse) {
+  scale <- sqrt(diag(curvature))
+  first <- eigen(curvature / outer(scale, scale), symmetric = TRUE)
+  kept <- first$values > 1e-10 * first$values[1]
+  vectors <- first$vectors[, kept, drop = FALSE]
+  root <- scale * vectors * rep(sqrt(first$values[kept]), each = length(scale))
+  second <- eigen(
+    multiply(t(root), multiply(inverse[columns, columns, drop = FALSE], root)),
+    symmetric = TRUE
+  )
+  axes <- multiply(root, second$vectors)
+  along <- crossprod(second$vectors, crossprod(vectors, score / scale) / sqrt(first$values[kept]))
+  is_alone <- second$values > 1 - 1e-4
+  stretch <- ifelse(is_alone, 0, 1 / sqrt(pmax(1 - second$values, 1e-4)))
+  list(
+    columns = columns,
+    axes = axes,
+    stretch = stretch,
+    is_alone = is_alone,
+    score = axes %*% (stretch * along)
+  )
+}
+
+# `directions` is G times some contrasts. For each cluster, their stretched `loadings` on its axes,
+# what those `spread` to its columns, and the variance that it has `alone`.
+cluster_loadings <- function(variance, directions) {
+  lapply(variance$clusters, function(own) {
+    plain <- multiply(t(own$axes), directions[own$columns, , drop = FALSE])
+    loadings <- own$stretch * plain
+    list(
+      columns = own$columns,
+      loadings = loadings,
+      spread = multiply(own$axes, loadings),
+      alone = colSums(plain[own$is_alone, , drop = FALSE]^2),
+      whole = colSums(plain^2)
+    )
+  })
+}
+
+sum_parts <- function(parts, name) Reduce(`+`, lapply(parts, `[[`, name))
+
+# Whether a part of each contrast rests on one cluster, whose spread cannot be seen.
+is_lone <- function(parts) sum_parts(parts, "alone") > 0.01 * sum_parts(parts, "whole")
+
+# Satterthwaite's degrees of freedom for the contrasts that are `wanted`. NA for a lone one.
+cluster_freedom <- function(variance, directions, wanted) {
+  parts <- cluster_loadings(variance, directions[, wanted, drop = FALSE])
+  is_shared <- !is_lone(parts)
+  spreads <- lapply(parts, function(own) own$spread[, is_shared, drop = FALSE])
+  all <- do.call(rbind, spreads)
+  columns <- lapply(parts, `[[`, "columns")
+  owner <- rep(seq_along(parts), lengths(columns))
+  rows <- unlist(columns)
+  trace <- squares <- 0
+  for (k in seq_along(parts)[any(is_shared)]) {
+    moved <- multiply(variance$inverse[, columns[[k]], drop = FALSE], spreads[[k]])
+    covariances <- -rowsum(all * moved[rows, , drop = FALSE], owner, reorder = FALSE)
+    covariances[k, ] <- covariances[k, ] + colSums(parts[[k]]$loadings^2)[is_shared]
+    trace <- trace + covariances[k, ]
+    squares <- squares + colSums(covariances^2)
+  }
+  replace(rep(NA_real_, length(wanted)), which(wanted)[is_shared], pmax(1, trace^2 / squares))
+}
+
+# The test that `contrasts` times the coefficients has these `departures` from its null value by
+# chance: Hotelling's, with the degrees of freedom of Tipton and Pustejovsky (2015). It gives F and
+# its denominator's degrees of freedom, or NULL if the clusters are too few.
+cluster_test <- function(variance, contrasts, departures) {
+  size <- ncol(contrasts)
+  count <- length(variance$clusters)
+  if (size >= count) {
+    return(NULL)
+  }
+  inverse <- variance$inverse[, , drop = FALSE]
+  whitening <- backsolve(chol(crossprod(contrasts, inverse %*% contrasts)), diag(size))
+  contrasts <- contrasts %*% whitening
+  parts <- cluster_loadings(variance, inverse %*% contrasts)
+  if (any(is_lone(parts))) {
+    return(NULL)
+  }
+  spreads <- do.call(
+    cbind,
+    lapply(parts, function(own) place_rows(own$spread, own$columns, nrow(inverse)))
+  )
+  moved <- multiply(inverse, spreads)
+  noise <- 0
+  for (k in seq_len(count)) {
+    block <- array(
+      -crossprod(spreads[, (k - 1) * size + seq_len(size), drop = FALSE], moved),
+      c(size, size, count)
+    )
+    block[, , k] <- block[, , k] + crossprod(parts[[k]]$loadings)
+    traces <- colSums(matrix(block * c(diag(size)), size^2))
+    noise <- noise + sum(block * aperm(block, c(2, 1, 3))) + sum(traces^2)
+  }
+  freedom <- size * (size + 1) / noise
+  if (freedom - size + 1 < 0.5) {
+    return(NULL)
+  }
+  departures <- drop(departures %*% whitening)
+  wald <- sum(
+    departures * solve(crossprod(contrasts, variance$covariance %*% contrasts), departures)
+  )
+  c(wald * (freedom - size + 1) / (freedom * size), freedom - size + 1)
+}

@@ -1,0 +1,184 @@
+# The regression of a pooled fit, on the merged rows of all its members.
+
+fit_pooled <- function(spec) {
+  fit <- estimate_pooled(new_pool(spec))
+  warn_about_pool(fit)
+  fit
+}
+
+new_pool <- function(spec) {
+  model <- pooled_model(spec)
+  model$sizes <- lengths(lapply(model$interactions, coefficient_names))
+  patterns <- spec$study$patterns
+  size <- c(patterns = length(patterns), points = sum(vapply(patterns, npoints, 0)))
+  list(spec = spec, model = model, size = size)
+}
+
+# `source` is a fit whose quadratures to use.
+estimate_pooled <- function(pool, source = NULL) {
+  pool <- unclass(pool)[c("spec", "model", "size")]
+  if (is.null(source) && pool$spec$settings$method == "converged") {
+    return(converge_pooled(pool))
+  }
+  pool$level <- source$level
+  solve_pool(pool, source)
+}
+
+pool_rows <- function(pool, source = NULL) {
+  specs <- member_specs(pool)
+  sources <- if (is.null(source)) specs else member_specs(source)
+  map_members(Map(list, spec = specs, source = sources), member_rows)
+}
+
+solve_pool <- function(pool, source = NULL) {
+  model <- pool$model
+  parts <- pool_rows(pool, source)
+  if (sum(vapply(parts, function(part) part$used[["data"]], 0)) == 0) {
+    abort(
+      "empty",
+      "No data point is left to fit the model to.",
+      hint = "Check `rbord`, and missing values of covariates."
+    )
+  }
+  maps <- member_maps(model, parts)
+  design <- stack_designs(parts, maps, length(model$labels))
+  weights <- pool$spec$weights
+  column <- function(name, by = 1) {
+    unlist(Map(`*`, lapply(parts, `[[`, name), by), use.names = FALSE)
+  }
+  rows <- list(
+    trend = design[, model$trend_at, drop = FALSE],
+    offset = column("offset"),
+    weight = column("weight", weights),
+    count = column("count", weights),
+    logistic = pool$spec$settings$method == "logi" && is.null(pool$level)
+  )
+  design <- design[, model$interaction_at, drop = FALSE]
+  # An empty pattern, or a type that one lacks, may have a coefficient of its own.
+  reduced <- without_forbidden(rows, rows$trend)
+  solution <- solve_types(reduced$rows, design)
+  solution$coefficients[which(reduced$is_forbidden) - ncol(rows$trend)] <- -Inf
+  order <- order(c(model$trend_at, model$interaction_at))
+  theta <- setNames(solution$coefficients[order], model$labels)
+  estimate <- list(
+    theta = replace(theta, is.nan(theta), NA),
+    maxlogpl = solution$value + sum(column("constant", weights)),
+    attained = solution$attained,
+    is_loose = solution$is_loose[order],
+    ridge = solution$ridge[order],
+    inflation = if (rows$logistic) {
+      solution$rows[c("weight", "count")] <- list(column("weight"), column("count"))
+      typed_inflation(solution$rows, solution)[order]
+    },
+    is_logistic = rows$logistic,
+    version = format_version
+  )
+  fit <- structure(c(pool, estimate), class = c("hmppm", "mppm"))
+  with_members(fit, parts, maps)
+}
+
+# The design of all the members' rows, in the pooled columns.
+stack_designs <- function(parts, maps, width) {
+  sizes <- vapply(parts, function(part) nrow(part$design), 0L)
+  starts <- cumsum(sizes) - sizes
+  widen <- function(part, map) {
+    part$design %*% if (is_sparse(part$design)) as_sparse(map$matrix) else map$matrix
+  }
+  if (!is_too_wide(sum(sizes), width)) {
+    design <- matrix(0, sum(sizes), width)
+    for (i in seq_along(parts)) {
+      design[starts[i] + seq_len(sizes[i]), maps[[i]]$columns] <- as.matrix(
+        widen(parts[[i]], maps[[i]])
+      )
+    }
+    return(design)
+  }
+  of_part <- function(part, map, start) {
+    block <- as_sparse(widen(part, map))
+    list(i = block@i + start, j = rep(map$columns, diff(block@p)), x = block@x)
+  }
+  entries <- do.call(Map, c(c, Map(of_part, parts, maps, starts)))
+  order <- order(entries$j, method = "radix")
+  ends <- c(0L, cumsum(tabulate(entries$j, width)))
+  new_sparse(entries$i[order], ends, entries$x[order], c(sum(sizes), width))
+}
+
+# Keeps what later work needs of each member's rows, at the fit's coefficients: its `score`, its
+# `curvature`, and the `totals` of its columns' sizes over the data.
+with_members <- function(fit, parts, maps = member_maps(fit$model, parts)) {
+  summarise <- function(part, map) {
+    design <- part$design
+    eta <- linear_predictor(
+      list(matrix = design, offset = part$offset),
+      member_coef(map, fit$theta)
+    )
+    mean <- if (fit$is_logistic) plogis(eta) else exp(eta)
+    variance <- if (fit$is_logistic) dlogis(eta) else mean
+    c(
+      part[c("columns", "used", "types", "lost")],
+      list(
+        score = unname(column_sums(scale_rows(design, part$count - part$weight * mean))),
+        curvature = unname(weighted_square(design, part$weight * variance)),
+        totals = unname(column_sums(scale_rows(map_entries(design, abs), part$count)))
+      )
+    )
+  }
+  fit[["members"]] <- Map(summarise, parts, maps)
+  fit
+}
+
+with_pooled_coef <- function(fit, new_coef) {
+  if (is.null(new_coef)) {
+    return(fit)
+  }
+  fit$theta[] <- check_new_coef(new_coef, fit)
+  with_members(fit, pool_rows(fit))
+}
+
+of_members <- function(fit, name) lapply(fit$members, `[[`, name)
+
+pooled_curvature <- function(fit, maps = member_maps(fit$model, fit$members)) {
+  sum_squares(of_members(fit, "curvature"), maps, fit$spec$weights, seq_along(fit$theta))
+}
+
+# As converge_quadrature(), with all the members at one level.
+converge_pooled <- function(pool) {
+  given <- pool$spec$settings$tol
+  tol <- given %||% 0.01
+  at_level <- function(level) solve_pool(c(pool, level = level))
+  fit <- at_level(0)
+  changes <- error <- Inf
+  is_precise <- FALSE
+  while ((error > tol || !is_precise) && fit$attained && fit$level < 12) {
+    finer <- tryCatch(at_level(fit$level + 1), hybridppm_error_too_large = function(e) NULL)
+    if (is.null(finer)) {
+      break
+    }
+    change <- pooled_change(fit, finer, is.null(given))
+    changes <- c(change[["largest"]], changes)
+    error <- max(changes[1], changes[2] / 4)
+    is_precise <- !is.null(given) || change[["standardised"]] <= 0.5
+    fit <- finer
+  }
+  fit[["convergence"]] <- list(error = error, tol = tol, level = fit$level, change = changes[1])
+  fit
+}
+
+# The largest change in an interaction's coefficient or in a pattern's log trend, as a root mean
+# square; and the largest in standard errors. By default, changes far below those do not count.
+pooled_change <- function(before, after, is_default) {
+  maps <- member_maps(after$model, after$members)
+  weight <- mean(after$spec$weights)
+  is_known <- is_estimated(before) & is_estimated(after)
+  se <- sqrt(weight * diag(partial_inverse(pooled_curvature(after, maps), is_known)))
+  change <- ifelse(is_known & se > 0, after$theta - before$theta, 0)
+  standardised <- ifelse(se > 0, abs(change) / se, 0)
+  change[is_default & standardised < 0.1] <- 0
+  of_trend <- function(member) {
+    own <- seq_along(member$columns)
+    step <- change[after$model$trend_at[member$columns]]
+    sqrt(abs(sum(step * member$curvature[own, own] %*% step)) / max(1, member$used[["data"]]))
+  }
+  sizes <- c(abs(change[after$model$interaction_at]), vapply(after$members, of_trend, 0))
+  c(largest = max(sizes), standardised = max(standardised))
+}

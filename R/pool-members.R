@@ -1,0 +1,204 @@
+# One pattern of a pooled fit: its spec, its quadrature, its rows, and its fit.
+
+# `pool` has a `spec` and a `model`. The result is as from read_spec().
+member_spec <- function(pool, i) {
+  study <- pool$spec$study
+  model <- pool$model
+  trend <- model$trend
+  trend$variables[names(model$variables)] <- pattern_values(model$variables, i)
+  own <- list(
+    X = study$patterns[[i]],
+    Q = study$schemes[[i]],
+    name = study$labels[i],
+    data = trend$variables,
+    interaction = model$interactions[[model$which[i]]],
+    trend = trend,
+    table = if (!is.null(model$tables)) table_rows(model$tables, i, length(study$patterns)),
+    subset = NULL,
+    rbord = model$rbord,
+    seed = pool$spec$seeds[i],
+    level = pool$level,
+    pool = pool$size
+  )
+  c(own, pool$spec$settings[names(pool$spec$settings) != "rbord"])
+}
+
+table_rows <- function(tables, i, count) {
+  size <- length(tables$offset) / count
+  rows <- (i - 1) * size + seq_len(size)
+  list(matrix = as.matrix(tables$matrix[rows, , drop = FALSE]), offset = tables$offset[rows])
+}
+
+member_specs <- function(pool) lapply(seq_along(pool$spec$study$patterns), member_spec, pool = pool)
+
+# Applies `f`, a function of this package, to each of `tasks`, which have a member's `spec`. Forks
+# pay only for much work.
+map_members <- function(tasks, f, ...) {
+  run <- member_worker(f, list(...))
+  points <- sum(vapply(tasks, function(task) task$spec$X$n, 0))
+  if (!has_future_plan() && points + 1000 * length(tasks) < 2e5) {
+    return(run(tasks))
+  }
+  local_random_state()
+  shares <- parallel::splitIndices(length(tasks), min(length(tasks), 16 * thread_count()))
+  do.call(c, map_parallel(lapply(shares, function(k) tasks[k]), run, "Fitting"))
+}
+
+# Its environment holds nothing else, since it goes to the workers.
+member_worker <- function(f, more) {
+  force(list(f, more))
+  function(tasks) {
+    lapply(tasks, function(task) in_pattern(task$spec$name, do.call(f, c(task, more))))
+  }
+}
+
+# It is made again whenever it is needed, from the member's `seed` or `level`.
+member_scheme <- function(spec) {
+  if (is.null(spec$level)) {
+    local_seed(spec$seed)
+    return(make_quadrature(spec))
+  }
+  # The border may leave nothing of a small window.
+  problem <- tryCatch(
+    scan_geometry(spec, spec$interaction, spec$rbord),
+    hybridppm_error_empty = function(e) NULL
+  )
+  if (is.null(problem)) {
+    even_scheme(spec$X, 100, types_of(spec$X))
+  } else {
+    level_quadrature(problem, spec$level)
+  }
+}
+
+# The trend with only these `columns` of the pooled design. One that has a `table` gets by default
+# the columns that are not 0 there.
+narrow_trend <- function(spec, columns = NULL) {
+  trend <- spec$trend
+  table <- spec$table
+  if (!is.null(table)) {
+    columns <- columns %||% nonzero_columns(table$matrix)
+    trend$table <- list(matrix = table$matrix[, columns, drop = FALSE], offset = table$offset)
+  }
+  trend$columns <- columns
+  trend
+}
+
+nonzero_columns <- function(matrix) unname(which(column_sums(map_entries(matrix, abs)) > 0))
+
+narrow_design <- function(trend, sites, frame) {
+  if (!is.null(trend$table)) {
+    rows <- if (is.null(sites$marks)) rep(1L, length(sites$x)) else as.integer(sites$marks)
+    return(
+      list(matrix = trend$table$matrix[rows, , drop = FALSE], offset = trend$table$offset[rows])
+    )
+  }
+  design <- frame_design(trend, frame)
+  replace(design, "matrix", list(design$matrix[, trend$columns, drop = FALSE]))
+}
+
+# The trend's `design` at the sites, whether each is `used`, and how many were `lost` to NA.
+member_domain <- function(spec, sites) {
+  design <- trend_design(spec$trend, sites)
+  wanted <- domain_rows(spec, sites, spec$rbord)
+  is_lost <- wanted & is.na(row_sums(design$matrix) + design$offset)
+  list(design = design, used = wanted & !is_lost, lost = sum(is_lost))
+}
+
+# A member's regression, with equal rows merged. Its `design` has the trend's `columns`, and then
+# the statistics. The quadrature is that of the spec `source`.
+member_rows <- function(spec, source = spec) {
+  check_correction_applies(spec$correction, spec$interaction, Window(spec$X))
+  sites <- quadrature_sites(member_scheme(source))
+  spec$trend <- narrow_trend(spec)
+  domain <- member_domain(spec, sites)
+  check_finite_design(domain$design, domain$used, sites$identity > 0)
+  used <- which(domain$used)
+  terms <- columns_at(spec$interaction, spec, sites, used)
+  rows <- regression_rows(domain$design, sites, used, terms$offset)
+  check_possible(rows)
+  columns <- spec$trend$columns %||% nonzero_columns(rows$trend)
+  trend <- if (is.null(spec$trend$columns)) rows$trend[, columns, drop = FALSE] else rows$trend
+  join <- if (is_sparse(trend) || is_sparse(terms$matrix)) join_columns else cbind
+  merged <- merge_rows(rows, join(trend, terms$matrix))
+  merged$design <- compact(merged$design)
+  types <- sites$marks[used[rows$count > 0]]
+  c(
+    merged,
+    list(
+      columns = columns,
+      constant = criterion_constant(rows),
+      used = c(data = sum(rows$count), dummy = sum(rows$count == 0)),
+      types = if (!is.null(types)) tabulate(types, nlevels(types)),
+      lost = domain$lost
+    )
+  )
+}
+
+# Many types leave most entries 0.
+compact <- function(matrix) if (ncol(matrix) > 30) as_sparse(matrix) else matrix
+
+# The member's coefficients are `matrix` times the pooled ones in `columns`. The first are those of
+# the trend's `own` columns.
+member_map <- function(model, i, own) {
+  size <- model$sizes[model$which[i]]
+  map <- interaction_map(model, size, model$slopes$first[i, ], model$slopes$rest[i, ])
+  matrix <- matrix(0, length(own) + size, length(own) + length(map$columns))
+  matrix[cbind(seq_along(own), seq_along(own))] <- 1
+  matrix[length(own) + seq_len(size), length(own) + seq_along(map$columns)] <- map$matrix
+  list(matrix = matrix, columns = c(model$trend_at[own], map$columns))
+}
+
+member_maps <- function(model, members) {
+  Map(member_map, list(model), seq_along(members), lapply(members, `[[`, "columns"))
+}
+
+member_coef <- function(map, theta) {
+  own <- linear_predictor(list(matrix = map$matrix, offset = 0), unname(theta[map$columns]))
+  replace(own, own < -1e200, -Inf)
+}
+
+# A member's symmetric matrix, in the pooled `columns` of its map.
+lift_square <- function(square, map) multiply(t(map$matrix), multiply(square, map$matrix))
+
+# The sum of such `squares`, each times its weight, in these pooled `columns`.
+sum_squares <- function(squares, maps, weights, columns) {
+  total <- matrix(0, length(columns), length(columns))
+  for (i in seq_along(squares)) {
+    at <- match(maps[[i]]$columns, columns)
+    total[at, at] <- total[at, at] + weights[i] * lift_square(squares[[i]], maps[[i]])
+  }
+  total
+}
+
+sum_vectors <- function(vectors, maps, weights, columns) {
+  total <- numeric(length(columns))
+  for (i in seq_along(vectors)) {
+    at <- match(maps[[i]]$columns, columns)
+    total[at] <- total[at] + weights[i] * drop(vectors[[i]] %*% maps[[i]]$matrix)
+  }
+  total
+}
+
+# An ordinary fit with the coefficients `theta`, trend first. Without a scheme `Q` it serves only at
+# the data points.
+member_fit <- function(spec, theta, size, Q = NULL) {
+  sites <- if (is.null(Q)) data_sites(spec$X) else quadrature_sites(expand_tiling(Q))
+  used <- member_domain(spec, sites)$used
+  structure(
+    class = space_of(spec$X)$fit_classes,
+    list(
+      theta = theta,
+      attained = TRUE,
+      is_interaction = seq_along(theta) > length(theta) - size,
+      trend = spec$trend,
+      used = if (is_tiling(Q)) count_used(used, spec$X$n) else used,
+      interaction = spec$interaction,
+      Q = Q,
+      correction = spec$correction,
+      rbord = spec$rbord,
+      method = spec$method,
+      spec = spec,
+      version = format_version
+    )
+  )
+}

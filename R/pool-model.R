@@ -1,0 +1,215 @@
+# What the patterns of a pooled fit share. Each pattern is a *member*: an ordinary model, whose
+# coefficients are a linear map of the pooled ones.
+#
+# trend         settled on all the patterns together
+# variables     the study's columns that the trend uses
+# tables        if it is constant in each pattern, its design: a row for each pattern and type
+# interactions  the distinct ones, prepared from those `given`; `which` says each pattern's
+# modifier      how the covariates scale each statistic: see R/pool-iformula.R
+# labels        of the coefficients; `trend_at` and `interaction_at` say where each part is
+# rbord         the width of the border
+
+pooled_model <- function(spec) {
+  study <- spec$study
+  iformula <- read_iformula(spec$arguments$iformula, names(spec$interactions), study)
+  variables <- study_variables(study, all.vars(spec$formula))
+  trend <- pooled_trend(spec$formula, variables, spec)
+  modifier <- new_modifier(iformula, trend$formula, names(spec$interactions), study)
+  tags <- active_tags(modifier, spec$interactions, study$labels)
+  model <- prepare_pooled(spec, tags)
+  modifier <- with_statistics(modifier, statistic_names(model, tags, names(spec$interactions)))
+  if (length(modifier$trend_terms)) {
+    trend$formula[[2]] <- add_terms(c(trend$formula[[2]], modifier$trend_terms))
+    variables <- study_variables(study, all.vars(trend$formula))
+    trend <- pooled_trend(trend$formula, variables, spec)
+  }
+  settled <- settle_pooled_trend(trend, variables, spec)
+  labels <- c(colnames(settled$columns), modifier$columns$label)
+  places <- order(order(column_ranks(modifier, attr(settled$columns, "assign"))))
+  is_trend <- seq_along(labels) <= ncol(settled$columns)
+  c(
+    model,
+    list(
+      trend = settled$trend,
+      variables = variables,
+      tables = trend_tables(settled$trend, variables, study$patterns),
+      modifier = modifier,
+      slopes = modifier_slopes(modifier, study$covariates, tags),
+      labels = labels[order(places)],
+      trend_at = places[is_trend],
+      interaction_at = places[!is_trend],
+      rbord = pooled_border(spec, model$interactions)
+    )
+  )
+}
+
+pooled_trend <- function(formula, variables, spec) {
+  if ("." %in% all.vars(formula)) {
+    abort("trend", "The formula of mppm() cannot have a `.`: name the covariates.")
+  }
+  covfunargs <- check_named_list(spec$arguments$covfunargs, "covfunargs")
+  space <- space_of(spec$study$patterns[[1]])
+  new_trend(formula, pattern_values(variables, 1), covfunargs, space, expands = FALSE)
+}
+
+trend_tables <- function(trend, variables, patterns) {
+  if (!is_constant_trend(trend)) {
+    return(NULL)
+  }
+  types <- types_of(patterns[[1]])
+  owner <- rep(seq_along(patterns), each = max(1, length(types)))
+  sites <- list(x = 0 * owner, y = 0 * owner)
+  trend$variables[names(variables)] <- lapply(variables, `[`, owner)
+  trend_design(trend, if (is.null(types)) sites else with_types(sites, seq_along(types), types))
+}
+
+pattern_values <- function(variables, i) {
+  lapply(variables, function(column) if (is.list(column)) column[[i]] else column[i])
+}
+
+largest_pooled_reach <- function(interactions) max(0, vapply(interactions, reach.hinteract, 0))
+
+# spatstat's models keep its default of no border.
+pooled_border <- function(spec, interactions) {
+  border_width(spec$settings, if (spec$has_by_type) largest_pooled_reach(interactions) else 0)
+}
+
+# The `interactions` and `which`. `tags` says which column each pattern takes, or NA for none.
+prepare_pooled <- function(spec, tags) {
+  study <- spec$study
+  given <- chosen_interactions(spec$interactions, tags)
+  distinct <- unique(given)
+  which <- match_interactions(given, distinct)
+  prepare <- function(interaction, rows) {
+    check_dimensions(interaction, space_of(study$patterns[[1]]), "`data`")
+    prepare_shared(interaction, study$patterns[rows], study$labels[rows])
+  }
+  list(
+    interactions = Map(prepare, distinct, split(seq_along(which), which)),
+    given = distinct,
+    which = which
+  )
+}
+
+chosen_interactions <- function(interactions, tags) {
+  lapply(
+    seq_along(tags),
+    function(i) if (is.na(tags[i])) Poisson() else interactions[[tags[i]]][[i]]
+  )
+}
+
+match_interactions <- function(interactions, table) {
+  vapply(interactions, function(own) Position(function(x) identical(x, own), table), 0L)
+}
+
+# As prepare_interaction(), with one estimate for all the `patterns`.
+prepare_shared <- function(interaction, patterns, labels) {
+  delayedAssign("pairs", lapply(patterns, closest_pair))
+  together <- list(marks = patterns[[1]]$marks, patterns = patterns)
+  interaction <- resolve_interaction(interaction, closest_of(pairs), together)
+  has_lifted_core <- any(lifted_cores(interaction) > 0)
+  if (has_lifted_core || any(describe_interaction(interaction)$hard_core > 0)) {
+    for (i in which(vapply(patterns, npoints, 0) > 1)) {
+      in_pattern(labels[i], check_hard_core(interaction, pairs[[i]]))
+      if (has_lifted_core) {
+        in_pattern(labels[i], check_no_breach(interaction, patterns[[i]], NULL))
+      }
+    }
+  }
+  interaction
+}
+
+# An error in `code` names the pattern.
+in_pattern <- function(label, code) {
+  withCallingHandlers(code, hybridppm_error = function(e) {
+    e$message <- paste0("In pattern \"", label, "\": ", e$message)
+    stop(e)
+  })
+}
+
+# For each column of interactions, spatstat's names for its statistics.
+statistic_names <- function(model, tags, all_tags) {
+  of_tag <- function(tag) {
+    own <- model$interactions[unique(model$which[tags %in% tag])]
+    forms <- unique(lapply(own, function(x) list(unname(creators(x)), coefficient_names(x))))
+    if (length(forms) > 1) {
+      abort(
+        "argument",
+        "The interactions in the column `%s` must differ only in their distances.",
+        tag,
+        hint = "Put each kind in a column of its own, and choose among them in `iformula`."
+      )
+    }
+    if (length(forms)) {
+      paste0(tag, sub("^Interaction$|^Interact\\.", "", forms[[1]][[2]]), recycle0 = TRUE)
+    }
+  }
+  lapply(setNames(nm = all_tags), of_tag)
+}
+
+# The `trend`, which then means the same in every pattern, and an empty design with its `columns`.
+settle_pooled_trend <- function(trend, variables, spec) {
+  parts <- settling_sites(trend, variables, spec)
+  sizes <- vapply(parts, function(sites) length(sites$x), 0)
+  join <- function(pieces) do.call(c, unname(pieces))
+  sites <- lapply(setNames(nm = names(parts[[1]])), function(name) join(lapply(parts, `[[`, name)))
+  stack <- function(column, name) {
+    if (!is.list(column)) {
+      return(rep(column, sizes))
+    }
+    at <- function(value, sites, label) {
+      if (!is_spatial(value)) {
+        abort_argument(value, name, "a number, a factor, an image, a function or a window")
+      }
+      in_pattern(label, covariate_at(value, name, sites, trend$covfunargs))
+    }
+    join(Map(at, column, parts, spec$study$labels))
+  }
+  stacked <- trend
+  stacked$variables[names(variables)] <- Map(stack, variables, names(variables))
+  stacked$tabulated <- names(variables)
+  frame <- trend_frame(stacked, sites)
+  is_known <- !has_gap(frame) & !logical(nrow(frame))
+  trend <- settle_trend(trend, frame, is_known, sites$is_data)
+  check_simulable_trend(trend)
+  first <- model_frame(trend$terms, lapply(frame, take_rows, 1), 1)
+  columns <- frame_design(trend, first)$matrix
+  trend$contrasts <- attr(columns, "contrasts")
+  list(trend = trend, columns = columns)
+}
+
+# For each pattern, sites that show every level of the trend's factors. A term that summarises its
+# sample gets the grid, as in spatstat; for the others a few sites will do.
+settling_sites <- function(trend, variables, spec) {
+  is_fixed <- function(call) {
+    spatial <- c("x", "y", names(Filter(is_spatial, trend$variables)))
+    used <- intersect(all.vars(call), spatial)
+    is_number <- function(value) is.im(value) && value$type != "factor"
+    allowed <- c(
+      pointwise_functions,
+      "polynom",
+      if (!length(used)) c("factor", "as.factor", "relevel")
+    )
+    all(called_functions(call) %in% allowed) &&
+      all(vapply(trend$variables[setdiff(used, c("x", "y"))], is_number, NA))
+  }
+  are_fixed <- all(vapply(as.list(attr(terms(trend$formula), "variables"))[-1], is_fixed, NA))
+  is_constant <- is_constant_trend(trend)
+  of_pattern <- function(X, Q) {
+    types <- types_of(X)
+    data <- take_sites(X, if (are_fixed) !duplicated(X$marks %||% logical(X$n)) else seq_len(X$n))
+    dummy <- if (!are_fixed) {
+      grid <- c(list(X = unmark(X), method = "mpl"), spec$settings[c("nd", "eps")])
+      as_sites((Q %||% planar_quadrature(grid))$dummy)
+    } else {
+      corner <- list(x = X$window$xrange[1], y = X$window$yrange[1])
+      if (is_constant) corner else join_sites(spread_sites(50, Window(X)), corner)
+    }
+    if (!is.null(types)) {
+      dummy <- with_types(dummy, seq_along(types), types)
+    }
+    sites <- join_sites(data, dummy)
+    c(sites, list(is_data = seq_along(sites$x) <= length(data$x)))
+  }
+  Map(of_pattern, spec$study$patterns, spec$study$schemes %||% list(NULL))
+}

@@ -1,0 +1,151 @@
+#' @rdname hmppm-methods
+#' @export
+print.hmppm <- function(x, ...) {
+  print_pooled_heading(x)
+  cat("\nCoefficients:\n")
+  print(utils::head(x$theta, 2 * most_printed_types), digits = 5)
+  if (length(x$theta) > 2 * most_printed_types) {
+    cat("and", length(x$theta) - 2 * most_printed_types, "more: see coef() and pair_table()\n")
+  }
+  print_pooled_interactions(x)
+  print_pooled_notes(x, inference_notes(x, pooled_variance(x)))
+  invisible(x)
+}
+
+print_pooled_heading <- function(fit) {
+  study <- fit$spec$study
+  types <- types_of(study$patterns[[1]])
+  lines <- c(
+    paste0(
+      "Fitted to ",
+      fit$spec$name,
+      " (",
+      counted(fit$size[["patterns"]], "pattern"),
+      ", ",
+      counted(nobs(fit), "point"),
+      if (!is.null(types)) paste(" of", counted(length(types), "type")),
+      ") by ",
+      format_criterion(fit$spec$settings$method, is_pooled_poisson(fit)),
+      ", with ",
+      format_correction(fit$spec$settings$correction, fit$model$rbord)
+    ),
+    if (!is.null(study$rule)) {
+      sprintf("Windows: %s (\"%s\")", window_rules[[study$rule]], study$rule)
+    },
+    paste("Log trend:", deparse1(fit$model$trend$formula)),
+    if (!is.null(fit$spec$arguments$iformula)) {
+      paste("Interaction formula:", deparse1(fit$spec$arguments$iformula))
+    }
+  )
+  cat(strwrap(lines, exdent = 2), sep = "\n")
+}
+
+# With few groups and no types, each group's interaction with its fitted parameters.
+print_pooled_interactions <- function(fit, most = 6) {
+  if (is_pooled_poisson(fit)) {
+    return(invisible())
+  }
+  model <- fit$model
+  groups <- interaction_groups(fit)
+  labels <- group_labels(fit, groups$first)
+  if (any(vapply(model$interactions, has_lifts, NA)) || length(labels) > most) {
+    return(
+      cat(
+        "",
+        format_interaction(Find(Negate(is_poisson), model$interactions)),
+        "For each group and pair, see pair_table() and its plot.",
+        sep = "\n"
+      )
+    )
+  }
+  cat("\n")
+  for (k in seq_along(labels)) {
+    theta <- member_coef(groups$maps[[k]], fit$theta)
+    lines <- format_interaction(model$interactions[[model$which[groups$first[k]]]], theta)
+    lines[1] <- paste0(if (length(labels) > 1) paste0(format(labels)[k], "  "), lines[1])
+    cat(lines, sep = "\n")
+  }
+}
+
+# For the groups whose first patterns are these `rows`: the values of the covariates in `iformula`.
+group_labels <- function(fit, rows) {
+  covariates <- fit$model$modifier$covariates[rows, , drop = FALSE]
+  labels <- if (length(covariates) == 1 && is.factor(covariates[[1]])) {
+    as.character(covariates[[1]])
+  } else {
+    format_rows(covariates)
+  }
+  if (anyDuplicated(labels)) {
+    paste("pattern", fit$spec$study$labels[rows])
+  } else {
+    replace(labels, !nzchar(labels), "all")
+  }
+}
+
+print_pooled_notes <- function(fit, inference) {
+  convergence <- if (fit$attained) fit$convergence
+  notes <- c(
+    strwrap(c(pattern_notes(fit), coefficient_notes(fit), validity_note(fit)), exdent = 2),
+    if (!is.null(convergence)) format_convergence(convergence),
+    inference$quadrature,
+    strwrap(c(inference$heterogeneity, inference$variance), exdent = 2)
+  )
+  if (length(notes)) cat("", notes, sep = "\n")
+}
+
+#' @rdname hmppm-methods
+#' @export
+summary.hmppm <- function(object, ...) {
+  # spatstat's own functions ask for its summary so.
+  if ("brief" %in% ...names()) {
+    return(summary(spatstat_pool(object), ...))
+  }
+  variance <- pooled_variance(object, ...)
+  tests <- with_tests(contrast_table(object, variance))
+  table <- data.frame(
+    Estimate = tests$estimate,
+    S.E. = tests$std.error,
+    CI95.lo = tests$conf.low,
+    CI95.hi = tests$conf.high,
+    row.names = make.unique(names(object$theta))
+  )
+  more <- if (is.null(variance$clusters)) {
+    list(Ztest = significance_stars(tests$p.value), Zval = tests$statistic)
+  } else {
+    list(df = tests$df, tval = tests$statistic, p.value = tests$p.value)
+  }
+  structure(
+    list(
+      fit = object,
+      coefficients = cbind(table, more),
+      clusters = variance$count,
+      notes = inference_notes(object, variance, tests)
+    ),
+    class = "summary.hmppm"
+  )
+}
+
+#' @export
+print.summary.hmppm <- function(x, ...) {
+  print_pooled_heading(x$fit)
+  used <- Reduce(`+`, of_members(x$fit, "used"))
+  cat(
+    paste(
+      "Used",
+      counted(used[["data"]], "data point"),
+      "and",
+      counted(used[["dummy"]], "dummy point")
+    ),
+    if (is.null(x$clusters)) {
+      "The errors take every pattern to follow the model exactly."
+    } else {
+      paste0("The errors come from the spread between ", x$clusters, " clusters.")
+    },
+    "",
+    sep = "\n"
+  )
+  print_coefficient_table(x$coefficients, TRUE)
+  print_pooled_interactions(x$fit)
+  print_pooled_notes(x$fit, x$notes)
+  invisible(x)
+}

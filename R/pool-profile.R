@@ -1,0 +1,76 @@
+# profilepl() for many patterns.
+
+# Whether the `dots` of profilepl(), unevaluated, are those of mppm(). A call in the first place is
+# not evaluated for this unless it could give a fit: it may draw a pattern at random.
+is_pooled_call <- function(dots, caller) {
+  first <- if (!any(c("formula", "Q") %in% names(dots))) match("", names2(dots))
+  may_give <- function(expr) all(called_functions(expr)[1] %in% c("$", "[[", "mppm", "readRDS"))
+  places <- setdiff(
+    which(names2(dots) %in% c("", "data")),
+    first[!vapply(dots[first], may_give, NA)]
+  )
+  is_pooled <- function(expr) inherits(quietly(eval(expr, caller)), c("hyperframe", "hmppm"))
+  "by" %in% names(dots) || any(vapply(dots[places], is_pooled, NA))
+}
+
+# The arguments of mppm(), by their full names. They may be those of a fit.
+profile_arguments <- function(dots, expressions) {
+  if (inherits(dots[[1]], "hmppm")) {
+    check_unused(dots[-1])
+    return(dots[[1]]$spec$arguments)
+  }
+  gather <- function() environment()
+  formals(gather) <- formals(mppm)
+  frame <- do.call(gather, dots, quote = TRUE)
+  check_unused(eval(str2lang("list(...)"), frame))
+  arguments <- mget(pooled_arguments, frame)
+  arguments$name <- expression_name(match.call(mppm, as.call(c(quote(mppm), expressions)))$data)
+  arguments
+}
+
+# `aic` has the arguments for AIC(), or is NULL.
+profile_pooled <- function(s, f, arguments, rbord, aic, label) {
+  for_f <- intersect(names(s), names(formals(f)))
+  for_trend <- setdiff(names(s), for_f)
+  with_row <- function(arguments, i) {
+    arguments$interaction <- do.call(f, lapply(s[for_f], `[[`, i))
+    arguments$covfunargs[for_trend] <- lapply(s[for_trend], `[[`, i)
+    arguments
+  }
+  check_profile_columns(s, f, NULL, NULL)
+  first <- pooled_spec(with_row(arguments, 1))
+  build <- function(i) {
+    spec <- replace(pooled_spec(with_row(arguments, i), first$study), "seeds", first["seeds"])
+    # The common border comes below.
+    spec$settings$rbord <- 0
+    tryCatch(new_pool(spec), hybridppm_error_hard_core = function(e) NULL)
+  }
+  pools <- lapply(seq_len(nrow(s)), build)
+  possible <- Filter(Negate(is.null), pools)
+  if (length(possible) == 0) {
+    check_profile(-Inf)
+  }
+  check_profile_columns(s, f, for_trend, possible[[1]]$model$trend)
+  first$settings["rbord"] <- list(optional(rbord, check_nonnegative, "rbord"))
+  reaches <- vapply(possible, function(pool) largest_pooled_reach(pool$model$interactions), 0)
+  rbord <- border_width(first$settings, max(reaches))
+  fit_pool <- function(pool) {
+    pool$model$rbord <- pool$spec$settings$rbord <- pool$spec$arguments$rbord <- rbord
+    estimate_pooled(pool)
+  }
+  evaluate <- function(pool) {
+    fit <- optional(pool, fit_pool)
+    value <- if (is.null(fit)) {
+      -Inf
+    } else {
+      if (is.null(aic)) fit$maxlogpl else -AIC(fit, hardcore = aic$hardcore)
+    }
+    list(value = value, coefficients = fit$theta)
+  }
+  results <- map_with_progress(pools, evaluate, label)
+  best <- best_candidate(results)
+  fit <- fit_pool(pools[[best]])
+  warn_about_pool(fit)
+  criterion <- criterion_name(first$settings, fit$model$interactions[[1]], !is.null(aic))
+  new_profile(s, results, fit, criterion, rbord, "hprofilepl")
+}
