@@ -66,6 +66,13 @@ stratified_variance <- function(fit, values, is_dummy) {
 # The same, from each dummy point and the next on their path.
 path_variance <- function(values, is_data) {
   rows <- which(!is_data)
-  weighted_square(values[rows[-1], , drop = FALSE] - values[rows[-length(rows)], , drop = FALSE]) /
-    2
+  values <- values[rows, , drop = FALSE]
+  if (!is_sparse(values)) {
+    return(weighted_square(diff(values)) / 2)
+  }
+  # Subsets of a sparse matrix's rows are slow, and its product with a matrix of differences is not.
+  steps <- length(rows) - 1L
+  places <- c(rbind(seq_len(steps) - 1L, seq_len(steps)))
+  differences <- new_sparse(places, 2L * (0:steps), rep(c(-1, 1), steps), c(length(rows), steps))
+  weighted_square(Matrix::crossprod(differences, values)) / 2
 }

@@ -27,7 +27,7 @@ tiling_request <- function(tiling) {
   nd <- tiling$nd
   grid <- if (is.rectangle(window)) {
     centres <- function(range, n) {
-      seq.int(range[1], range[2], length.out = 2 * n + 1)[2 * seq_len(n)]
+      as.double(seq.int(range[1], range[2], length.out = 2 * n + 1)[2 * seq_len(n)])
     }
     list(x = centres(window$xrange, nd[1]), y = centres(window$yrange, nd[2]))
   } else {

@@ -43,6 +43,11 @@ hyperframe_columns <- function(frame) {
 # The `covariates` and `objects` of a hyperframe or a data frame.
 read_columns <- function(frame) {
   columns <- if (is.hyperframe(frame)) hyperframe_columns(frame) else as.list(frame)
+  # A hyperframe keeps dates and the like as lists of single values.
+  is_single <- function(value) is.atomic(value) && length(value) == 1
+  is_plain <- function(column) is.list(column) && all(vapply(column, is_single, NA))
+  joined <- vapply(columns, is_plain, NA)
+  columns[joined] <- lapply(columns[joined], function(column) do.call(c, unname(column)))
   is_object <- vapply(columns, is.list, NA)
   list(covariates = list2DF(columns[!is_object], nrow(frame)), objects = columns[is_object])
 }
@@ -52,6 +57,9 @@ hyperframe_study <- function(data, response, marks) {
     abort("empty", "`data` has no rows.")
   }
   study <- read_columns(data)
+  # As in spatstat, the order of a factor's levels does not change its contrasts.
+  is_ordered <- vapply(study$covariates, is.ordered, NA)
+  study$covariates[is_ordered] <- lapply(study$covariates[is_ordered], factor, ordered = FALSE)
   has_points <- function(column) all(vapply(column, inherits, NA, c("ppp", "quad")))
   candidates <- names(Filter(has_points, study$objects))
   name <- if (is.null(response)) candidates else deparse1(response)

@@ -199,6 +199,13 @@ factor_design <- function(trend, frame) {
   if (is.null(first) || !is_too_wide(nrow(frame), ncol(first))) {
     return(of_frame(frame))
   }
+  if (identical(names(frame), "marks") && !anyNA(frame$marks)) {
+    # There is one distinct row for each type.
+    each <- frame$marks[match(levels(frame$marks), frame$marks, nomatch = 1)]
+    types <- model_frame(trend$terms, list(each), length(each))
+    table <- Matrix::t(as_sparse(of_frame(types)))
+    return(like_design(Matrix::t(table[, as.integer(frame$marks), drop = FALSE]), first))
+  }
   size <- ceiling(most_dense_entries / ncol(first))
   of_block <- function(start) {
     rows <- start:min(nrow(frame), start + size - 1)
@@ -208,10 +215,14 @@ factor_design <- function(trend, frame) {
     list(i = block@i + start, j = rep(seq_len(ncol(block)), diff(block@p)), x = block@x)
   }
   entries <- do.call(Map, c(c, lapply(seq(1, nrow(frame), size), of_block)))
-  shape <- list(dims = c(nrow(frame), ncol(first)), dimnames = dimnames(first))
-  matrix <- do.call(Matrix::sparseMatrix, c(entries, shape))
-  attr(matrix, "assign") <- attr(first, "assign")
-  attr(matrix, "contrasts") <- attr(first, "contrasts")
+  dims <- c(nrow(frame), ncol(first))
+  like_design(do.call(Matrix::sparseMatrix, c(entries, list(dims = dims))), first)
+}
+
+like_design <- function(matrix, like) {
+  matrix@Dimnames <- list(NULL, colnames(like))
+  attr(matrix, "assign") <- attr(like, "assign")
+  attr(matrix, "contrasts") <- attr(like, "contrasts")
   matrix
 }
 

@@ -9,6 +9,9 @@ fit_pooled <- function(spec) {
 new_pool <- function(spec) {
   model <- pooled_model(spec)
   model$sizes <- lengths(lapply(model$interactions, coefficient_names))
+  # Unlike the user's rasters and functions, these work in any R process.
+  objects <- intersect(names(spec$study$objects), names(model$variables))
+  spec$study$objects[objects] <- model$variables[objects]
   patterns <- spec$study$patterns
   size <- c(patterns = length(patterns), points = sum(vapply(patterns, npoints, 0)))
   list(spec = spec, model = model, size = size)
@@ -53,6 +56,7 @@ solve_pool <- function(pool, source = NULL) {
     count = column("count", weights),
     logistic = pool$spec$settings$method == "logi" && is.null(pool$level)
   )
+  rows$offset[rows$weight == 0 & rows$count == 0] <- -Inf
   design <- design[, model$interaction_at, drop = FALSE]
   # An empty pattern, or a type that one lacks, may have a coefficient of its own.
   reduced <- without_forbidden(rows, rows$trend)

@@ -198,8 +198,9 @@ for_each_pattern <- function(interactions, size) {
 }
 
 check_weights <- function(weights, size) {
-  wanted <- paste("a positive number for each of the", size, "patterns")
-  rep_len(check_numbers(weights %||% 1, "weights", wanted, is_positive, c(1, size)), size)
+  wanted <- paste("a number, 0 or more, for each of the", size, "patterns")
+  is_usable <- function(x) is.finite(x) & x >= 0 & any(x > 0)
+  rep_len(check_numbers(weights %||% 1, "weights", wanted, is_usable, c(1, size)), size)
 }
 
 # The `settings` of each pattern's spec, and the `seeds` of their dummy points.

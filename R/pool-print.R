@@ -8,7 +8,9 @@ print.hmppm <- function(x, ...) {
     cat("and", length(x$theta) - 2 * most_printed_types, "more: see coef() and pair_table()\n")
   }
   print_pooled_interactions(x)
-  print_pooled_notes(x, inference_notes(x, pooled_variance(x)))
+  lacking <- function(e) list(variance = paste("There are no standard errors.", e$message))
+  notes <- tryCatch(inference_notes(x, pooled_variance(x)), hybridppm_error = lacking)
+  print_pooled_notes(x, notes)
   invisible(x)
 }
 

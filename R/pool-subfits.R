@@ -34,7 +34,8 @@ subfits <- function(object, what = "models", verbose = FALSE, new.coef = NULL) {
   }
   what <- check_choice(what, "what", c("models", "interactions", "basicmodels"))
   object <- with_pooled_coef(object, new.coef)
-  covariance <- if (what == "models") vcov(object)
+  unknown <- function(e) matrix(NA_real_, length(object$theta), length(object$theta))
+  covariance <- if (what == "models") tryCatch(vcov(object), hybridppm_error = unknown)
   as.anylist(map_subfits(object, function(fit) {
     if (what == "interactions") {
       return(fitin(fit))
@@ -246,6 +247,8 @@ simulate.hmppm <- function(object, nsim = 1, seed = NULL, ..., verbose = TRUE) {
 #' @rdname subfits
 #' @export
 plot.hmppm <- function(x, ...) {
-  map_subfits(x, function(fit) call_with_defaults(plot, list(x = fit, main = fit$spec$name), ...))
+  for (fit in subfits(x)) {
+    call_with_defaults(plot, list(x = fit, main = fit$spec$name), ...)
+  }
   invisible(x)
 }

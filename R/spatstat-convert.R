@@ -34,17 +34,29 @@ as.ppm.hppm <- function(object) {
   check_planar(object, "as.ppm()")
   need_package("spatstat.model", "as.ppm()")
   object <- upgrade_fit(object)
-  if (!is.null(object$first_order$origin)) {
+  object <- with_own_trend(object)
+  recipe <- spatstat_call(object)
+  theirs <- suppressWarnings(eval(recipe$call, recipe$frame))
+  theirs$Qname <- object$spec$name
+  check_holds_trend(theirs, object)
+  set_spatstat_coefficients(theirs, object)
+}
+
+# Far from the origin, raw powers of the coordinates may lose terms, or the digits of the trend.
+check_holds_trend <- function(theirs, ours) {
+  if (is.null(ours$first_order$origin)) {
+    return(invisible())
+  }
+  sites <- take_sites(data_pattern(ours), data_rows(ours))
+  ours$first_order <- take_trend(ours$first_order, data_rows(ours))
+  error <- max(abs(log_trend(uncentred(ours), sites) - log_trend(ours, sites)))
+  if (sum(is.na(theirs$coef)) > sum(is.na(ours$theta)) || !isTRUE(error < 1e-6)) {
     abort(
       "unsupported",
       "spatstat cannot hold a polynomial trend this far from the origin.",
       hint = "Use shift() on the pattern first."
     )
   }
-  recipe <- spatstat_call(object)
-  theirs <- suppressWarnings(eval(recipe$call, recipe$frame))
-  theirs$Qname <- object$spec$name
-  set_spatstat_coefficients(theirs, object)
 }
 
 # The call that makes spatstat's fit of the same model, and the frame that has its arguments.
@@ -141,6 +153,9 @@ as_fit <- function(x, arg) {
   }
   if (inherits(x, "hppm")) {
     return(upgrade_fit(x))
+  }
+  if (inherits(x, "hmppm")) {
+    abort("unsupported", "`%s` is a fit to many patterns.", arg, hint = "Use each of subfits().")
   }
   if (!inherits(x, "ppm")) {
     abort_argument(x, arg, "a fit from ppm(), ours or spatstat's")

@@ -28,7 +28,11 @@ pool_fields <- c("Call", "Info", "Fit", "Inter", "data", "Y", "datadf")
 }
 
 #' @export
-getCall.hmppm <- function(x, ...) call("mppm", formula(x), as.name(x$spec$name))
+getCall.hmppm <- function(x, ...) {
+  # spatstat evaluates `data` where the user's name for it may mean nothing.
+  data <- x$spec$arguments$data
+  call("mppm", formula = formula(x), data = as.call(list(function() data)))
+}
 
 spatstat_pool <- function(fit) twin_of(fit, "pool", make_spatstat_pool)
 
@@ -71,4 +75,44 @@ make_spatstat_pool <- function(fit) {
   twin <- eval(as.call(c(quote(mppm), lapply(setNames(nm = names(arguments)), as.name))), home)
   twin$Call$cl <- as.call(c(quote(spatstat.model::mppm), arguments))
   twin
+}
+
+# A subfit's trend has the columns of all the patterns, and factors that take one level here.
+# spatstat gets the same trend as a sum of functions, one for each column.
+with_own_trend <- function(fit) {
+  if (is.null(fit$pooled)) {
+    return(fit)
+  }
+  trend <- fit$first_order
+  types <- types_of(data_pattern(fit))
+  theta <- fit$theta[!fit$is_interaction]
+  design <- trend_design(trend, quadrature_sites(fit$Q))
+  known <- as.matrix(design$matrix[fit$used, , drop = FALSE])
+  # Within one pattern, some columns are combinations of the others.
+  theta[] <- qr.coef(qr(known), linear_predictor(list(matrix = known, offset = 0), theta))
+  used <- which(!is.na(theta))
+  columns <- c(used, if (any(design$offset != 0, na.rm = TRUE)) 0)
+  labels <- c(make.names(names(theta)[used], TRUE), ".offset")[seq_along(columns)]
+  covariates <- setNames(lapply(columns, design_covariate, trend, types), labels)
+  terms <- c(0, lapply(labels[columns > 0], as.name), if (0 %in% columns) quote(offset(.offset)))
+  formula <- as.formula(call("~", add_terms(terms)), topenv())
+  fit$spec$data <- covariates
+  fit$first_order <- list(formula = formula, variables = covariates, covfunargs = list())
+  fit$theta <- c(theta[used], interaction_coef(fit))
+  fit$is_interaction <- seq_along(fit$theta) > length(used)
+  fit
+}
+
+# Column `k` of a trend's design, or with 0 its offset, as a covariate.
+design_covariate <- function(k, trend, types) {
+  force(list(k, trend, types))
+  at <- function(sites) {
+    design <- trend_design(trend, lapply(sites, function(v) if (is.factor(v)) v else as.double(v)))
+    if (k == 0) design$offset else as.vector(design$matrix[, k])
+  }
+  if (is.null(types)) {
+    function(x, y) at(list(x = x, y = y))
+  } else {
+    function(x, y, marks) at(list(x = x, y = y, marks = factor(marks, types)))
+  }
 }

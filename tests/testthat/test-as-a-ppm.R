@@ -122,3 +122,10 @@ test_that("anova takes gam fits, and a Poisson process against a hard core", {
   expect_warning(table <- anova(flat, hard, test = "Chisq"), "no p-value")
   expect_equal(table$AdjDeviance[2], 2 * (hard$maxlogpl - flat$maxlogpl))
 })
+
+test_that("spatstat gets a trend far from the origin only if it can hold it", {
+  near <- ppm(shift(swedishpines, c(1000, 0)) ~ polynom(x, 2), Strauss(7))
+  expect_equal(as.vector(fitted(as.ppm(near))), as.vector(fitted(near)), tolerance = 1e-6)
+  far <- ppm(shift(swedishpines, c(5e5, 5e6)) ~ polynom(x, y, 3))
+  expect_bad(as.ppm(far), "this far from the origin")
+})

@@ -88,3 +88,11 @@ test_that("nearest neighbours are spatstat's, with duplicates and clusters", {
   across <- nearest_points(redwoodfull, cells, integer(cells$n))
   expect_equal(across$which, nncross(cells, redwoodfull, what = "which"))
 })
+
+test_that("a window whose tiles have whole centres gets the default grid", {
+  trees <- unmark(longleaf)
+  whole <- ppp(c(1L, 50L, 90L), c(3L, 70L, 20L), c(0L, 128L), c(0L, 128L))
+  for (X in list(trees, whole)) {
+    expect_equal(ppm(X ~ x)$Q$w, quadscheme(X)$w)
+  }
+})

@@ -223,3 +223,28 @@ test_that("bad models are refused with their cause", {
   expect_bad(fit(rbord = 40), "No data point")
   expect_bad(mppm(Y ~ rank(x), striders), "depends on the other places")
 })
+
+test_that("a weight of 0 leaves a pattern out", {
+  fit <- mppm(Y ~ x, striders, Strauss(4), rbord = 4, weights = c(1, 0, 1))
+  without <- mppm(Y ~ x, striders[c(1, 3), ], Strauss(4), rbord = 4)
+  expect_equal(coef(fit), coef(without), tolerance = 1e-6)
+  expect_equal(vcov(fit), vcov(without), tolerance = 1e-6)
+  expect_bad(mppm(Y ~ x, striders, weights = 0), "0 or more")
+})
+
+test_that("spatstat's functions take a subfit, and a pooled fit made inside a function", {
+  skip_if_not_installed("spatstat.model")
+  local_fit <- function(frame) mppm(Y ~ id + x, frame, Strauss(4), rbord = 4)
+  fit <- local_fit(striders)
+  second <- subfits(fit)[[2]]
+  expect_equal(as.vector(fitted(as.ppm(second))), as.vector(fitted(second)))
+  expect_s3_class(eval(getCall(fit)$data, emptyenv()), "hyperframe")
+})
+
+test_that("a hyperframe's dates are numbers, and its ordered factors have plain contrasts", {
+  days <- c(0, 5, 30)
+  frame <- hyperframe(Y = waterstriders, g = ordered(c("a", "b", "b")), days = days)
+  frame$date <- as.Date("2020-01-01") + days
+  expect_named(coef(mppm(Y ~ g, frame)), c("(Intercept)", "gb"))
+  expect_equal(coef(mppm(Y ~ date, frame))[[2]], coef(mppm(Y ~ days, frame))[[2]], tolerance = 1e-6)
+})
