@@ -1,6 +1,7 @@
 //! Between R's lists and the core's types. R/base-core.R builds the lists.
 
 use extendr_api::prelude::*;
+use hybridppm_core::fit::PixelTrend;
 use hybridppm_core::geometry::{Period, Polygon, Raster, Rect, Site, Window};
 use hybridppm_core::interaction::{
     Hybrid, Interaction, Lifted, Link, Parameters, Potential, build,
@@ -170,6 +171,19 @@ pub fn sparse(request: &Request, name: &str, rows: usize) -> Result<Sparse> {
         sparse.push(columns.iter().map(|&k| k as u32).zip(values.iter().copied()))?;
     }
     Ok(sparse)
+}
+
+/// The request's `pixels`: a raster with no values, its `columns`, a `design` and an `offset`.
+pub fn pixel_trend(request: &Request) -> Result<PixelTrend> {
+    let pixels = request.part("pixels")?;
+    let (size, offset) =
+        ([pixels.count("rows")?, pixels.count("columns")?], pixels.numbers("offset")?);
+    PixelTrend::new(
+        rect(&pixels, "extent")?,
+        size,
+        sparse(&pixels, "design", offset.len())?,
+        offset,
+    )
 }
 
 /// R sends the seed as two halves, since a double cannot hold 64 bits.

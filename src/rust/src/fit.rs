@@ -23,7 +23,7 @@ pub fn sample(request: &Request) -> Result<Sample> {
     })
 }
 
-fn link(rows: &Request) -> Result<Link> {
+pub fn link(rows: &Request) -> Result<Link> {
     Ok(if rows.flag("logistic")? { Link::Logit } else { Link::Log })
 }
 

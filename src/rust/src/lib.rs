@@ -13,6 +13,7 @@ mod linear;
 mod model;
 mod quadrature;
 mod request;
+mod select;
 mod simulate;
 
 use extendr_api::prelude::*;
@@ -26,5 +27,6 @@ extendr_module! {
     use linear;
     use model;
     use quadrature;
+    use select;
     use simulate;
 }

@@ -10,7 +10,7 @@ use crate::request::{Request, answer};
 use crate::{convert, job};
 
 /// Runs a sampler on the request's process.
-fn with_process<T: Send>(
+pub fn with_process<T: Send>(
     request: &Request,
     sampler: impl FnOnce(&Process, &Monitor) -> Result<T> + Send,
 ) -> Result<T> {
@@ -36,7 +36,7 @@ fn with_process<T: Send>(
 }
 
 /// The numbers of the `nsim` replicates, which follow `skip` that another process makes.
-fn replicates(request: &Request) -> Result<Range<usize>> {
+pub fn replicates(request: &Request) -> Result<Range<usize>> {
     let first = request.optional("skip", Request::count)?.unwrap_or(0);
     Ok(first..first + request.count("nsim")?)
 }

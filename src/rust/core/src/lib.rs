@@ -14,6 +14,7 @@ pub mod linear;
 pub mod memory;
 mod monitor;
 pub mod neighbours;
+pub mod select;
 pub mod simulate;
 
 pub use error::{Error, Result};

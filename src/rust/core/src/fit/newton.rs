@@ -18,7 +18,7 @@ pub enum Link {
 impl Link {
     /// c(η) and its first two derivatives.
     #[inline]
-    fn cumulant(self, eta: f64) -> [f64; 3] {
+    pub(crate) fn cumulant(self, eta: f64) -> [f64; 3] {
         match self {
             Self::Log => [eta.exp(); 3],
             Self::Logit => {

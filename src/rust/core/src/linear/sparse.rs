@@ -4,7 +4,7 @@ use ndarray::{Array1, ArrayView1, ArrayView2};
 
 use super::{Design, Matrix};
 use crate::Result;
-use crate::memory::grow;
+use crate::memory::{filled, grow};
 
 /// The columns and values of one row that are not zero.
 pub type Entries = Vec<(u32, f64)>;
@@ -39,6 +39,22 @@ impl Sparse {
     #[inline]
     pub fn row(&self, i: usize) -> &[(u32, f64)] {
         &self.entries[if i == 0 { 0 } else { self.ends[i - 1] }..self.ends[i]]
+    }
+
+    pub fn transposed(&self) -> Result<Self> {
+        // Each starts as the place of its row's next entry.
+        let mut ends = filled(0, self.width + 1, "design")?;
+        self.entries.iter().for_each(|entry| ends[entry.0 as usize + 1] += 1);
+        (1..ends.len()).for_each(|k| ends[k] += ends[k - 1]);
+        ends.pop();
+        let mut entries = filled((0, 0.0), self.entries.len(), "design")?;
+        for i in 0..self.rows() {
+            for &(k, value) in self.row(i) {
+                entries[ends[k as usize]] = (i as u32, value);
+                ends[k as usize] += 1;
+            }
+        }
+        Ok(Self { width: self.rows(), ends, entries })
     }
 
     /// Adds a row, whose columns must increase.
