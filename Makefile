@@ -42,7 +42,7 @@ out/first-release:
 	mv $@.part $@
 
 validate: deps-test install
-	status=0; for study in estimators types replicates searches; do Rscript inst/validation/$$study.R || status=1; done; \
+	status=0; for study in estimators types replicates searches selection; do Rscript inst/validation/$$study.R || status=1; done; \
 	HYBRIDPPM_LONG_TESTS=true NOT_CRAN=true Rscript -e 'testthat::test_dir("tests/testthat", package = "hybridppm", load_package = "installed")' && exit $$status
 
 dist: deps-test

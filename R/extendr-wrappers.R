@@ -42,6 +42,10 @@ core_pair_effects <- function(request) .Call(wrap__core_pair_effects, request)
 
 core_pair_variance <- function(request) .Call(wrap__core_pair_variance, request)
 
+core_path <- function(request) .Call(wrap__core_path, request)
+
+core_path_origin <- function(request) .Call(wrap__core_path_origin, request)
+
 core_perfect <- function(request) .Call(wrap__core_perfect, request)
 
 core_posterior <- function(request) .Call(wrap__core_posterior, request)
@@ -56,7 +60,11 @@ core_regress <- function(request) .Call(wrap__core_regress, request)
 
 core_run_length <- function(request) .Call(wrap__core_run_length, request)
 
+core_sample_statistics <- function(request) .Call(wrap__core_sample_statistics, request)
+
 core_scan <- function(request) .Call(wrap__core_scan, request)
+
+core_scan_scores <- function(request) .Call(wrap__core_scan_scores, request)
 
 core_space_time_pairs <- function(request) .Call(wrap__core_space_time_pairs, request)
 

@@ -53,13 +53,21 @@ without_aliased_terms <- function(fit) {
     trend_design(take_trend(fit$first_order, 1), take_sites(data_pattern(fit), 1))$matrix,
     "assign"
   )
-  lost <- labels(fit)[setdiff(term, term[!is.na(fit$theta[!fit$is_interaction])])]
+  without_terms(fit$spec, labels(fit)[setdiff(term, term[!is.na(fit$theta[!fit$is_interaction])])])
+}
+
+# The spec's trend without the terms that have these labels.
+without_terms <- function(spec, lost) {
+  trend <- spec$trend
+  if (length(lost) == 0) {
+    return(trend)
+  }
   formula <- update.formula(trend$formula, paste(c("~ .", lost), collapse = " - "))
   new_trend(
     formula,
-    if (length(trend$tabulated)) fit$spec$data else trend$variables,
+    if (length(trend$tabulated)) spec$data else trend$variables,
     trend$covfunargs,
-    space_of(data_pattern(fit))
+    space_of(spec$X)
   )
 }
 

@@ -11,7 +11,9 @@ fit_model <- function(spec, Q = NULL) {
 # Takes the regression's estimate on to that of the method that was asked for.
 improve_fit <- function(fit) {
   spec <- fit$spec
-  if (is_poisson(fit$interaction) && !is_logistic(fit)) {
+  if (!is.null(spec[["net"]])) {
+    improve_by_net(fit, spec$net)
+  } else if (is_poisson(fit$interaction) && !is_logistic(fit)) {
     fit
   } else if (spec$method == "mle") {
     maximise_likelihood(fit, spec$monte_carlo)
@@ -81,21 +83,20 @@ fit_regression <- function(spec, interaction, Q = NULL) {
     n <- count_used(estimate$used, spec$X$n)[["data"]]
     estimate[c("theta", "maxlogpl")] <- fit_uniform_poisson(spec$X, rbord, n)
   }
-  structure(
-    class = space_of(spec$X)$fit_classes,
-    c(
-      estimate,
-      list(
-        interaction = interaction,
-        Q = Q,
-        correction = spec$correction,
-        rbord = rbord,
-        method = method_of_scheme(Q),
-        spec = spec,
-        version = format_version
-      )
-    )
+  new_fit(estimate, spec, interaction, Q, rbord)
+}
+
+new_fit <- function(estimate, spec, interaction, Q, rbord) {
+  setting <- list(
+    interaction = interaction,
+    Q = Q,
+    correction = spec$correction,
+    rbord = rbord,
+    method = method_of_scheme(Q),
+    spec = spec,
+    version = format_version
   )
+  structure(c(estimate, setting), class = space_of(spec$X)$fit_classes)
 }
 
 # Gives terms such as mean(x) and poly(x, 2) the meaning that they have on the default grid, so

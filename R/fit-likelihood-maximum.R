@@ -63,6 +63,6 @@ along_boundary <- function(deviations, here, is_valid) {
 
 monte_carlo_covariance <- function(sample, move) {
   centred <- sweep(sample$deviations, 2, colSums(sample$deviations * move$weight))
-  by_chain <- rowsum(centred * move$weight, sample$chain) %*% move$covariance
-  crossprod(by_chain) * nrow(by_chain) / (nrow(by_chain) - 1)
+  by_batch <- rowsum(centred * move$weight, sample$batch) %*% move$covariance
+  crossprod(by_batch) * nrow(by_batch) / (nrow(by_batch) - 1)
 }

@@ -5,8 +5,9 @@
 # border correction conditions on the border, and "none" takes the process as confined to its
 # window.
 
-# Independent chains in each sample. Their spread gives the Monte Carlo error.
-mle_chains <- 20
+# Independent chains in each sample. The spread of their `mle_batches` gives the Monte Carlo error.
+mle_chains <- 4
+mle_batches <- 5
 most_mle_iterations <- 40
 
 improve_once <- function(fit, settings) {
@@ -16,11 +17,12 @@ improve_once <- function(fit, settings) {
     abort("argument", "`nsim` must be well above the number of coefficients.")
   }
   theta <- model$fit$theta
-  sample <- sample_statistics(model, theta, chains, 1, settings, brackets = TRUE)
+  pilots <- pilot_lengths(model, theta, settings, TRUE)
+  sample <- sample_statistics(model, theta, pilots$steps, chains, 1, settings)
   step <- tilt(sample$deviations, 0 * theta)
   # The simulated information has a relative error of about sqrt(2 / chains), and so has the step.
   error <- sqrt(2 / chains * max(step$newton^2 / diag(step$covariance)))
-  if (!sample$is_settled) {
+  if (!all(pilots$settled)) {
     warn_about_mixing()
   } else if (error > tolerable_bias) {
     warn(
@@ -39,34 +41,59 @@ without_grid_bias <- function(fit) {
   if (length(better) && !anyNA(better)) with_coef(fit, better) else fit
 }
 
+# Small samples bring the coefficients near, and then larger ones pin them down. Each sample's chains
+# go on from the last's.
 maximise_likelihood <- function(fit, settings) {
-  model <- likelihood_model(valid_start(fit))
+  model <- likelihood_model(valid_start(without_grid_bias(fit)))
   theta <- model$fit$theta
   tol <- settings$tol %||% 0.05
-  draws <- max(10, 2 * length(theta), ceiling(settings$nsim / mle_chains))
+  least <- max(4, length(theta), ceiling(settings$nsim / mle_chains / mle_batches))
+  size <- least
+  pilots <- pilot_lengths(model, theta, settings, FALSE)
+  kept <- ends <- NULL
+  is_checked <- FALSE
   for (iteration in seq_len(most_mle_iterations)) {
-    sample <- sample_statistics(model, theta, mle_chains, draws, settings)
-    move <- importance_maximum(sample$deviations, function(delta) {
-      is_valid_at(model$fit, theta + delta)
-    })
-    theta <- theta + move$delta
-    error <- monte_carlo_covariance(sample, move)
+    draws <- size * mle_batches
+    sample <- sample_statistics(model, theta, pilots$steps, mle_chains, draws, settings, ends)
+    ends <- sample$ends
+    kept <- join_samples(kept, sample$deviations, size)
+    move <- importance_maximum(kept$deviations, function(delta) is_valid_at(model$fit, theta + delta))
+    error <- monte_carlo_covariance(kept, move)
     noise <- sqrt(max(diag(error) / diag(move$covariance)))
-    if (move$outcome != "far") {
-      if (noise <= tol || move$outcome == "boundary") {
-        # The chains start from the data, and may have stayed near them only for want of time.
-        needed <- longest_pilot(model, theta, settings)
-        sample$is_settled <- sample$is_settled && needed$settled
-        if (!needed$settled || needed$steps <= 4 * sample$steps) {
-          break
-        }
-        settings$control$nrep <- needed$steps
+    if (move$outcome != "far" && !is_checked) {
+      # The chains start from the data, and may have stayed near them only for want of time.
+      before <- pilots$steps
+      pilots <- pilot_lengths(model, theta + move$delta, settings, TRUE)
+      is_checked <- TRUE
+      if (all(pilots$settled) && any(pilots$steps > 4 * before)) {
+        move$outcome <- "far"
+        ends <- NULL
+      } else {
+        pilots$steps <- before
       }
-      draws <- max(draws, min(ceiling(1.3 * draws * (noise / tol)^2), 20 * draws))
     }
+    if (move$outcome == "boundary" || (move$outcome == "near" && (noise <= tol || !all(pilots$settled)))) {
+      break
+    }
+    wanted <- nrow(kept$deviations) / (mle_chains * mle_batches) * (noise / tol)^2
+    if (move$outcome == "near" && move$efficiency > 0.85) {
+      size <- wanted * 1.1 - nrow(kept$deviations) / (mle_chains * mle_batches)
+    } else {
+      theta <- theta + move$delta
+      size <- if (move$outcome == "near") 0.6 * wanted else 1.25 * size
+      move$delta <- 0
+      kept <- NULL
+    }
+    size <- ceiling(min(max(size, least), 50 * least))
   }
-  warn_about_likelihood(move$outcome, noise, tol, sample$is_settled)
-  finish_likelihood(fit, theta, move$information, error, "mle")
+  warn_about_likelihood(move$outcome, noise, tol, all(pilots$settled))
+  finish_likelihood(fit, theta + move$delta, move$information, error, "mle")
+}
+
+# Samples at the same coefficients make one. A batch has its share of `size` states from each.
+join_samples <- function(kept, deviations, size) {
+  batch <- rep(seq_len(mle_chains * mle_batches), each = size)
+  list(deviations = rbind(kept$deviations, deviations), batch = c(kept$batch, batch))
 }
 
 warn_about_likelihood <- function(outcome, noise, tol, is_settled) {
@@ -139,148 +166,4 @@ valid_start <- function(fit) {
 expected_count <- function(fit) {
   design <- quadrature_design(fit)
   sum(design$weight * exp(linear_predictor(design, fit$theta)))
-}
-
-# What does not change between iterations: the domain, and the trend's design on a fine grid.
-likelihood_model <- function(fit) {
-  check_simulable_trend(fit$first_order)
-  X <- data_pattern(fit)
-  types <- types_of(X)
-  window <- if (fit$rbord > 0) erosion(Window(X), fit$rbord) else Window(X)
-  is_free <- is_data_used(fit)
-  is_plain <- is_constant_trend(fit$first_order) && is.null(fit$spec$subset) && is.rectangle(window)
-  shrink <- min(1, 2 / sqrt(length(types)))
-  grid <- if (is_plain) as.mask(window, dimyx = 2) else fine_grid(fit, window, shrink)
-  source <- pixel_sources(window, grid)
-  centres <- take_sites(pixel_centres(grid), replace_na(source, source[!is.na(source)][1]))
-  centres <- if (is.null(types)) centres else with_each_type(centres, types)
-  design <- trend_design(fit$first_order, centres)
-  is_open <- !is.na(source) & !is.na(row_sums(design$matrix) + design$offset)
-  if (!is.null(fit$spec$subset)) {
-    is_open <- is_open & subset_rows(fit$spec$subset, centres, fit$first_order$covfunargs)
-  }
-  design$matrix <- place_rows(
-    design$matrix[is_open, , drop = FALSE],
-    which(is_open),
-    length(is_open)
-  )
-  design$offset[!is_open] <- -Inf
-  list(
-    fit = fit,
-    grid = grid,
-    design = design,
-    stages = likelihood_stages(fit, is_free),
-    request = list(
-      window = core_window(window),
-      period = if (!is.null(types)) c(0, length(types), 1),
-      types = max(1, length(types)),
-      periodic = fit$correction == "periodic",
-      track = FALSE,
-      summarise = TRUE
-    )
-  )
-}
-
-# The likelihood has one factor, or in a hierarchy one for each type given the earlier ones. Each
-# has the points that are `free` and `fixed`, the types that are `open`, and the `observed` trend.
-likelihood_stages <- function(fit, is_free) {
-  X <- data_pattern(fit)
-  stage <- function(free, fixed, open) {
-    free <- take_sites(X, free)
-    observed <- column_sums(trend_design(fit$first_order, free)$matrix)
-    list(free = free, fixed = take_sites(X, fixed), open = open, observed = observed)
-  }
-  order <- simulation_order(fit$interaction)
-  if (is.null(order)) {
-    return(list(stage(is_free, !is_free, seq_len(max(1, nlevels(X$marks))))))
-  }
-  level <- match(as.integer(X$marks), order)
-  of_level <- function(k) {
-    fixed <- which(level < k | (level == k & !is_free))
-    stage(level == k & is_free, fixed[order(level[fixed])], order[k])
-  }
-  lapply(seq_along(order), of_level)
-}
-
-chain_request <- function(model, stage, theta, settings) {
-  fit <- model$fit
-  trend <- exp(linear_predictor(model$design, theta[!fit$is_interaction]))
-  request <- c(
-    model$request,
-    settings$control[c("p", "q")],
-    list(
-      terms = core_terms(fit$interaction),
-      theta = unname(theta[fit$is_interaction]),
-      envelope = lapply(
-        asplit(matrix(trend, pixel_count(model$grid)), 2),
-        core_raster,
-        grid = model$grid
-      ),
-      x_start = stage$free,
-      fixed = stage$fixed,
-      seed = draw_seed()
-    )
-  )
-  if (!is.null(settings$start$n)) {
-    request[c("x_start", "n_start")] <- list(NULL, sum(settings$start$n))
-  }
-  with_open_types(request, stage$open)
-}
-
-# With `brackets`, chains from a sparse and a dense start must meet.
-pilot_length <- function(request, settings, brackets) {
-  if (!is.null(settings$control$nrep)) {
-    return(list(steps = settings$control$nrep, settled = TRUE))
-  }
-  run_core(core_run_length, c(request, brackets = brackets), settings$label)
-}
-
-longest_pilot <- function(model, theta, settings) {
-  of_stage <- function(stage) {
-    pilot_length(chain_request(model, stage, theta, settings), settings, TRUE)
-  }
-  pilots <- do.call(Map, c(c, lapply(model$stages, of_stage)))
-  list(steps = max(pilots$steps), settled = all(pilots$settled))
-}
-
-# S(simulated) - S(data), with a row for each of `draws` states of each chain.
-sample_statistics <- function(model, theta, chains, draws, settings, brackets = FALSE) {
-  samples <- lapply(model$stages, sample_stage, model, theta, chains, draws, settings, brackets)
-  field <- function(name) lapply(samples, `[[`, name)
-  list(
-    deviations = Reduce(`+`, field("deviations")),
-    chain = rep(seq_len(chains), each = draws),
-    steps = max(unlist(field("steps"))),
-    is_settled = all(unlist(field("settled")))
-  )
-}
-
-sample_stage <- function(stage, model, theta, chains, draws, settings, brackets) {
-  fit <- model$fit
-  request <- c(chain_request(model, stage, theta, settings), nsim = chains)
-  length <- pilot_length(request, settings, brackets)
-  gap <- ceiling(length$steps / 20)
-  request[c("nburn", "nsave", "nrep")] <- list(length$steps, gap, length$steps + gap * (draws - 1))
-  runs <- run_core(core_metropolis, request, settings$label)
-  observed <- run_core(
-    core_metropolis,
-    replace(request, c("x_start", "nrep", "nsim"), list(stage$free, 0, 1))
-  )[[1]]$statistics
-  deviations <- matrix(0, chains * draws, length(theta))
-  deviations[, !fit$is_interaction] <- do.call(rbind, lapply(runs, trend_deviations, model, stage))
-  of_interaction <- function(run) {
-    t(matrix(run$statistics, length(observed), draws + 1)[, -1, drop = FALSE] - observed)
-  }
-  deviations[, fit$is_interaction] <- do.call(rbind, lapply(runs, of_interaction))
-  c(length, list(deviations = deviations))
-}
-
-# A simulated point has the covariates of its pixel, as its trend did.
-trend_deviations <- function(run, model, stage) {
-  of_state <- function(state) {
-    free <- take_sites(state, seq_along(state$x) > length(stage$fixed$x))
-    rows <- nearest_pixel(model$grid, free)$index + pixel_count(model$grid) * (free[["t"]] %||% 0)
-    column_sums(model$design$matrix[rows, , drop = FALSE]) - stage$observed
-  }
-  matrix(vapply(run$saved[-1], of_state, stage$observed), length(run$saved) - 1, byrow = TRUE)
 }

@@ -14,7 +14,8 @@
 #' difference, by Holm's method unless `adjust` names another from [p.adjust()]. The plot fades by
 #' it.
 #'
-#' @param fit A fit with [ByType()] or another multitype interaction, or a fit from [mppm()].
+#' @param fit A fit with [ByType()] or another multitype interaction, a fit from [mppm()], or the
+#'   result of [sparse_ppm()]. For one pattern, that adds the column `chosen`.
 #' @param ... For `pair_table()`, arguments of [vcov.hppm()] or [vcov.hmppm()], and `adjust`. For
 #'   the plot, graphical parameters.
 #' @param x A table from `pair_table()`, or some of its rows.
@@ -32,14 +33,15 @@
 #' @export
 pair_table <- function(fit, ...) {
   fit <- if (inherits(fit, "hprofilepl")) fit$fit else fit
+  if (inherits(fit, "sparse_ppm")) {
+    return(sparse_pair_table(fit, ...))
+  }
   if (inherits(fit, "hmppm")) {
     return(pooled_pair_table(fit, ...))
   }
   fit <- as_fit(fit, "fit")
   pairs <- coefficient_pairs(fit$interaction)
-  if (all(is.na(pairs$from))) {
-    abort("no_types", "`fit` has no coefficients by pair of types.", hint = "See ByType().")
-  }
+  check_has_pairs(pairs)
   se <- unname(standard_errors(fit, ...))
   warn_about_quadrature(fit, se)
   pairs$estimate <- unname(replace(fit$theta, fit$is_loose, NA))[fit$is_interaction]
@@ -47,6 +49,12 @@ pair_table <- function(fit, ...) {
   pairs$p.value <- 2 * pnorm(-abs(pairs$estimate / pairs$std.error))
   table <- data.frame(pairs[!is.na(pairs$from), ], row.names = NULL)
   as_pair_table(table, list(fit$interaction), types_of(data_pattern(fit)))
+}
+
+check_has_pairs <- function(pairs) {
+  if (all(is.na(pairs$from))) {
+    abort("no_types", "`fit` has no coefficients by pair of types.", hint = "See ByType().")
+  }
 }
 
 # The `term` of each coefficient, and its types `from` and `to`, which are NA if it ignores them.

@@ -92,9 +92,12 @@ print_notes <- function(fit, se = NULL) {
         "."
       )
     },
-    if (is_converged(fit[["Q"]]) && fit$attained) format_convergence(fit$Q$param$convergence),
+    if (fit$method == "converged" && fit$attained) format_convergence(fit$Q$param$convergence),
     if (!is.null(fit$pooled)) "The coefficients come from a fit to many patterns.",
-    quadrature_note(fit, se),
+    if (is.null(fit[["penalised"]])) quadrature_note(fit, se),
+    if (!is.null(fit[["penalised"]])) {
+      sprintf("The coefficients have a penalty (lambda = %.3g), which errors ignore.", fit$penalised)
+    },
     if (isTRUE(fit$emended)) "The model was emended to make it valid.",
     if (!fit$attained) {
       paste(

@@ -31,9 +31,12 @@ read_settings <- function(args, method = NULL) {
     args$method <- method
     given$method <- NULL
   }
-  if (isTRUE(args$method %in% "VBlogi") || isTRUE(args$improve.type %in% "enet")) {
-    abort_unsupported("`method = \"VBlogi\"` or `improve.type = \"enet\"`", "spatstat.model::ppm")
+  if (isTRUE(args$method %in% "VBlogi")) {
+    abort_unsupported("`method = \"VBlogi\"`", "spatstat.model::ppm")
   }
+  improvement <- check_choice(args$improve.type, "improve.type", c("none", "ho", "enet"))
+  net <- if (improvement == "enet") read_net(args$improve.args)
+  args$improve.args <- if (is.null(net)) args$improve.args
   method <- check_choice(args$method, "method", c("mpl", "logi", "ho", "mle", "converged"))
   use_gam <- check_flag(args$use.gam, "use.gam")
   settings <- list(
@@ -41,8 +44,8 @@ read_settings <- function(args, method = NULL) {
     rbord = optional(args$rbord, check_nonnegative, "rbord"),
     qbord = optional(args$qbord, check_nonnegative, "qbord"),
     method = method,
-    improve = check_choice(args$improve.type, "improve.type", c("none", "ho")) == "ho" ||
-      method == "ho",
+    improve = improvement == "ho" || method == "ho",
+    net = net,
     use.gam = use_gam,
     forcefit = check_flag(args$forcefit, "forcefit"),
     emend = check_flag(args$emend, "emend"),
@@ -95,6 +98,8 @@ check_combination <- function(settings) {
       settings$method != "logi",
     "`use.gam` applies only to `method = \"mpl\"`." = settings$use.gam &&
       (simulates || settings$method != "mpl"),
+    "\"enet\" applies to a pseudolikelihood without `use.gam`." = !is.null(settings$net) &&
+      (simulates || settings$use.gam),
     "`tol` does not apply to this `method`." = !is.null(settings$tol) &&
       !settings$method %in% c("mle", "converged")
   )

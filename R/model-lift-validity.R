@@ -52,12 +52,13 @@ pair_labels <- function(lift) {
 # What emend() may try in place of a term: it less one block at fault, or if they are many, less
 # all.
 simpler_lifts <- function(term, is_at_fault) {
-  lift <- lift_of(term)
   blocks <- which(is_at_fault)
-  without <- function(blocks) {
-    is_dropped <- !is.na(block_matrix(lift, replace(rep(NA, length(lift$from)), blocks, 1)))
-    simpler <- with_lift(kinds[[term$creator]]$without(term, is_dropped), lift$types)
-    if (length(simpler[["lift"]]$from)) simpler else Poisson()
-  }
-  lapply(if (length(blocks) <= 3) as.list(blocks) else list(blocks), without)
+  lapply(if (length(blocks) <= 3) as.list(blocks) else list(blocks), without_blocks, term = term)
+}
+
+without_blocks <- function(term, blocks) {
+  lift <- lift_of(term)
+  is_dropped <- !is.na(block_matrix(lift, replace(rep(NA, length(lift$from)), blocks, 1)))
+  simpler <- with_lift(kinds[[term$creator]]$without(term, is_dropped), lift$types)
+  if (length(simpler[["lift"]]$from)) simpler else Poisson()
 }

@@ -44,20 +44,11 @@ solve_pool <- function(pool, source = NULL) {
     )
   }
   maps <- member_maps(model, parts)
-  design <- stack_designs(parts, maps, length(model$labels))
-  weights <- pool$spec$weights
-  column <- function(name, by = 1) {
-    unlist(Map(`*`, lapply(parts, `[[`, name), by), use.names = FALSE)
-  }
-  rows <- list(
-    trend = design[, model$trend_at, drop = FALSE],
-    offset = column("offset"),
-    weight = column("weight", weights),
-    count = column("count", weights),
-    logistic = pool$spec$settings$method == "logi" && is.null(pool$level)
-  )
-  rows$offset[rows$weight == 0 & rows$count == 0] <- -Inf
-  design <- design[, model$interaction_at, drop = FALSE]
+  rows <- stack_rows(pool, parts, maps)
+  rows$trend <- rows$design[, model$trend_at, drop = FALSE]
+  design <- rows$design[, model$interaction_at, drop = FALSE]
+  rows$design <- NULL
+  column <- function(name, by = 1) member_column(parts, name, by)
   # An empty pattern, or a type that one lacks, may have a coefficient of its own.
   reduced <- without_forbidden(rows, rows$trend)
   solution <- solve_types(reduced$rows, design)
@@ -66,7 +57,7 @@ solve_pool <- function(pool, source = NULL) {
   theta <- setNames(solution$coefficients[order], model$labels)
   estimate <- list(
     theta = replace(theta, is.nan(theta), NA),
-    maxlogpl = solution$value + sum(column("constant", weights)),
+    maxlogpl = solution$value + sum(column("constant", pool$spec$weights)),
     attained = solution$attained,
     is_loose = solution$is_loose[order],
     ridge = solution$ridge[order],
@@ -79,6 +70,23 @@ solve_pool <- function(pool, source = NULL) {
   )
   fit <- structure(c(pool, estimate), class = c("hmppm", "mppm"))
   with_members(fit, parts, maps)
+}
+
+member_column <- function(parts, name, by = 1) {
+  unlist(Map(`*`, lapply(parts, `[[`, name), by), use.names = FALSE)
+}
+
+# The regression of all the members, each with its weight.
+stack_rows <- function(pool, parts, maps) {
+  rows <- list(
+    design = stack_designs(parts, maps, length(pool$model$labels)),
+    offset = member_column(parts, "offset"),
+    weight = member_column(parts, "weight", pool$spec$weights),
+    count = member_column(parts, "count", pool$spec$weights),
+    logistic = pool$spec$settings$method == "logi" && is.null(pool$level)
+  )
+  rows$offset[rows$weight == 0 & rows$count == 0] <- -Inf
+  rows
 }
 
 # The design of all the members' rows, in the pooled columns.

@@ -16,7 +16,7 @@ as_process <- function(
   new_coef = NULL,
   start_types = NULL
 ) {
-  if (inherits(model, c("hprofilepl", "profilepl", "ppm"))) {
+  if (inherits(model, c("hprofilepl", "profilepl", "ppm", "hybrid_search", "sparse_ppm"))) {
     model <- as_hppm(model)
   }
   process <- if (inherits(model, "hppm")) {

@@ -148,7 +148,7 @@ NULL
 as_hppm <- function(x) as_fit(x, "x")
 
 as_fit <- function(x, arg) {
-  if (inherits(x, c("profilepl", "hprofilepl"))) {
+  if (inherits(x, c("profilepl", "hprofilepl", "hybrid_search", "sparse_ppm"))) {
     x <- x$fit
   }
   if (inherits(x, "hppm")) {

@@ -10,7 +10,8 @@ pair_table(fit, ...)
 \method{plot}{pair_table}(x, ..., types = NULL, limit = NULL)
 }
 \arguments{
-\item{fit}{A fit with \code{\link[=ByType]{ByType()}} or another multitype interaction, or a fit from \code{\link[=mppm]{mppm()}}.}
+\item{fit}{A fit with \code{\link[=ByType]{ByType()}} or another multitype interaction, a fit from \code{\link[=mppm]{mppm()}}, or the
+result of \code{\link[=sparse_ppm]{sparse_ppm()}}. For one pattern, that adds the column \code{chosen}.}
 
 \item{...}{For \code{pair_table()}, arguments of \code{\link[=vcov.hppm]{vcov.hppm()}} or \code{\link[=vcov.hmppm]{vcov.hmppm()}}, and \code{adjust}. For
 the plot, graphical parameters.}

@@ -2,7 +2,9 @@ use std::ops::Range;
 
 use extendr_api::prelude::*;
 use hybridppm_core::geometry::Site;
-use hybridppm_core::simulate::{self, Activity, Control, ExactTrend, History, Process, Run, Start};
+use hybridppm_core::simulate::{
+    self, Activity, Control, ExactTrend, History, Process, Readings, Run, Start,
+};
 use hybridppm_core::{Monitor, Result};
 
 use crate::convert::seed;
@@ -60,9 +62,9 @@ fn control(request: &Request) -> Result<Control> {
         death: request.number("q")?,
         steps: request.optional("nrep", steps)?,
         brackets: request.optional("brackets", Request::flag)?.unwrap_or(true),
+        patience: request.optional("patience", steps)?,
         saving: request.optional("nburn", steps)?.zip(gaps),
         track: request.flag("track")?,
-        summarise: request.has("summarise"),
         reports: true,
     })
 }
@@ -91,7 +93,6 @@ fn run(run: Run) -> Result<List> {
         saved_steps = run.saved.iter().map(|state| state.0 as f64).collect_robj(),
         saved = convert::list(saved)?,
         history = run.history.map(history).transpose()?.unwrap_or_default(),
-        statistics = run.statistics,
         drifting = run.is_drifting,
         unmet = run.unmet.into_iter().flatten().map(|count| count as f64).collect::<Vec<_>>(),
         impossible = run.is_impossible
@@ -120,6 +121,29 @@ fn core_run_length(request: List) -> List {
     })
 }
 
+/// Each chain starts from its entry in `starts`, or else as the control says.
+#[extendr]
+fn core_sample_statistics(request: List) -> List {
+    answer(request, |request| {
+        let (control, trend) = (control(request)?, convert::pixel_trend(request)?);
+        let start = |start: &Request| match start.has("points") {
+            true => convert::sites(start, "points").map(Start::Pattern),
+            false => Ok(control.start.clone()),
+        };
+        let starts: Vec<_> = request.parts("starts")?.iter().map(start).collect::<Result<_>>()?;
+        let [first, gap, count] = ["first", "gap", "draws"].map(|name| request.number(name));
+        let readings = Readings { first: first? as u64, gap: gap? as u64, count: count? as u64 };
+        let plan = (readings, seed(request)?);
+        let chains = with_process(request, |process, monitor| {
+            simulate::sample_statistics(process, (&control, &trend), &starts, plan, monitor)
+        })?;
+        convert::list(chains.into_iter().map(|(statistics, points)| {
+            let statistics = convert::vector(statistics.into_iter())?;
+            Ok(list!(statistics = statistics, points = convert::coordinates(&points)?))
+        }))
+    })
+}
+
 #[extendr]
 fn core_perfect(request: List) -> List {
     answer(request, |request| {
@@ -135,5 +159,6 @@ extendr_module! {
     mod simulate;
     fn core_metropolis;
     fn core_run_length;
+    fn core_sample_statistics;
     fn core_perfect;
 }

@@ -33,9 +33,9 @@ fn chains(process: &Process, shift: f64, death: f64) -> Vec<Vec<Site>> {
         death,
         steps: Some(400),
         brackets: true,
+        patience: None,
         saving: None,
         track: false,
-        summarise: false,
         reports: true,
     };
     let runs = metropolis(process, &control, 0..DRAWS, 1, &Monitor::default()).unwrap();

@@ -1,6 +1,7 @@
 //! Sites and the windows that hold them.
 
 mod clip;
+mod cover_limits;
 mod dirichlet;
 mod discs;
 mod period;
@@ -11,6 +12,7 @@ mod site;
 mod window;
 
 pub use clip::{circle_crossings, nearer_part, signed_area};
+pub(crate) use cover_limits::covered_limits;
 pub(crate) use dirichlet::Tessellation;
 pub use discs::{covered_share, uncovered_area};
 pub use period::Period;

@@ -27,6 +27,26 @@ impl Rect {
         Self::new([centre.x - r, centre.x + r], [centre.y - r, centre.y + r])
     }
 
+    /// With a margin on every side, in the plane.
+    pub fn grown(mut self, margin: f64) -> Self {
+        (self.min.x, self.min.y) = (self.min.x - margin, self.min.y - margin);
+        (self.max.x, self.max.y) = (self.max.x + margin, self.max.y + margin);
+        self
+    }
+
+    /// The part that is also in `other`, unless that has no area.
+    pub fn clipped(&self, other: &Self) -> Option<Self> {
+        let part = Self::new(
+            [self.min.x.max(other.min.x), self.max.x.min(other.max.x)],
+            [self.min.y.max(other.min.y), self.max.y.min(other.max.y)],
+        );
+        (part.width() > 0.0 && part.height() > 0.0).then_some(part)
+    }
+
+    pub fn moved(&self, [dx, dy]: [f64; 2]) -> Self {
+        Self::new([self.min.x + dx, self.max.x + dx], [self.min.y + dy, self.max.y + dy])
+    }
+
     /// Anticlockwise.
     pub fn corners(&self) -> [Site; 4] {
         [self.min, Site::new(self.max.x, self.min.y), self.max, Site::new(self.min.x, self.max.y)]

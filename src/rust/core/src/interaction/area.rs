@@ -1,8 +1,8 @@
 use smallvec::SmallVec;
 
-use super::{Form, Interaction, Parameters};
+use super::{Effort, Form, Interaction, Parameters};
 use crate::Result;
-use crate::geometry::{Cylinder, Site, covered_share};
+use crate::geometry::{Cylinder, Site, covered_limits, covered_share};
 use crate::neighbours::Neighbourhood;
 
 /// The scale-free area interaction: T is the share of the disc (or cylinder) about u that those
@@ -32,6 +32,18 @@ impl Interaction for AreaInter {
 
     fn jumps(&self) -> Vec<f64> {
         vec![self.reach().r]
+    }
+
+    fn limits(&self, near: &Neighbourhood, effort: Effort) -> Option<[f64; 2]> {
+        let (u, scale) = (near.centre(), 1.0 / self.shape.r);
+        let scaled = |s: Site| [(s.x - u.x) * scale, (s.y - u.y) * scale];
+        match effort {
+            Effort::None => Some([0.0, 1.0]),
+            Effort::Some if self.shape.is_disc() => {
+                Some(covered_limits(near.sites_within(self.reach()).map(scaled)))
+            }
+            _ => None,
+        }
     }
 
     fn statistic(&self, near: &Neighbourhood, t: &mut [f64]) {

@@ -49,6 +49,14 @@ pub struct Form {
     pub is_stepwise: bool,
 }
 
+/// How closely a costly statistic is wanted.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Effort {
+    None,
+    Some,
+    Full,
+}
+
 /// A factor exp(θᵀS(x) + B(x)) of a density, with its irregular parameters fixed.
 pub trait Interaction: Send + Sync {
     /// The length of θ and of T.
@@ -67,6 +75,11 @@ pub trait Interaction: Send + Sync {
         let mut t: smallvec::SmallVec<[f64; 8]> = smallvec::smallvec![0.0; self.dimension()];
         self.statistic(near, &mut t);
         t.into_iter().enumerate().filter(|part| part.1 != 0.0).for_each(|(k, value)| add(k, value));
+    }
+
+    /// If T is one number that is costly, limits on it that take less than full effort.
+    fn limits(&self, _near: &Neighbourhood, _effort: Effort) -> Option<[f64; 2]> {
+        None
     }
 
     /// The number of types that it tells apart, if it does.

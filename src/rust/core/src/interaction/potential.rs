@@ -1,4 +1,4 @@
-use super::{Hybrid, Interaction, Steps};
+use super::{Effort, Hybrid, Interaction, Steps};
 use crate::error::ensure;
 use crate::geometry::{Cylinder, Site};
 use crate::neighbours::{Grid, Neighbourhood, Slot};
@@ -112,6 +112,35 @@ impl Potential {
             None => self.total(near, t, |t| self.hybrid.statistic(near, t)),
             Some(types) => self.typed_value(near, types),
         }
+    }
+
+    /// Whether [`Self::limits`] can be much quicker than [`Self::value`].
+    pub fn is_costly(&self) -> bool {
+        let none = Neighbourhood::of(Site::default(), []);
+        let has_limits =
+            |(term, _): (&dyn Interaction, _)| term.limits(&none, Effort::None).is_some();
+        self.hybrid.types().is_none() && self.hybrid.terms().any(has_limits)
+    }
+
+    /// Limits on [`Self::value`]. With full effort, both are that.
+    #[inline]
+    pub fn limits(&self, near: &Neighbourhood, effort: Effort, t: &mut [f64]) -> [f64; 2] {
+        let mut sums = [self.hybrid.offset(near); 2];
+        if sums[0] == f64::NEG_INFINITY {
+            return sums;
+        }
+        for (term, columns) in self.hybrid.terms() {
+            let (theta, t) = (&self.theta[columns.clone()], &mut t[columns]);
+            let [a, b] = match term.limits(near, effort) {
+                Some(limits) => limits.map(|limit| theta[0] * limit),
+                None => {
+                    term.statistic(near, t);
+                    [theta.iter().zip(t).map(|(theta, t)| theta * *t).sum(); 2]
+                }
+            };
+            sums = if a < b { [sums[0] + a, sums[1] + b] } else { [sums[0] + b, sums[1] + a] };
+        }
+        sums.map(forbidden_as_infinite)
     }
 
     /// Its cost follows the neighbours, and not the number of types.

@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use rand::RngExt;
 
 use super::Random;
@@ -5,7 +7,7 @@ use super::chooser::Chooser;
 use crate::Result;
 use crate::error::ensure;
 use crate::geometry::{Period, Raster, Rect, Site, Window};
-use crate::memory::{grow, reserve};
+use crate::memory::{collected, grow, reserve};
 
 /// Pixels along each side when a constant trend is confined to an irregular window.
 const SIDE: usize = 128;
@@ -24,16 +26,18 @@ type Thinning<'a> = &'a (dyn Fn(&[Site], &mut [f64]) + Sync);
 pub struct Activity<'a> {
     window: &'a Window,
     /// A part of the window in which no point is born.
-    excluded: Option<Window>,
+    excluded: Option<Arc<Window>>,
     period: Period,
-    /// One for each of equal parts of the period.
-    envelope: Vec<Raster<f64>>,
+    /// One for each of equal parts of the period. It is 0 at pixels that miss the window.
+    envelope: Arc<[Raster<f64>]>,
     /// The parts of the envelope's pixels that may lie in the window, with times after the start.
     tiles: Vec<Rect>,
     chooser: Option<Chooser>,
     total: f64,
     exact: Option<ExactTrend<'a>>,
     thinning: Option<Thinning<'a>>,
+    /// Whether sites before the frame stand for those at its opposite edge.
+    wraps: bool,
 }
 
 impl<'a> Activity<'a> {
@@ -54,7 +58,7 @@ impl<'a> Activity<'a> {
         window: &'a Window,
         period: Period,
         excluded: Option<Window>,
-        envelope: Vec<Raster<f64>>,
+        mut envelope: Vec<Raster<f64>>,
         exact: Option<ExactTrend<'a>>,
     ) -> Result<Self> {
         let is_intensity = |value: &f64| value.is_finite() && *value >= 0.0;
@@ -62,43 +66,65 @@ impl<'a> Activity<'a> {
             !envelope.is_empty() && envelope.iter().flat_map(Raster::values).all(is_intensity),
             "The trend must be finite and not negative.",
         )?;
-        let frame = window.frame();
+        for layer in &mut envelope {
+            for index in 0..layer.values().len() {
+                let tile = layer.pixel(index).clipped(&window.frame());
+                if layer.values()[index] > 0.0 && !tile.is_some_and(|tile| window.may_meet(&tile)) {
+                    layer.values_mut()[index] = 0.0;
+                }
+            }
+        }
+        let (excluded, envelope) = (excluded.map(Arc::new), envelope.into());
+        let (tiles, chooser, total, thinning, wraps) = Default::default();
+        Self { window, excluded, period, envelope, tiles, chooser, total, exact, thinning, wraps }
+            .part(window.frame(), false)
+    }
+
+    /// The activity within `area` alone. On a torus, that may start before the window's frame.
+    pub(crate) fn part(&self, area: Rect, periodic: bool) -> Result<Self> {
+        let frame = self.window.frame();
         let (mut tiles, mut masses) = (Vec::new(), Vec::new());
-        let slice = period.length / envelope.len() as f64;
-        let pixels = envelope.iter().enumerate().flat_map(|(k, layer)| {
-            layer
-                .values()
-                .iter()
-                .enumerate()
-                .map(move |(index, &value)| (k, layer.pixel(index), value))
-        });
-        for (k, pixel, value) in pixels {
-            let mut tile = Rect::new(
-                [pixel.min.x.max(frame.min.x), pixel.max.x.min(frame.max.x)],
-                [pixel.min.y.max(frame.min.y), pixel.max.y.min(frame.max.y)],
-            );
-            if tile.width() > 0.0 && value * tile.area() > 0.0 && window.may_meet(&tile) {
-                (tile.min.t, tile.max.t) = (k as f64 * slice, (k + 1) as f64 * slice);
-                grow(&mut tiles, 1, "trend")?;
-                grow(&mut masses, 1, "trend")?;
-                tiles.push(tile);
-                masses.push(value * tile.area() * if slice > 0.0 { slice } else { 1.0 });
+        let slice = self.period.length / self.envelope.len() as f64;
+        let [width, height] = [frame.width(), frame.height()];
+        let copies = [[0.0, 0.0], [width, 0.0], [0.0, height], [width, height]];
+        for &[dx, dy] in &copies[..if periodic { 4 } else { 1 }] {
+            let Some(area) = area.moved([dx, dy]).clipped(&frame) else { continue };
+            for (k, layer) in self.envelope.iter().enumerate() {
+                for index in layer.pixels_under(&area).filter(|&index| layer.values()[index] > 0.0)
+                {
+                    let Some(tile) = layer.pixel(index).clipped(&area) else { continue };
+                    let mass =
+                        layer.values()[index] * tile.area() * if slice > 0.0 { slice } else { 1.0 };
+                    let mut tile = tile.moved([-dx, -dy]);
+                    (tile.min.t, tile.max.t) = (k as f64 * slice, (k + 1) as f64 * slice);
+                    if mass > 0.0 {
+                        grow(&mut tiles, 1, "trend")?;
+                        grow(&mut masses, 1, "trend")?;
+                        tiles.push(tile);
+                        masses.push(mass);
+                    }
+                }
             }
         }
         let total: f64 = masses.iter().sum();
         ensure(total.is_finite(), "The trend's integral over the window is infinite.")?;
         let chooser = (tiles.len() > 1).then(|| Chooser::new(masses)).transpose()?;
-        Ok(Self {
-            window,
-            period,
-            excluded,
-            envelope,
-            tiles,
-            chooser,
-            total,
-            exact,
-            thinning: None,
-        })
+        let (excluded, envelope) = (self.excluded.clone(), self.envelope.clone());
+        let wraps = periodic && (area.min.x < frame.min.x || area.min.y < frame.min.y);
+        Ok(Self { excluded, envelope, tiles, chooser, total, wraps, ..*self })
+    }
+
+    /// The place in the window's frame that a site of a [`Self::part`] stands for.
+    #[inline]
+    pub(super) fn in_frame(&self, site: Site) -> Site {
+        if !self.wraps {
+            return site;
+        }
+        let Rect { min, max } = self.window.frame();
+        let wrap = |at: f64, low: f64, high: f64| {
+            if at < low { (at + (high - low)).min(high) } else { at }
+        };
+        Site { x: wrap(site.x, min.x, max.x), y: wrap(site.y, min.y, max.y), t: site.t }
     }
 
     pub(crate) fn thinned(self, thinning: Thinning<'a>) -> Self {
@@ -130,7 +156,7 @@ impl<'a> Activity<'a> {
 
     /// log(envelope at `to` / envelope at `from`).
     pub(super) fn log_envelope_ratio(&self, from: Site, to: Site) -> f64 {
-        (self.envelope_at(to) / self.envelope_at(from)).ln()
+        (self.envelope_at(self.in_frame(to)) / self.envelope_at(self.in_frame(from))).ln()
     }
 
     /// Whether [`Self::log_weights`] has a large cost per call.
@@ -148,7 +174,7 @@ impl<'a> Activity<'a> {
                 Site { t, ..tile.at(rng.random(), rng.random()) }
             }
             Some(tile) => tile.at(rng.random(), rng.random()),
-            None => self.frame().at(-1.0, -1.0),
+            None => self.frame().at(-2.0, -2.0),
         }
     }
 
@@ -167,6 +193,9 @@ impl<'a> Activity<'a> {
 
     /// Replaces `weights` by log(b / envelope) at each of the proposed `sites`.
     pub(super) fn log_weights(&self, sites: &[Site], weights: &mut Vec<f64>) -> Result<()> {
+        let wrapped = || collected(sites.iter().map(|&site| self.in_frame(site)), "trend");
+        let wrapped = self.wraps.then(wrapped).transpose()?;
+        let sites = wrapped.as_deref().unwrap_or(sites);
         weights.clear();
         weights.extend(sites.iter().map(|&s| if self.allows(s) { 0.0 } else { f64::NEG_INFINITY }));
         if let Some(thin) = self.thinning {

@@ -22,12 +22,19 @@ pub(super) struct Births<'a> {
     sites: Vec<Site>,
     log_weights: Vec<f64>,
     used: usize,
+    /// The size of every batch, if the number of draws is known.
+    batch: Option<usize>,
 }
 
 impl<'a> Births<'a> {
     pub fn new(activity: &'a Activity<'a>, seeder: &mut Random) -> Self {
         let rng = Random::from_rng(seeder);
-        Self { activity, rng, sites: Vec::new(), log_weights: Vec::new(), used: 0 }
+        Self { activity, rng, sites: Vec::new(), log_weights: Vec::new(), used: 0, batch: None }
+    }
+
+    /// Says that about this many will be drawn, so that a costly trend is asked once.
+    pub fn expect(&mut self, draws: usize) {
+        self.batch = Some(draws + draws / 32 + 32);
     }
 
     #[inline(always)]
@@ -49,7 +56,7 @@ impl<'a> Births<'a> {
     #[inline(never)]
     fn refill(&mut self) -> Result<()> {
         let most = if self.activity.is_costly() { LARGE_BATCH } else { SMALL_BATCH };
-        let size = (4 * self.sites.len()).clamp(SMALL_BATCH, most);
+        let size = self.batch.unwrap_or(4 * self.sites.len()).clamp(SMALL_BATCH, most);
         self.sites.clear();
         self.sites.extend((0..size).map(|_| self.activity.propose(&mut self.rng)));
         self.used = 0;

@@ -10,7 +10,7 @@ use super::type_moves::TypeMoves;
 use super::{Control, History, MOST_POINTS, Move, Process, Random, Start};
 use crate::error::{ensure, ensure_at_most};
 use crate::geometry::Site;
-use crate::neighbours::Slot;
+use crate::neighbours::{Search, Slot};
 use crate::{Monitor, Result};
 
 /// Steps between looks at the monitor and at the grid's layout.
@@ -33,6 +33,8 @@ pub(crate) struct Chain<'a> {
     log_count: [f64; 2],
     /// The potential is never above this, which settles many proposals without a search.
     ceiling: f64,
+    /// Whether limits on the potential are much quicker than its value.
+    is_lazy: bool,
     pub(super) moves: TypeMoves<'a>,
     steps: u64,
     reports: bool,
@@ -60,14 +62,46 @@ impl<'a> Chain<'a> {
     pub fn new(
         process: &'a Process<'a>,
         control: &'a Control,
-        mut rng: Random,
+        rng: Random,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let (p, q) = (control.shift, control.death);
         let search =
             process.potential.hybrid().search(process.activity.frame(), control.periodic)?;
+        let mut chain = Self::empty(process, control, search, rng)?;
+        chain.populate(process, &control.start, monitor)?;
+        chain.settled()
+    }
+
+    /// A chain with these free points, in place of the control's start.
+    pub(super) fn resume(
+        process: &'a Process<'a>,
+        control: &'a Control,
+        search: Search,
+        free: &[Birth],
+        rng: Random,
+    ) -> Result<Self> {
+        let mut chain = Self::empty(process, control, search, rng)?;
+        chain.state.start_from(free.iter().copied())?;
+        chain.settled()
+    }
+
+    fn settled(mut self) -> Result<Self> {
+        self.state.refit()?;
+        self.moves.group(self.state.free())?;
+        let n = self.state.free().len() as f64;
+        self.log_count = [n.ln(), (n + 1.0).ln()];
+        Ok(self)
+    }
+
+    fn empty(
+        process: &'a Process<'a>,
+        control: &'a Control,
+        search: Search,
+        mut rng: Random,
+    ) -> Result<Self> {
+        let (p, q) = (control.shift, control.death);
         let is_inhibitory = process.potential.ensure_inhibitory().is_ok();
-        let mut chain = Self {
+        Ok(Self {
             state: State::new(process.potential, search, &control.fixed)?,
             history: None,
             births: Births::new(&process.activity, &mut rng),
@@ -77,22 +111,19 @@ impl<'a> Chain<'a> {
             log_scale: (process.activity.total() * q / (1.0 - q)).ln(),
             log_count: [0.0; 2],
             ceiling: if is_inhibitory { 0.0 } else { f64::INFINITY },
+            is_lazy: process.potential.is_costly(),
             moves: TypeMoves::new(&process.activity, control),
             steps: 0,
             reports: control.reports,
-        };
-        chain.populate(process, &control.start, monitor)?;
-        chain.state.refit()?;
-        chain.moves.group(chain.state.free())?;
-        let n = chain.state.free().len() as f64;
-        chain.log_count = [n.ln(), (n + 1.0).ln()];
-        Ok(chain)
+        })
     }
 
     fn populate(&mut self, process: &Process, start: &Start, monitor: &Monitor) -> Result<()> {
         match start {
             Start::Pattern(sites) => {
-                self.state.start_from(sites, &process.activity.log_weights_anywhere(sites)?)?;
+                let weights = process.activity.log_weights_anywhere(sites)?;
+                let birth = |(&site, log_weight)| Birth { site, log_weight };
+                self.state.start_from(sites.iter().zip(weights).map(birth))?;
             }
             Start::Count(count) => {
                 ensure_at_most("number of starting points", *count as f64, MOST_POINTS)?;
@@ -118,7 +149,7 @@ impl<'a> Chain<'a> {
     /// Offers one starting point, to be kept in proportion to the trend, or to λ if `interact`.
     fn offer(&mut self, interact: bool, monitor: &Monitor) -> Result<bool> {
         monitor.check()?;
-        let birth = self.births.draw()?;
+        let birth = self.propose()?;
         let potential =
             if interact { self.state.potential_at(birth.site, Slot::NONE) } else { 0.0 };
         let is_kept = log_uniform(&mut self.rng) < birth.log_weight + potential;
@@ -180,10 +211,15 @@ impl<'a> Chain<'a> {
         if !TRACK && needed >= self.ceiling {
             return Ok(());
         }
-        let potential = self.state.potential_at(birth.site, Slot::NONE);
-        let log_numerator = self.log_scale + birth.log_weight + potential;
-        self.note::<TRACK>(Move::Birth, log_numerator, self.log_count[1]);
-        if needed < potential {
+        let is_born = if !TRACK && self.is_lazy {
+            self.state.exceeds(birth.site, Slot::NONE, None, needed)
+        } else {
+            let potential = self.state.potential_at(birth.site, Slot::NONE);
+            let log_numerator = self.log_scale + birth.log_weight + potential;
+            self.note::<TRACK>(Move::Birth, log_numerator, self.log_count[1]);
+            needed < potential
+        };
+        if is_born {
             self.note_change::<TRACK>(1.0, birth.site, Slot::NONE);
             self.state.add(birth)?;
             self.log_count = [self.log_count[1], (self.state.free().len() as f64 + 1.0).ln()];
@@ -199,7 +235,11 @@ impl<'a> Chain<'a> {
         };
         let member = self.state.free()[index];
         let allowed = self.log_count[0] - self.log_scale - log_u;
-        if TRACK || self.ceiling >= allowed - member.log_weight {
+        if !TRACK && self.is_lazy {
+            if self.state.exceeds(member.site, member.slot, None, allowed - member.log_weight) {
+                return;
+            }
+        } else if TRACK || self.ceiling >= allowed - member.log_weight {
             let old = self.state.log_ratio_of(index);
             self.note::<TRACK>(Move::Death, self.log_count[0], self.log_scale + old);
             if old >= allowed {
@@ -226,6 +266,12 @@ impl<'a> Chain<'a> {
             return Ok(());
         };
         let member = self.state.free()[index];
+        if !TRACK && self.is_lazy && member.log_weight > IMPOSSIBLE {
+            let level = log_u + member.log_weight - birth.log_weight - log_envelopes;
+            let moves = level.is_finite()
+                && self.state.exceeds(birth.site, member.slot, Some(member.site), level);
+            return if moves { self.state.replace(index, birth) } else { Ok(()) };
+        }
         let new =
             birth.log_weight + log_envelopes + self.state.potential_at(birth.site, member.slot);
         if !TRACK && new == IMPOSSIBLE {

@@ -1,6 +1,7 @@
 //! Whether a chain is still on its way to equilibrium.
 
 use super::chain::Chain;
+use super::sampler::Sampler;
 use crate::{Monitor, Result};
 
 /// Readings taken in the course of a run.
@@ -21,19 +22,23 @@ pub(super) struct Trace {
 
 impl Trace {
     /// For the next `steps` steps of `chain`.
-    pub fn new(chain: &Chain, steps: u64, counts: bool) -> Self {
+    pub fn new(chain: &Sampler, steps: u64, counts: bool) -> Self {
         Self { first: chain.steps(), steps, counts, values: Vec::new() }
     }
 
     /// Runs the chain to step `end`, taking the readings that fall due.
-    pub fn follow(&mut self, chain: &mut Chain, end: u64, monitor: &Monitor) -> Result<()> {
-        while self.values.len() as u64 <= READINGS {
-            let due = self.first + self.values.len() as u64 * self.steps / READINGS;
-            if due > end {
-                break;
+    pub fn follow(&mut self, chain: &mut Sampler, end: u64, monitor: &Monitor) -> Result<()> {
+        let due = |k: u64| self.first + k * self.steps / READINGS;
+        let dues = (self.values.len() as u64..=READINGS).map(due).take_while(|&due| due <= end);
+        let dues: Vec<u64> = dues.collect();
+        match chain {
+            Sampler::InBlocks(blocks) => self.values.extend(blocks.run_to(end, &dues, monitor)?),
+            Sampler::Whole(chain) => {
+                for due in dues {
+                    chain.run_to(due, monitor)?;
+                    self.values.push(self.read(chain, monitor)?);
+                }
             }
-            chain.run_to(due, monitor)?;
-            self.values.push(self.read(chain, monitor)?);
         }
         chain.run_to(end, monitor)
     }
@@ -63,6 +68,13 @@ impl Trace {
         let late = &self.values[self.values.len() / 2..];
         let mean = late.iter().sum::<f64>() / late.len() as f64;
         [mean, late.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / late.len() as f64]
+    }
+
+    /// The share of its length at which it first reached its final level.
+    pub fn arrival(&self) -> f64 {
+        let ([mean, _], first) = (self.level(), self.values[0]);
+        let has_arrived = |value: &f64| (value - mean) * (first - mean) <= 0.0;
+        self.values.iter().position(has_arrived).map_or(1.0, |k| k as f64 / READINGS as f64)
     }
 
     /// Whether the two end at levels that differ by no more than two readings commonly do.

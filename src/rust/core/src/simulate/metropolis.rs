@@ -2,13 +2,14 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::chain::{Chain, effective_total};
+use super::chain::effective_total;
 use super::drift::Trace;
 use super::run_length::{RunLength, choose_steps};
+use super::sampler::Sampler;
 use super::{History, Process, ensure_returnable, stream};
 use crate::error::{ensure, ensure_at_most};
 use crate::geometry::Site;
-use crate::memory::grow;
+use crate::memory::{collected, grow};
 use crate::{Monitor, Result};
 
 /// The free points of the first state.
@@ -41,11 +42,11 @@ pub struct Control {
     pub steps: Option<u64>,
     /// Whether a model that attracts gets pilots from a sparse and a dense start.
     pub brackets: bool,
+    /// The most steps that the pilots may take, if they are to give up sooner than usual.
+    pub patience: Option<u64>,
     /// The step at which to save the first state, and the gaps to the next, recycled.
     pub saving: Option<(u64, Vec<u64>)>,
     pub track: bool,
-    /// Whether to compute S(x) for each saved state.
-    pub summarise: bool,
     /// Whether steps count as progress. Those of a chain inside another computation do not.
     pub reports: bool,
 }
@@ -58,8 +59,6 @@ pub struct Run {
     pub steps: u64,
     /// The start, each state that was asked for, and the end, with their steps.
     pub saved: Vec<(u64, Vec<Site>)>,
-    /// S(x) for one saved state after another, if that was asked for.
-    pub statistics: Vec<f64>,
     pub history: Option<History>,
     /// Whether the chain, or the pilot that chose its length, seems short of equilibrium.
     pub is_drifting: bool,
@@ -82,9 +81,9 @@ impl Control {
             death: 0.5,
             steps: None,
             brackets: false,
+            patience: None,
             saving: None,
             track: false,
-            summarise: false,
             reports: false,
         }
     }
@@ -135,14 +134,25 @@ pub fn run_length(
     seed: u64,
     monitor: &Monitor,
 ) -> Result<RunLength> {
+    pilot(process, control, seed, monitor).map(|pilot| pilot.0)
+}
+
+fn pilot<'a>(
+    process: &'a Process<'a>,
+    control: &'a Control,
+    seed: u64,
+    monitor: &Monitor,
+) -> Result<(RunLength, Option<Sampler<'a>>)> {
     control.validate()?;
     match control.steps {
-        Some(steps) => Ok(RunLength { steps, ..RunLength::default() }),
-        None => choose_steps(process, control, seed, monitor),
+        Some(steps) => Ok((RunLength { steps, ..RunLength::default() }, None)),
+        None => choose_steps(process, control, seed, monitor)
+            .map(|(length, chain)| (length, Some(chain))),
     }
 }
 
-/// Runs independent chains in parallel. Each depends only on the seed and its number.
+/// Runs independent chains in parallel. Each depends only on the seed and its number. The first
+/// goes on from the pilot, unless its whole course is wanted.
 pub fn metropolis(
     process: &Process,
     control: &Control,
@@ -154,48 +164,54 @@ pub fn metropolis(
         ensure_returnable(control.points(process), replicates.len() as f64 * control.states(steps))
     };
     ensure_fits(0)?;
-    let length = run_length(process, control, seed, monitor)?;
+    let (length, pilot) = pilot(process, control, seed, monitor)?;
     ensure_fits(length.steps)?;
-    monitor.begin(length.steps.saturating_mul(replicates.len() as u64));
-    let replicate = |index: usize| {
-        let chain = Chain::new(process, control, stream(seed, index as u64 + 1), monitor)?;
-        run_chain(chain, control, length, monitor)
+    let is_resumed = replicates.start == 0 && !control.track && control.saving.is_none();
+    let mut pilot = pilot.filter(|_| is_resumed);
+    let done = pilot.as_ref().map_or(0, Sampler::steps).min(length.steps);
+    monitor.begin(length.steps.saturating_mul(replicates.len() as u64).saturating_sub(done));
+    let replicate = |(index, pilot): (usize, Option<Sampler>)| match pilot {
+        Some(pilot) => {
+            run_chain(pilot, control, RunLength { steps: length.resumed, ..length }, monitor)
+        }
+        None => {
+            let chain = Sampler::new(process, control, stream(seed, index as u64 + 1), monitor)?;
+            run_chain(chain, control, length, monitor)
+        }
     };
-    replicates.into_par_iter().with_max_len(1).map(replicate).collect()
+    let tasks = collected(replicates.map(|index| (index, pilot.take())), "list of patterns")?;
+    tasks.into_par_iter().with_max_len(1).map(replicate).collect()
 }
 
 fn run_chain(
-    mut chain: Chain,
+    mut chain: Sampler,
     control: &Control,
     length: RunLength,
     monitor: &Monitor,
 ) -> Result<Run> {
     let steps = length.steps;
-    if control.track {
+    if control.track
+        && let Sampler::Whole(chain) = &mut chain
+    {
         let count = (control.fixed.len() + chain.state.free().len()) as f64;
         let first = [count].into_iter().chain(chain.state.sufficient_statistic()?);
         chain.history = Some(History::new(steps, first)?);
     }
-    let mut trace = Trace::new(&chain, steps, control.shift < 1.0);
-    let (mut saved, mut statistics) = (Vec::new(), Vec::new());
+    let mut trace = Trace::new(&chain, steps - chain.steps(), control.shift < 1.0);
+    let mut saved = Vec::new();
     for step in control.steps_to_save(steps) {
         trace.follow(&mut chain, step, monitor)?;
-        ensure_returnable(chain.state.free().len() as f64, saved.len() as f64)?;
+        ensure_returnable(chain.count() as f64, saved.len() as f64)?;
         grow(&mut saved, 1, "saved states")?;
-        saved.push((step, chain.state.sites()?));
-        if control.summarise {
-            statistics.extend(chain.state.sufficient_statistic()?);
-        }
+        saved.push((step, chain.sites()?));
     }
     trace.follow(&mut chain, steps, monitor)?;
     if !control.track && control.saving.is_none() {
         trace = length.catch_up(&mut chain, monitor)?.unwrap_or(trace);
     }
     let is_drifting = length.is_drifting || length.is_astray(&chain) || trace.is_drifting();
-
-    let is_impossible =
-        !matches!(control.start, Start::Thinned) && chain.state.is_impossible(monitor)?;
-    let (sites, steps, unmet) = (chain.state.sites()?, chain.steps(), length.unmet);
-    let history = chain.history;
-    Ok(Run { sites, steps, saved, statistics, history, is_drifting, unmet, is_impossible })
+    let is_impossible = !matches!(control.start, Start::Thinned) && chain.is_impossible(monitor)?;
+    let (sites, steps, unmet) = (chain.sites()?, chain.steps(), length.unmet);
+    let history = if let Sampler::Whole(chain) = chain { chain.history } else { None };
+    Ok(Run { sites, steps, saved, history, is_drifting, unmet, is_impossible })
 }

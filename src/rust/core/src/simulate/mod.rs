@@ -2,6 +2,8 @@
 
 mod activity;
 mod births;
+mod blocks;
+mod board;
 mod chain;
 mod chooser;
 mod crowd;
@@ -12,8 +14,10 @@ mod past;
 mod perfect;
 mod picks;
 mod run_length;
+mod sampler;
 mod sandwich;
 mod state;
+mod statistics;
 mod swap;
 mod type_moves;
 
@@ -24,6 +28,7 @@ pub use metropolis::{Control, Run, Start, metropolis, run_length};
 pub use perfect::perfect;
 pub(crate) use perfect::{draw_within, next_hint, usual_past};
 pub use run_length::RunLength;
+pub use statistics::{Readings, sample_statistics};
 
 use rand::SeedableRng;
 use rand_pcg::{Pcg64, Pcg64Mcg};

@@ -4,14 +4,14 @@
 //! one chain can tell. So it has pilots from a sparse and a dense start too, which must all meet.
 
 use std::collections::HashSet;
+use std::hash::{BuildHasherDefault, Hasher};
 
 use rayon::prelude::*;
 
-use super::chain::{Chain, effective_total};
+use super::chain::effective_total;
 use super::drift::Trace;
-use super::state::Member;
+use super::sampler::Sampler;
 use super::{Control, Process, Start, stream};
-use crate::memory::collected;
 use crate::{Monitor, Result};
 
 const FEWEST_STEPS: u64 = 100_000;
@@ -21,6 +21,12 @@ const LIFETIMES: f64 = 10.0;
 const SURVIVORS: f64 = 0.02;
 /// Replicates run this many times longer than the pilot needed.
 const MARGIN: u64 = 4;
+/// If at most this share remain after the first stage, the model may need a smaller margin...
+const FEW_SURVIVORS: f64 = 0.002;
+/// ...which leaves this many times the steps that the pilots took to reach their level.
+const ARRIVALS: f64 = 5.0;
+/// A pilot that becomes a replicate, and any other replicate, runs at least this many times as long.
+const LEAST_MARGIN: f64 = 1.5;
 /// The pilot gives up after this many steps, or this many times its first stage if that is more.
 const PATIENCE: (u64, u64) = (10_000_000, 15);
 /// Pilots from different starts wait at least this long to meet.
@@ -40,6 +46,8 @@ fn lifetime(process: &Process, control: &Control, points: f64) -> f64 {
 pub struct RunLength {
     /// For each replicate.
     pub steps: u64,
+    /// For the replicate that goes on from the pilot, in all.
+    pub resumed: u64,
     /// Whether the pilot from the usual start seems short of equilibrium.
     pub is_drifting: bool,
     /// The least and greatest numbers of points, if pilots from different starts did not meet.
@@ -50,14 +58,14 @@ pub struct RunLength {
 
 impl RunLength {
     /// Whether a chain's number of points is far from where the pilots met.
-    pub(super) fn is_astray(&self, chain: &Chain) -> bool {
-        let count = chain.state.free().len() as f64;
+    pub(super) fn is_astray(&self, chain: &Sampler) -> bool {
+        let count = chain.count() as f64;
         self.typical.is_some_and(|[low, high]| count < low || count > high)
     }
 
     /// The wait for a first clump varies greatly, so a replicate may be behind the pilots. It then
     /// goes on until it has joined them, and for one more whole run, whose trace is returned.
-    pub(super) fn catch_up(&self, chain: &mut Chain, monitor: &Monitor) -> Result<Option<Trace>> {
+    pub(super) fn catch_up(&self, chain: &mut Sampler, monitor: &Monitor) -> Result<Option<Trace>> {
         if !self.is_astray(chain) {
             return Ok(None);
         }
@@ -68,26 +76,39 @@ impl RunLength {
     }
 }
 
+/// The standard hasher would take longer over a pattern than a sweep does.
+#[derive(Default)]
+struct Product(u64);
+type Mixer = BuildHasherDefault<Product>;
+
+impl Hasher for Product {
+    fn finish(&self) -> u64 {
+        self.0.wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(26)
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = bytes.iter().fold(self.0, |hash, &byte| hash.rotate_left(8) ^ u64::from(byte));
+    }
+}
+
 /// One stage of one pilot.
 struct Stage {
     trace: Trace,
     /// Whether it renewed the pattern, and ended without drift.
     is_settled: bool,
+    /// The share of its first points that remain.
+    survivors: f64,
 }
 
-fn run_stage(chain: &mut Chain, steps: u64, counts: bool, monitor: &Monitor) -> Result<Stage> {
-    let keys = |chain: &Chain| {
-        let key =
-            |member: &Member| member.site.x.to_bits() ^ member.site.y.to_bits().rotate_left(32);
-        collected(chain.state.free().iter().map(key), "pilot run")
-    };
-    let before = keys(chain)?;
-    let witnesses: HashSet<_> = before.iter().step_by(before.len() / WITNESSES + 1).collect();
+fn run_stage(chain: &mut Sampler, steps: u64, counts: bool, monitor: &Monitor) -> Result<Stage> {
+    let before = chain.keys()?;
+    let witnesses: HashSet<_, Mixer> =
+        before.iter().step_by(before.len() / WITNESSES + 1).collect();
     let mut trace = Trace::new(chain, steps, counts);
     trace.follow(chain, chain.steps() + steps, monitor)?;
-    let survivors = keys(chain)?.iter().filter(|key| witnesses.contains(key)).count();
-    let is_renewed = survivors as f64 <= SURVIVORS * witnesses.len() as f64;
-    Ok(Stage { is_settled: is_renewed && !trace.is_drifting(), trace })
+    let left = chain.keys()?.iter().filter(|key| witnesses.contains(key)).count();
+    let survivors = left as f64 / witnesses.len().max(1) as f64;
+    Ok(Stage { is_settled: survivors <= SURVIVORS && !trace.is_drifting(), survivors, trace })
 }
 
 /// The starts of the pilots besides the usual one. The dense one is last.
@@ -103,34 +124,36 @@ fn other_starts(process: &Process, control: &Control, points: usize) -> Vec<Star
     }
 }
 
-/// Stages double in length until the pilots have settled and met. They are then thrown away: a
-/// chain that stopped when it looked settled would be a biased draw.
-pub(super) fn choose_steps(
-    process: &Process,
-    control: &Control,
+/// Stages double in length until the pilots have settled and met. The usual one is returned too. A
+/// chain that stopped when it looked settled would be a biased draw, so it must still go on.
+pub(super) fn choose_steps<'a>(
+    process: &'a Process<'a>,
+    control: &'a Control,
     seed: u64,
     monitor: &Monitor,
-) -> Result<RunLength> {
-    let usual = Chain::new(process, control, stream(seed, 0), monitor)?;
-    let points = usual.state.free().len();
+) -> Result<(RunLength, Sampler<'a>)> {
+    let mut usual = Sampler::new(process, control, stream(seed, 0), monitor)?;
+    let points = usual.count();
     let vary = |start| Control { start, fixed: control.fixed.clone(), saving: None, ..*control };
     let others: Vec<_> = other_starts(process, control, points).into_iter().map(vary).collect();
-    let mut chains = vec![usual];
-    for (other, k) in others.iter().zip(0..) {
-        chains.push(Chain::new(process, other, stream(seed, u64::MAX - k), monitor)?);
-    }
+    let start =
+        |(k, other)| Sampler::new(process, other, stream(seed, u64::MAX - k as u64), monitor);
+    let mut chains: Vec<_> = others.par_iter().enumerate().map(start).collect::<Result<_>>()?;
     let mut length = ((LIFETIMES * lifetime(process, control, points as f64)).min(1e12) as u64)
         .max(FEWEST_STEPS / MARGIN);
     let patience = PATIENCE.0.max(PATIENCE.1 * length);
     let patience = if others.is_empty() { patience } else { patience.max(PATIENCE_TO_MEET) };
+    let patience = control.patience.map_or(patience, |most| patience.min(most.max(3 * length)));
     let (counts, mut crossed) = (control.shift < 1.0, vec![false; others.len()]);
     // The step from which every stage of the usual pilot has looked settled.
     let mut calm_from = None;
     loop {
-        monitor.begin(length * chains.len() as u64);
-        let run = |chain: &mut Chain| run_stage(chain, length, counts, monitor);
-        let stages: Vec<_> = chains.par_iter_mut().map(run).collect::<Result<_>>()?;
-        let (end, dense) = (chains[0].steps(), &stages[others.len()].trace);
+        monitor.begin(length * (1 + chains.len() as u64));
+        let run = |chain: &mut Sampler| run_stage(chain, length, counts, monitor);
+        let (first, rest) =
+            rayon::join(|| run(&mut usual), || Vec::from_par_iter(chains.par_iter_mut().map(run)));
+        let stages: Vec<_> = [first].into_iter().chain(rest).collect::<Result<_>>()?;
+        let (end, dense) = (usual.steps(), &stages[others.len()].trace);
         calm_from = if stages[0].is_settled { calm_from.or(Some(end)) } else { None };
         for (crossed, stage) in crossed.iter_mut().zip(&stages) {
             *crossed |= stage.trace.reaches(dense);
@@ -142,18 +165,26 @@ pub(super) fn choose_steps(
         if have_met && stages.iter().all(|stage| stage.is_settled) {
             // Meeting bounds the time to forget the start, so a long wait needs no margin.
             let steps = (MARGIN * calm_from.unwrap_or(end)).max((2 * end).min(PATIENCE.0)).max(end);
+            let is_quick =
+                counts && end == length && stages.iter().all(|s| s.survivors <= FEW_SURVIVORS);
+            let arrival = stages.iter().map(|stage| stage.trace.arrival()).fold(0.0, f64::max);
+            let enough = ((ARRIVALS * arrival).max(LEAST_MARGIN) * end as f64) as u64;
+            let steps = if is_quick { steps.min(enough.max(FEWEST_STEPS)) } else { steps };
             let typical = (counts && !others.is_empty()).then(|| dense.limits());
-            return Ok(RunLength { steps, typical, ..RunLength::default() });
+            let resumed = steps.max((LEAST_MARGIN * end as f64) as u64);
+            return Ok((RunLength { steps, resumed, typical, ..RunLength::default() }, usual));
         }
         if end >= patience {
-            let sizes = || chains.iter().map(|chain| chain.state.free().len());
+            let sizes = || chains.iter().map(Sampler::count).chain([usual.count()]);
             let range = [sizes().min(), sizes().max()].map(Option::unwrap_or_default);
-            return Ok(RunLength {
+            let length = RunLength {
                 steps: calm_from.map_or(end, |steps| end.min(MARGIN * steps)),
+                resumed: end,
                 is_drifting: true,
                 unmet: (!have_met).then_some(range),
                 typical: None,
-            });
+            };
+            return Ok((length, usual));
         }
         length *= 2;
     }

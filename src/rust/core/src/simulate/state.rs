@@ -3,7 +3,7 @@ use super::births::Birth;
 use super::picks::AHEAD;
 use crate::error::ensure_at_most;
 use crate::geometry::Site;
-use crate::interaction::Potential;
+use crate::interaction::{Effort, Potential};
 use crate::memory::{collected, grow};
 use crate::neighbours::{Grid, Neighbourhood, Search, Slot, prefetch};
 use crate::{Monitor, Result};
@@ -25,14 +25,25 @@ pub(super) struct State<'a> {
     /// The number of points that the grid was laid out for.
     planned: usize,
     near: Neighbourhood,
+    spare: Neighbourhood,
     t: Vec<f64>,
 }
 
 impl<'a> State<'a> {
     pub fn new(potential: &'a Potential, search: Search, fixed: &'a [Site]) -> Result<Self> {
         let grid = Grid::with_sites(search, fixed)?.0;
-        let (near, t) = (Neighbourhood::default(), potential.scratch());
-        Ok(Self { potential, search, fixed, free: Vec::new(), grid, planned: fixed.len(), near, t })
+        let ((near, spare), t) = (Default::default(), potential.scratch());
+        Ok(Self {
+            potential,
+            search,
+            fixed,
+            free: Vec::new(),
+            grid,
+            planned: fixed.len(),
+            near,
+            spare,
+            t,
+        })
     }
 
     #[inline]
@@ -61,6 +72,38 @@ impl<'a> State<'a> {
     pub fn sites(&self) -> Result<Vec<Site>> {
         let free = self.free.iter().map(|member| member.site);
         collected(self.fixed.iter().copied().chain(free), "simulated pattern")
+    }
+
+    /// The free points, for another chain to go on from.
+    pub fn members(&self) -> Result<Vec<Birth>> {
+        let birth = |member: &Member| Birth { site: member.site, log_weight: member.log_weight };
+        collected(self.free.iter().map(birth), "simulated pattern")
+    }
+
+    /// Whether the potential at `site` is above `level`, given all points but the one in `skip`.
+    /// With a `rival`, it is the potential less that at the rival. Costly terms are computed only
+    /// as closely as the answer needs.
+    #[inline(never)]
+    pub fn exceeds(&mut self, site: Site, skip: Slot, rival: Option<Site>, level: f64) -> bool {
+        let Self { potential, grid, near, spare, t, .. } = self;
+        grid.find(site, skip, near);
+        let mut limits = [potential.limits(near, Effort::None, t), [0.0; 2]];
+        if let Some(rival) = rival.filter(|_| limits[0][1] > f64::NEG_INFINITY) {
+            grid.find(rival, skip, spare);
+            limits[1] = potential.limits(spare, Effort::None, t);
+        }
+        for (effort, k) in
+            [(Effort::Some, 0), (Effort::Some, 1), (Effort::Full, 0), (Effort::Full, 1)]
+        {
+            let [[low, high], [rival_low, rival_high]] = limits;
+            if low > rival_high + level || high <= rival_low + level {
+                break;
+            }
+            if limits[k][0] < limits[k][1] {
+                limits[k] = potential.limits(if k == 0 { near } else { spare }, effort, t);
+            }
+        }
+        limits[0][0] > limits[1][1] + level
     }
 
     /// The potential at `site`, given all points but the one in `skip`.
@@ -119,9 +162,9 @@ impl<'a> State<'a> {
     }
 
     /// Makes these the free points.
-    pub fn start_from(&mut self, sites: &[Site], log_weights: &[f64]) -> Result<()> {
-        let member = |(&site, &log_weight)| Member { site, log_weight, slot: Slot::NONE };
-        self.free = collected(sites.iter().zip(log_weights).map(member), "simulated pattern")?;
+    pub fn start_from(&mut self, births: impl Iterator<Item = Birth>) -> Result<()> {
+        let member = |Birth { site, log_weight }| Member { site, log_weight, slot: Slot::NONE };
+        self.free = collected(births.map(member), "simulated pattern")?;
         self.lay_out()
     }
 

@@ -1,0 +1,245 @@
+# The problem that sparse_ppm() solves, for one pattern or for many: see select_on_path().
+
+single_problem <- function(spec, has_method) {
+  if (spec$use.gam || !is.null(spec$net)) {
+    abort("argument", "sparse_ppm() has its own penalty, so it takes no `use.gam` or \"enet\".")
+  }
+  spec <- if (has_method) spec else without_default_grid(spec)
+  interaction <- prepare_interaction(spec$interaction, spec$X)
+  check_correction_applies(spec$correction, interaction, Window(spec$X))
+  # The chosen model must be fitted to the same points, though its reach may be less.
+  spec$arguments$rbord <- spec$rbord <- border_width(spec, reach.hinteract(interaction))
+  spec$arguments$qbord <- spec$qbord <- time_border(spec, describe_interaction(interaction))
+  spec$arguments$forcefit <- spec$forcefit <- TRUE
+  model <- unsolved_fit(spec, interaction)
+  rows <- design_rows(model)
+  with_theta <- function(theta) replace(model, "theta", list(setNames(theta, names(model$theta))))
+  list(
+    rows = rows,
+    columns = single_columns(model),
+    with_theta = with_theta,
+    blocks = function(folds) {
+      sites <- take_sites(quadrature_sites(model$Q), rows$sites)
+      check_folds(spatial_folds(sites, Frame(Window(model)), pair_range(interaction), folds), rows)
+    },
+    moments = function(theta, last) {
+      parts <- known_moments(score_moments(with_theta(theta), fine = TRUE), length(theta))
+      list(hessian = parts$hessian, variances = list(parts$variance))
+    },
+    refit = function(is_chosen) refit_single(model, is_chosen)
+  )
+}
+
+without_default_grid <- function(spec) {
+  wants_grid <- length(c(spec$Q, spec$nd, spec$eps, spec$trend$tabulated, spec$quad.args)) > 0
+  if (spec$method == "mpl" && !wants_grid) {
+    spec$arguments$method <- spec$method <- if (is.null(types_of(spec$X))) "converged" else "logi"
+  }
+  spec
+}
+
+# A term whose variance cannot be computed gets its usual degrees of freedom.
+known_moments <- function(moments, size) {
+  unknown <- function(e) list(hessian = diag(size), variance = matrix(NA_real_, size, size))
+  tryCatch(moments, hybridppm_error_unsupported = unknown)
+}
+
+pair_range <- function(interaction) max(0, unlist(describe_interaction(interaction)$jumps))
+
+check_folds <- function(blocks, rows) {
+  if (sum(rowsum(rows$count, blocks$fold) > 0) < 2) {
+    abort("too_few", "Cross-validation needs points in two blocks.", hint = "Use \"bic\".")
+  }
+  blocks
+}
+
+# A fit with its quadrature and its columns, and coefficients of 0.
+unsolved_fit <- function(spec, interaction) {
+  Q <- if (spec$method != "converged") {
+    make_quadrature(spec)
+  } else if (space_of(spec$X)$name == "planar") {
+    even_scheme(spec$X, max(2e4, 12 * spec$X$n))
+  } else {
+    level_quadrature(scan_problem(settle_spec(spec), interaction, spec$rbord), 0)
+  }
+  settled <- if (spec$method == "converged") settle_spec(spec) else spec
+  sites <- quadrature_sites(Q)
+  settled$subset <- settle_subset(settled$subset, sites, spec$trend$covfunargs)
+  trend <- trend_on_quadrature(settled$trend, sites, fitting_rows(settled, sites, spec$rbord))
+  labels <- coefficient_names(interaction)
+  order <- coefficient_order(trend, length(labels))
+  estimate <- list(
+    theta = setNames(0 * order, c(colnames(trend$design$matrix), labels)[order]),
+    attained = TRUE,
+    is_interaction = order > ncol(trend$design$matrix),
+    trend = trend$trend,
+    used = trend$rows,
+    assign = attr(trend$design$matrix, "assign")
+  )
+  new_fit(estimate, settled, interaction, Q, spec$rbord)
+}
+
+# A fit's regression, without the rows at which the intensity is 0. `sites` are those that remain.
+design_rows <- function(fit) {
+  fit$theta[] <- 0
+  design <- quadrature_design(fit)
+  logistic <- is_logistic(fit)
+  rows <- list(
+    design = design$matrix,
+    offset = design$offset - log(design$rho %||% 1),
+    weight = if (logistic) rep(1, length(design$offset)) else design$weight,
+    count = as.double(design$is_data),
+    sites = which(fit$used)
+  )
+  check_possible(rows)
+  c(possible_rows(rows), logistic = logistic)
+}
+
+possible_rows <- function(rows) {
+  kept <- rows$offset > -Inf & (rows$weight > 0 | rows$count > 0)
+  if (all(kept)) rows else lapply(rows, take_rows, kept)
+}
+
+single_columns <- function(model) {
+  columns <- trend_columns(model$first_order, model$assign, "marks")
+  join_column_facts(columns, pair_groups(model$interaction), model$is_interaction, names(model$theta))
+}
+
+# A column is an intercept if its term has only the `constants` among its variables.
+trend_columns <- function(trend, assign, constants) {
+  terms <- c("1", attr(trend$terms, "term.labels"))
+  is_intercept <- vapply(terms, function(term) all(all.vars(str2lang(term)) %in% constants), NA)
+  list(group = terms[assign + 1], is_intercept = unname(is_intercept)[assign + 1])
+}
+
+join_column_facts <- function(trend, groups, is_interaction, labels) {
+  list(
+    is_interaction = is_interaction,
+    is_intercept = setNames(replace(logical(length(labels)), !is_interaction, trend$is_intercept), labels),
+    group = replace(replace(labels, !is_interaction, trend$group), is_interaction, groups)
+  )
+}
+
+# For each coefficient, its pair of types in either order, or else its component.
+pair_groups <- function(interaction) {
+  pairs <- coefficient_pairs(interaction)
+  own <- rep(term_labels(interaction), describe_interaction(interaction)$dimension)
+  ifelse(is.na(pairs$from), own, paste(pmin(pairs$from, pairs$to), "x", pmax(pairs$from, pairs$to)))
+}
+
+refit_single <- function(model, is_chosen) {
+  spec <- model$spec
+  reduced <- reduce_interaction(model$interaction, is_chosen[model$is_interaction])
+  terms <- kept_terms(model$assign, is_chosen[!model$is_interaction])
+  spec$interaction <- reduced$interaction
+  spec$trend <- without_terms(spec, labels(model)[terms$lost])
+  fit <- withCallingHandlers(
+    fit_model(spec, if (spec$method != "converged") model$Q),
+    hybridppm_warning_missing_covariate = function(w) invokeRestart("muffleWarning")
+  )
+  is_kept <- replace(is_chosen, model$is_interaction, reduced$is_kept)
+  list(fit = fit, is_kept = replace(is_kept, !model$is_interaction, terms$is_kept))
+}
+
+kept_terms <- function(assign, is_chosen) {
+  lost <- setdiff(assign, c(0, assign[is_chosen]))
+  list(lost = lost, is_kept = !assign %in% lost)
+}
+
+pooled_problem <- function(formula, interaction, dots, name) {
+  check_unused(dots[!names(dots) %in% pooled_arguments])
+  arguments <- lapply(formals(mppm)[setdiff(pooled_arguments, c("formula", "data"))], eval, topenv())
+  arguments[c("formula", "interaction", "name", names(dots))] <- c(list(formula, interaction, name), dots)
+  spec <- pooled_spec(arguments)
+  wants_grid <- length(c(arguments$nd, arguments$eps, unlist(spec$study$schemes))) > 0
+  if (is.null(arguments$method) && !wants_grid && !spec$has_by_type) {
+    arguments$method <- if (is.null(types_of(spec$study$patterns[[1]]))) "converged" else "logi"
+    spec <- pooled_spec(arguments, spec$study)
+  }
+  pool <- new_pool(spec)
+  if (length(spec$interactions) > 1 || anyNA(pool$model$modifier$columns$statistic)) {
+    abort("unsupported", "sparse_ppm() takes one column of interactions.", hint = "Use Hybrid().")
+  }
+  pool$model$rbord <- border_width(spec$settings, largest_pooled_reach(pool$model$interactions))
+  pool$level <- if (spec$settings$method == "converged") 0
+  parts <- pool_rows(pool)
+  maps <- member_maps(pool$model, parts)
+  rows <- stack_rows(pool, parts, maps)
+  rows$member <- rep(seq_along(parts), vapply(parts, function(part) length(part$offset), 0))
+  rows <- c(possible_rows(rows[names(rows) != "logistic"]), rows["logistic"])
+  with_theta <- function(theta) {
+    estimate <- list(
+      theta = setNames(theta, pool$model$labels),
+      attained = TRUE,
+      is_loose = logical(length(theta)),
+      is_logistic = rows$logistic,
+      version = format_version
+    )
+    with_members(structure(c(pool, estimate), class = c("hmppm", "mppm")), parts, maps)
+  }
+  list(
+    rows = rows,
+    columns = pooled_columns(pool),
+    with_theta = with_theta,
+    blocks = function(folds) {
+      cluster <- as.integer(spec$cluster %||% seq_along(parts))
+      check_folds(list(fold = (cluster[rows$member] - 1) %% folds + 1, is_inner = TRUE), rows)
+    },
+    moments = function(theta, last) {
+      moments <- known_moments(pooled_moments(with_theta(theta), fine = TRUE), length(theta))
+      between <- if (!is.null(spec$cluster)) list(cluster_spread(with_theta(last), maps))
+      list(hessian = moments$hessian, variances = c(list(moments$variance), between))
+    },
+    refit = function(is_chosen) refit_pooled(pool, is_chosen)
+  )
+}
+
+# The variance of the score, from the clusters' own scores about their mean.
+cluster_spread <- function(fit, maps) {
+  of_cluster <- function(k) {
+    sum_vectors(of_members(fit, "score")[k], maps[k], fit$spec$weights[k], seq_along(fit$theta))
+  }
+  scores <- do.call(rbind, lapply(split(seq_along(maps), fit$spec$cluster), of_cluster))
+  nrow(scores) * cov(scores)
+}
+
+pooled_assign <- function(pool) {
+  attr(settle_pooled_trend(pool$model$trend, pool$model$variables, pool$spec)$columns, "assign")
+}
+
+pooled_columns <- function(pool) {
+  model <- pool$model
+  constants <- c("marks", names(Filter(function(v) is.factor(v) || is.logical(v), model$variables)))
+  shown <- Find(Negate(is_poisson), model$interactions) %||% Poisson()
+  groups <- pair_groups(shown)[model$modifier$columns$statistic]
+  trend <- trend_columns(model$trend, pooled_assign(pool), constants)
+  is_interaction <- seq_along(model$labels) %in% model$interaction_at
+  trend <- lapply(trend, `[`, order(model$trend_at))
+  join_column_facts(trend, groups[order(model$interaction_at)], is_interaction, model$labels)
+}
+
+refit_pooled <- function(pool, is_chosen) {
+  model <- pool$model
+  statistic <- model$modifier$columns$statistic
+  is_used <- seq_len(max(model$sizes)) %in% statistic[is_chosen[model$interaction_at]]
+  reduced <- lapply(model$interactions, reduce_interaction, is_used)
+  interactions <- lapply(reduced, `[[`, "interaction")
+  terms <- kept_terms(pooled_assign(pool), is_chosen[model$trend_at])
+  arguments <- pool$spec$arguments
+  arguments$rbord <- model$rbord
+  arguments$interaction <- if (is.hyperframe(arguments$interaction)) {
+    do.call(hyperframe, setNames(list(interactions[model$which]), names(pool$spec$interactions)))
+  } else {
+    Find(Negate(is_poisson), interactions) %||% Poisson()
+  }
+  arguments$method <- pool$spec$settings$method
+  lost <- attr(model$trend$terms, "term.labels")[terms$lost]
+  if (length(lost)) {
+    arguments$formula <- update.formula(arguments$formula, paste(c("~ .", lost), collapse = " - "))
+  }
+  spec <- pooled_spec(arguments, pool$spec$study)
+  spec$seeds <- pool$spec$seeds
+  is_kept <- replace(is_chosen, model$trend_at, terms$is_kept)
+  is_kept[model$interaction_at] <- reduced[[which.max(model$sizes)]]$is_kept[statistic]
+  list(fit = fit_pooled(spec), is_kept = is_kept)
+}
