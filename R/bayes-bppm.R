@@ -33,14 +33,25 @@
 #' approximate, and its noise widens the posterior if `inner` is small.
 #'
 #' One iteration makes a joint proposal for the coefficients once for each of them, then one for
-#' each irregular parameter, and one for all together. With [voronoi()] it also moves two centres,
-#' changes two heights, and adds or removes a tile four times. Proposals adapt during warm-up only.
+#' each irregular parameter, and one for all together. Proposals adapt during warm-up only.
+#'
+#' With [voronoi()], the exchange algorithm also makes one *leap*: up to some hundreds of moves of
+#' the tiles under a tempered pseudolikelihood, whose end the true likelihood accepts or rejects. A
+#' chain that passes from the new trend to the old takes most of the noise out of that decision (the
+#' bridging of Murray and others). Neither step changes the posterior. `"importance"` instead moves
+#' two centres, changes two heights, and adds or removes a tile four times, as Bognar does.
+#'
+#' @section The length of a run:
+#' Unless `iter` is given, the chains go on until every R-hat is below 1.05 and every effective
+#' sample size is 400, or until `max.iter`. With [voronoi()] that is asked of the activity at nine
+#' fixed places too, but not of the number of tiles.
 #'
 #' @param formula A formula with the point pattern on its left, as for [ppm()].
 #' @param interaction An interaction, such as `Strauss(0.1)` or a [Hybrid()].
 #' @param priors A named list of priors, such as [prior_normal()].
 #' @param chains The number of chains. They run on threads, or on the `future` plan if one is set.
 #' @param iter The iterations of each chain, warm-up included.
+#' @param max.iter The iterations at which a run stops though it has not mixed.
 #' @param warmup The first iterations, which tune the proposals and are not kept.
 #' @param method `"exchange"` or `"importance"`.
 #' @param ... Not used.
@@ -84,8 +95,10 @@ bppm <- function(
   likelihood = TRUE,
   dimyx = 128,
   verbose = TRUE,
-  coords = NULL
+  coords = NULL,
+  max.iter = if (missing(iter)) 10 * iter else iter
 ) {
+  force(max.iter)
   check_unused(list(...))
   if (!inherits(formula, "formula") || length(formula) != 3) {
     abort_argument(formula, "formula", "a formula with a point pattern on its left, such as X ~ 1")
@@ -99,6 +112,7 @@ bppm <- function(
     priors = priors,
     chains = check_count(chains, "chains", least = 1, most = 1e4),
     iter = iter,
+    max.iter = check_count(max.iter, "max.iter", least = iter, most = most_draws),
     warmup = check_count(warmup, "warmup", most = iter - 1),
     method = check_choice(method, "method", c("exchange", "importance")),
     start = start,
@@ -124,7 +138,27 @@ bppm <- function(
     chains = lapply(states, function(state) list(state = state)),
     version = format_version
   )
-  run_posterior(structure(fit, class = "bppm"), grid, iter, verbose)
+  run_until_mixed(structure(fit, class = "bppm"), grid, iter, verbose)
+}
+
+# The effective sample size at which a run stops by itself.
+wanted_draws <- 400
+
+run_until_mixed <- function(fit, grid, iter, verbose) {
+  settings <- fit$settings
+  most <- max(iter, min(settings$max.iter %||% iter, most_draws %/% settings$chains))
+  repeat {
+    fit <- run_posterior(fit, grid, iter, verbose)
+    summary <- summarise_posterior(fit, 0.95)
+    shortfall <- mixing_shortfall(summary)
+    if (shortfall <= 1 || iter >= most) {
+      break
+    }
+    kept <- (iter - settings$warmup) * min(3, max(1.25, 1.1 * shortfall))
+    iter <- min(most, settings$warmup + 100 * ceiling(kept / 100))
+  }
+  warn_about_posterior(summary)
+  fit
 }
 
 most_draws <- 1e7
@@ -136,6 +170,18 @@ inner_settings <- function(settings, n) {
     inner_steps = settings$inner %||% ((1000 + 40 * n) * if (is_exchange) 1 else 8),
     tunes_steps = is.null(settings$inner)
   )
+}
+
+# A chain in format 1 has made no leaps.
+with_leaps <- function(state) {
+  if (is.null(state$leap_moves)) {
+    state[c("leap_moves", "proposed", "accepted")] <- list(
+      100,
+      c(state$proposed, 0),
+      c(state$accepted, 0)
+    )
+  }
+  state
 }
 
 # Takes every chain on to `iter` iterations in all.
@@ -158,7 +204,7 @@ run_posterior <- function(fit, grid, iter, verbose) {
     most_events = memory_limit() / 128
   )
   label <- if (check_flag(verbose, "verbose")) "Sampling"
-  states <- lapply(fit$chains, `[[`, "state")
+  states <- lapply(fit$chains, function(chain) with_leaps(chain$state))
   runs <- map_shares(length(states), function(k) {
     run_core(core_posterior, c(request, list(states = states[k])), label)
   })
@@ -173,7 +219,6 @@ run_posterior <- function(fit, grid, iter, verbose) {
   }
   fit$chains <- Map(extend, fit$chains, runs)
   fit$settings$iter <- iter
-  warn_about_posterior(summarise_posterior(fit, 0.95))
   fit
 }
 
@@ -188,7 +233,9 @@ update.bppm <- function(object, formula = NULL, ..., more = NULL, verbose = TRUE
     check_unused(c(changes, if (!is.null(formula)) list(formula = formula)))
     more <- check_count(more, "more", least = 1, most = most_draws)
     grid <- suppressWarnings(bayes_grid(object$model$spec, object$settings$dimyx))
-    return(run_posterior(object, grid, object$settings$iter + more, verbose))
+    fit <- run_posterior(object, grid, object$settings$iter + more, verbose)
+    warn_about_posterior(summarise_posterior(fit, 0.95))
+    return(fit)
   }
   spec <- object$model$spec
   old <- formula(object)
@@ -204,7 +251,9 @@ update.bppm <- function(object, formula = NULL, ..., more = NULL, verbose = TRUE
   }
   arguments <- c(object$settings, list(interaction = spec$interaction, verbose = verbose))
   if ("iter" %in% names(changes)) {
-    arguments$warmup <- NULL
+    arguments[c("warmup", "max.iter")] <- NULL
+  } else {
+    arguments$max.iter <- max(arguments$max.iter, arguments$iter)
   }
   arguments[names(changes)] <- changes
   arguments$data <- data[!duplicated(names(data))]

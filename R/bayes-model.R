@@ -26,7 +26,6 @@ new_bayes_model <- function(spec, grid, partition, priors, start) {
   model <- list(
     spec = spec,
     trend = grid$trend,
-    partition = settle_partition(partition, spec$X),
     interaction = interaction,
     irregular = irregular,
     priors = priors,
@@ -35,7 +34,8 @@ new_bayes_model <- function(spec, grid, partition, priors, start) {
     order = coefficient_order(grid, length(coefficient_names(interaction))),
     start = check_starts(start, priors)
   )
-  with_starting_values(model, grid, closest)
+  model <- with_starting_values(model, grid, closest)
+  c(model, list(partition = settle_partition(partition, model$guess[[1]])))
 }
 
 # The `given` priors or the defaults, cut to the signs at which the model exists.

@@ -38,6 +38,19 @@ prior_poisson <- function(mean) {
   new_prior("poisson", 1, Inf, mean = mean)
 }
 
+#' @rdname prior_uniform
+#' @param meanlog,sdlog The mean and standard deviation of the logarithm.
+#' @export
+prior_lognormal <- function(meanlog = 0, sdlog = 1) {
+  meanlog <- check_number(meanlog, "meanlog")
+  new_prior("lognormal", 0, Inf, meanlog = meanlog, sdlog = check_positive(sdlog, "sdlog"))
+}
+
+# The prior of a log-normal parameter's logarithm.
+log_prior <- function(prior) {
+  new_prior("normal", log(prior$lower), log(prior$upper), mean = prior$meanlog, sd = prior$sdlog)
+}
+
 most_tiles <- 1000
 
 new_prior <- function(family, lower, upper, ...) {
@@ -52,9 +65,11 @@ format.hprior <- function(x, ...) {
     x$family,
     uniform = call(x$lower, x$upper),
     poisson = paste0("poisson(", format(x$mean), "), at least 1"),
-    normal = paste0(
-      call(x$mean, x$sd),
-      if (x$lower > -Inf) paste(", at least", format_values(x$lower)),
+    paste0(
+      if (x$family == "normal") call(x$mean, x$sd) else call(x$meanlog, x$sdlog),
+      if (x$lower > if (x$family == "normal") -Inf else 0) {
+        paste(", at least", format_values(x$lower))
+      },
       if (x$upper < Inf) paste(", at most", format_values(x$upper))
     )
   )
@@ -99,6 +114,9 @@ prior_quantile <- function(prior, p) {
   if (prior$family == "poisson") {
     return(pmax(1, qpois(p, prior$mean)))
   }
+  if (prior$family == "lognormal") {
+    return(exp(prior_quantile(log_prior(prior), p)))
+  }
   tails <- normal_tails(prior)
   beyond <- if (tails$sign > 0) 1 - p else p
   z <- qnorm(tails$outer + log1p(-beyond * tails$share), log.p = TRUE)
@@ -117,6 +135,8 @@ core_prior <- function(prior) {
   if (prior$family == "normal") {
     tails <- normal_tails(prior)
     prior$log_peak <- dnorm(0, sd = prior$sd, log = TRUE) - tails$outer - log(tails$share)
+  } else if (prior$family == "lognormal") {
+    prior$log_peak <- core_prior(log_prior(prior))$log_peak
   }
   unclass(prior)
 }

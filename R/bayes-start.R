@@ -108,10 +108,11 @@ first_state <- function(number, model, inner) {
       walks = lapply(blocks, walk),
       centre_scale = 0.5,
       height_scale = 0.3,
+      leap_moves = 100,
       level_mean = 0,
       level_sd = Inf,
-      proposed = numeric(length(blocks) + 4),
-      accepted = numeric(length(blocks) + 4)
+      proposed = numeric(length(blocks) + 5),
+      accepted = numeric(length(blocks) + 5)
     ),
     inner,
     list(perfect_draws = 0, failures = 0, inner_runs = 0, survival = 0)

@@ -12,7 +12,8 @@
 #' @param level The probability in each interval.
 #' @param ... Not used.
 #' @return `summary()` gives a list with the data frame `table`, the vector `acceptance` and the
-#'   flag `exact`. `coef()` gives the posterior means, and `vcov()` the covariances.
+#'   flag `exact`; and with [voronoi()], the mixing of the `activity` at nine places.
+#'   `coef()` gives the posterior means, and `vcov()` the covariances.
 #' @examples
 #' fit <- bppm(japanesepines ~ x, chains = 2)
 #' summary(fit)
@@ -37,14 +38,16 @@ posterior_faults <- function(summary) {
   table <- summary$table
   is_fixed <- rownames(table) == "tiles" & table$sd == 0
   is_good <- table$rhat <= 1.05 & pmin(table$ess_bulk, table$ess_tail, na.rm = TRUE) >= 100
-  poor <- rownames(table)[!(is_good | is_fixed) %in% TRUE]
+  poor <- paste0("`", rownames(table), "`")[!(is_good | is_fixed) %in% TRUE]
+  places <- summary$activity
+  poor <- c(poor, if (!isTRUE(all(places$rhat <= 1.05 & places$ess_bulk >= 100))) "the activity")
   # From the share of the data left at the checkpoint to that left when the chain is first used.
   is_forgetful <- summary$survival^(if (summary$method == "importance") 4 else 2) <= 0.05
   faults <- list(
     mixing = c(
       paste0(
         "The chains have mixed poorly for ",
-        backticked(poor),
+        enumerate(poor),
         ": R-hat is above 1.05, or the effective sample size below 100."
       ),
       "Continue them with update(fit, more = 2000), or start again with a longer warm-up."
@@ -55,6 +58,42 @@ posterior_faults <- function(summary) {
     )
   )
   faults[c(length(poor) > 0, !is_forgetful)]
+}
+
+# By about what factor the draws fall short of having mixed well.
+mixing_shortfall <- function(summary) {
+  table <- summary$table[rownames(summary$table) != "tiles", ]
+  rhat <- c(table$rhat, summary$activity$rhat)
+  sizes <- c(table$ess_bulk, summary$activity$ess_bulk, 4 * table$ess_tail)
+  max(0, wanted_draws / sizes, 2 * (rhat >= 1.05), if (anyNA(rhat)) 2, na.rm = TRUE)
+}
+
+# With a partition, how well the activity has mixed at fixed places.
+activity_mixing <- function(fit) {
+  if (is.null(fit$model$partition)) {
+    return(NULL)
+  }
+  window <- Window(fit$model$spec$X)
+  shares <- expand.grid(x = c(1, 3, 5) / 6, y = c(1, 3, 5) / 6)
+  places <- Map(
+    function(share, range) range[1] + share * diff(range),
+    shares,
+    list(window$xrange, window$yrange)
+  )
+  # In an irregular window, data points stand in for the places outside it.
+  places <- take_sites(places, is_inside(places, window))
+  X <- fit$model$spec$X
+  places <- join_sites(places, take_sites(X, round(seq(1, X$n, length.out = 9 - length(places$x)))))
+  draws <- activity_of_draws(fit, spaced_draws(fit, NULL))(places)
+  measure <- function(f) {
+    suppressWarnings(apply(draws, 2, function(v) f(matrix(v, ncol = length(fit$chains)))))
+  }
+  data.frame(
+    places,
+    mean = colMeans(draws),
+    rhat = measure(posterior::rhat),
+    ess_bulk = measure(posterior::ess_bulk)
+  )
 }
 
 # One row for each draw, chain after chain, in the sampler's own coordinates.
@@ -111,7 +150,8 @@ summarise_posterior <- function(fit, level) {
   for (measure in c("rhat", "ess_bulk", "ess_tail")) {
     table[[measure]] <- suppressWarnings(apply(draws, 3, getExportedValue("posterior", measure)))
   }
-  total <- function(field) Reduce(`+`, lapply(fit$chains, function(chain) chain$state[[field]]))
+  states <- lapply(fit$chains, function(chain) with_leaps(chain$state))
+  total <- function(field) Reduce(`+`, lapply(states, `[[`, field))
   acceptance <- setNames(total("accepted") / total("proposed"), move_names(fit))
   structure(
     class = "summary.bppm",
@@ -119,6 +159,7 @@ summarise_posterior <- function(fit, level) {
       heading = posterior_heading(fit),
       priors = c(unclass(fit$model$partition), fit$model$priors),
       table = table,
+      activity = activity_mixing(fit),
       level = level,
       acceptance = acceptance[!is.na(acceptance)],
       updates = sum(total("proposed")),
@@ -145,7 +186,7 @@ move_names <- function(fit) {
     }
   }
   walks <- vapply(fit$chains[[1]]$state$walks, name_walk, "")
-  c(walks, "move centre", "change height", "add tile", "remove tile")
+  c(walks, "move centre", "change height", "add tile", "remove tile", "leap")
 }
 
 posterior_heading <- function(fit) {
@@ -205,6 +246,10 @@ print.summary.bppm <- function(x, ..., digits = 3) {
   table$rhat <- sprintf("%.2f", table$rhat)
   table[c("ess_bulk", "ess_tail")] <- round(table[c("ess_bulk", "ess_tail")])
   print(table, digits = digits)
+  if (!is.null(x$activity)) {
+    text <- "The activity at nine places has rhat at most %.2f, and ess_bulk at least %.0f.\n"
+    cat(sprintf(text, max(x$activity$rhat), min(x$activity$ess_bulk)))
+  }
   if (length(x$acceptance)) {
     cat("\nAcceptance rates:\n")
     print(round(x$acceptance, 2))

@@ -5,8 +5,9 @@
 #' window a priori, and the heights independent.
 #'
 #' @param tiles The prior of the number of tiles.
-#' @param height The prior of a tile's activity, in points per unit area. The default is uniform
-#'   from 0 to 20 times the data's intensity.
+#' @param height The prior of a tile's activity, in points per unit area. The default is log-normal,
+#'   with `sdlog = 1`, about the constant activity that fits best. A prior that is much wider than
+#'   the heights charges each new tile for that width, and so suppresses tiles.
 #' @return A description of the trend. It must be the whole right side of the formula.
 #' @inherit bppm references
 #' @examples
@@ -35,9 +36,10 @@ read_partition <- function(formula) {
   eval(trend, list(voronoi = voronoi), environment(formula))
 }
 
-settle_partition <- function(partition, X) {
+# `level` is a guess at the log activity.
+settle_partition <- function(partition, level) {
   if (!is.null(partition)) {
-    partition$height <- partition$height %||% prior_uniform(0, signif(20 * X$n / area(X), 2))
+    partition$height <- partition$height %||% prior_lognormal(round(level, 1), 1)
   }
   partition
 }

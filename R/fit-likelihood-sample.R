@@ -99,7 +99,11 @@ pilot_length <- function(request, settings, brackets) {
 core_pixels <- function(model, matrix = model$design$matrix) {
   c(
     core_raster(model$grid, NULL),
-    list(columns = length(model$grid$xcol), design = core_matrix(matrix), offset = model$design$offset)
+    list(
+      columns = length(model$grid$xcol),
+      design = core_matrix(matrix),
+      offset = model$design$offset
+    )
   )
 }
 

@@ -41,8 +41,8 @@ without_grid_bias <- function(fit) {
   if (length(better) && !anyNA(better)) with_coef(fit, better) else fit
 }
 
-# Small samples bring the coefficients near, and then larger ones pin them down. Each sample's chains
-# go on from the last's.
+# Small samples bring the coefficients near, and then larger ones pin them down. Each sample's
+# chains go on from the last's.
 maximise_likelihood <- function(fit, settings) {
   model <- likelihood_model(valid_start(without_grid_bias(fit)))
   theta <- model$fit$theta
@@ -57,7 +57,10 @@ maximise_likelihood <- function(fit, settings) {
     sample <- sample_statistics(model, theta, pilots$steps, mle_chains, draws, settings, ends)
     ends <- sample$ends
     kept <- join_samples(kept, sample$deviations, size)
-    move <- importance_maximum(kept$deviations, function(delta) is_valid_at(model$fit, theta + delta))
+    move <- importance_maximum(
+      kept$deviations,
+      function(delta) is_valid_at(model$fit, theta + delta)
+    )
     error <- monte_carlo_covariance(kept, move)
     noise <- sqrt(max(diag(error) / diag(move$covariance)))
     if (move$outcome != "far" && !is_checked) {
@@ -72,7 +75,8 @@ maximise_likelihood <- function(fit, settings) {
         pilots$steps <- before
       }
     }
-    if (move$outcome == "boundary" || (move$outcome == "near" && (noise <= tol || !all(pilots$settled)))) {
+    if (move$outcome == "boundary" ||
+        (move$outcome == "near" && (noise <= tol || !all(pilots$settled)))) {
       break
     }
     wanted <- nrow(kept$deviations) / (mle_chains * mle_batches) * (noise / tol)^2

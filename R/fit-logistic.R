@@ -11,8 +11,7 @@ rho_at <- function(rho, marks) if (length(rho) > 1) rho[as.integer(marks)] else 
 
 # The sensitivity, and the variance but for the terms from pairs of data points. Sums over data and
 # dummy points together estimate integrals against lambda + rho.
-logistic_moments <- function(fit) {
-  design <- quadrature_design(fit)
+logistic_moments <- function(fit, design = quadrature_design(fit)) {
   p <- design$lambda / (design$lambda + design$rho)
   list(
     hessian = weighted_square(design$matrix, p * (1 - p)),

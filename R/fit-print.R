@@ -96,7 +96,10 @@ print_notes <- function(fit, se = NULL) {
     if (!is.null(fit$pooled)) "The coefficients come from a fit to many patterns.",
     if (is.null(fit[["penalised"]])) quadrature_note(fit, se),
     if (!is.null(fit[["penalised"]])) {
-      sprintf("The coefficients have a penalty (lambda = %.3g), which errors ignore.", fit$penalised)
+      sprintf(
+        "The coefficients have a penalty (lambda = %.3g), which errors ignore.",
+        fit$penalised
+      )
     },
     if (isTRUE(fit$emended)) "The model was emended to make it valid.",
     if (!fit$attained) {

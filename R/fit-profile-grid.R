@@ -22,14 +22,16 @@ profile_grid <- function(spec, grid, Q, label) {
     candidate <- function(trend, members) list(trend = trend, terms = match(members, pool))
     request <- c(sample, list(terms = grid$pool[pool], trends = rows))
     solutions <- solve_candidates(request, Map(candidate, trend_index, grid$members[batch]), label)
-    results[batch] <- Map(
-      name_solution,
-      solutions,
-      trends[trend_index],
-      rows[trend_index],
-      batch,
-      list(grid)
-    )
+    for (alike in split(seq_along(batch), paste(trend_index, candidate_forms(grid, batch)))) {
+      k <- trend_index[alike[1]]
+      results[batch[alike]] <- name_solutions(
+        solutions[alike],
+        trends[[k]],
+        rows[[k]],
+        batch[alike[1]],
+        grid
+      )
+    }
   }
   results
 }
@@ -51,19 +53,27 @@ profile_rows <- function(trend, sites, used) {
   rows
 }
 
-name_solution <- function(solution, trend, rows, i, grid) {
+# Candidates of one form have the same names for their coefficients.
+candidate_forms <- function(grid, candidates) {
+  form <- function(i) {
+    list(creators(grid$interactions[[i]]), grid$facts$dimension[grid$members[[i]]])
+  }
+  forms <- lapply(candidates, form)
+  match_exactly(forms, forms)
+}
+
+# They have the trend and the form of candidate `i`.
+name_solutions <- function(solutions, trend, rows, i, grid) {
   dimension <- grid$facts$dimension[grid$members[[i]]]
   labels <- c(colnames(trend$design$matrix), coefficient_names(grid$interactions[[i]], dimension))
-  coefficients <- setNames(
-    replace(solution$coefficients, is.nan(solution$coefficients), NA),
-    labels
-  )
   own <- seq_len(ncol(rows$trend))
-  coefficients[own] <- convert_coefficients(trend$trend$to_raw, coefficients[own])
-  list(
-    value = solution$value + criterion_constant(rows),
-    coefficients = coefficients[coefficient_order(trend, sum(dimension))]
-  )
+  order <- coefficient_order(trend, sum(dimension))
+  constant <- criterion_constant(rows)
+  lapply(solutions, function(solution) {
+    theta <- setNames(replace(solution$coefficients, is.nan(solution$coefficients), NA), labels)
+    theta[own] <- convert_coefficients(trend$trend$to_raw, theta[own])
+    list(value = solution$value + constant, coefficients = theta[order])
+  })
 }
 
 # Splits the possible candidates so that each batch needs about `most` columns at most.

@@ -121,7 +121,7 @@ profile_candidates <- function(spec, grid, Q, aic, label) {
     )
   }
   is_beyond_core <- any(
-    unlist(lapply(grid$interactions, is_unbounded)),
+    vapply(grid$pool, function(term) !is.null(kinds[[term$kind]]$columns), NA),
     length(types_of(spec$X)) > 0
   )
   if (any(!is.null(aic), spec$use.gam, is.null(Q), is_weighted(spec$correction), is_beyond_core)) {
@@ -147,26 +147,32 @@ candidate_grid <- function(s, f, spec) {
   for_f <- intersect(names(s), names(formals(f)))
   for_trend <- setdiff(names(s), for_f)
   check_profile_columns(s, f, for_trend, spec$trend)
-  row_of <- function(columns, i) lapply(s[columns], `[[`, i)
-  delayedAssign("closest", closest_pair(spec$X))
-  build <- function(i) {
-    resolve_interaction(
-      as_interaction(do.call(f, row_of(for_f, i)), "the result of f"),
-      closest,
-      spec$X
-    )
+  rows_of <- function(columns) {
+    if (length(columns)) .mapply(list, as.list(s)[columns], NULL) else rep(list(list()), nrow(s))
   }
-  interactions <- lapply(seq_len(nrow(s)), build)
-  lapply(interactions, check_dimensions, space_of(spec$X), paste0("`", spec$name, "`"))
-  arguments <- lapply(seq_len(nrow(s)), row_of, columns = for_trend)
-  terms <- lapply(interactions, core_terms, described = TRUE)
-  all_terms <- do.call(c, terms)
-  pool <- unique(all_terms)
+  delayedAssign("closest", closest_pair(spec$X))
+  given <- lapply(rows_of(for_f), function(row) as_interaction(do.call(f, row), "the result of f"))
+  # Candidates share most of their components, so each distinct one is prepared once.
+  parts <- lapply(given, function(x) if (is_hybrid(x)) .subset2(x, "par") else list(x))
+  all_terms <- unlist(parts, recursive = FALSE, use.names = FALSE)
+  distinct <- unique(all_terms)
+  numbers <- split(match_exactly(all_terms, distinct), rep(seq_along(parts), lengths(parts)))
+  prepared <- lapply(distinct, resolve_interaction, closest, spec$X)
+  whole <- list(creator = "Hybrid", par = prepared)
+  check_dimensions(whole, space_of(spec$X), paste0("`", spec$name, "`"))
+  rebuild <- function(x, k) {
+    if (is_hybrid(x)) {
+      `[[<-`(x, "par", `[<-`(.subset2(x, "par"), value = prepared[k]))
+    } else {
+      prepared[[k]]
+    }
+  }
+  interactions <- Map(rebuild, given, numbers)
+  arguments <- rows_of(for_trend)
+  pool <- core_terms(whole, described = TRUE)
   facts <- describe_terms(pool)
-  members <- unname(split(
-    match_exactly(all_terms, pool),
-    factor(rep(seq_along(terms), lengths(terms)), seq_along(terms))
-  ))
+  is_real <- vapply(prepared, .subset2, "", "creator") != "Poisson"
+  members <- lapply(unname(numbers), function(k) cumsum(is_real)[k[is_real[k]]])
   is_broken <- vapply(facts$hard_core, breaks_hard_core, NA, closest)
   list(
     interactions = interactions,
@@ -181,8 +187,11 @@ candidate_grid <- function(s, f, spec) {
 
 # match() compares lists as text, to 15 digits.
 match_exactly <- function(x, table) {
-  key <- function(item) paste(deparse(item, control = "hexNumeric"), collapse = "")
-  match(vapply(x, key, ""), vapply(table, key, ""))
+  places <- utils::hashtab()
+  for (k in rev(seq_along(table))) {
+    utils::sethash(places, table[[k]], k)
+  }
+  vapply(x, function(item) utils::gethash(places, item, NA_integer_), 0L, USE.NAMES = FALSE)
 }
 
 check_profile_columns <- function(s, f, for_trend, trend) {

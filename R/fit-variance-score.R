@@ -1,11 +1,15 @@
 # The sensitivity (`hessian`) and the `variance` of the fit's estimating function.
-score_moments <- function(fit, fine = FALSE, hardcore = TRUE) {
+score_moments <- function(fit, fine = FALSE, hardcore = TRUE, design = quadrature_design(fit)) {
   check_estimated(fit, "The variance")
   if (!is.null(fit$information)) {
     return(list(hessian = fit$information, variance = fit$information))
   }
   delayedAssign("data", data_design(fit))
-  parts <- if (is_logistic(fit)) logistic_moments(fit) else pseudoscore_moments(fit, fine, data)
+  parts <- if (is_logistic(fit)) {
+    logistic_moments(fit, design)
+  } else {
+    pseudoscore_moments(fit, fine, data, design)
+  }
   parts$variance <- parts$variance + dependence_variance(fit, data, hardcore)
   with_estimated(parts, fit)
 }
@@ -27,14 +31,18 @@ sensitivity <- function(fit) {
     (if (is_logistic(fit)) logistic_moments(fit) else pseudoscore_moments(fit, TRUE))$hessian
 }
 
-pseudoscore_moments <- function(fit, fine, data = data_design(fit)) {
+pseudoscore_moments <- function(
+  fit,
+  fine,
+  data = data_design(fit),
+  design = quadrature_design(fit)
+) {
   hessian <- if (has_closed_form(fit$spec)) {
     matrix(length(data_rows(fit)))
   } else if (!fine && !is_poisson(fit$interaction)) {
     weighted_square(data$matrix)
   }
   if (is.null(hessian) || lacks_curvature(fit, hessian)) {
-    design <- quadrature_design(fit)
     hessian <- weighted_square(design$matrix, design$weight * design$lambda)
   }
   list(hessian = hessian, variance = hessian)

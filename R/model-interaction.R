@@ -4,10 +4,10 @@
 new_interaction <- function(creator, ...) {
   # Some of spatstat's functions look only at the first class.
   classes <- c("hinteract", "interact")
-  if ("package:spatstat.model" %in% search() && !is_ours_alone(creator)) {
+  if (any(search() == "package:spatstat.model") && !is_ours_alone(creator)) {
     classes <- rev(classes)
   }
-  structure(list(creator = creator, par = list(...)), class = classes)
+  `class<-`(list(creator = creator, par = list(...)), classes)
 }
 
 is_ours_alone <- function(creator) {
@@ -26,6 +26,9 @@ interaction_title <- function(interaction) {
 
 # Accepts what ppm() accepts: ours, spatstat's, a fit, a constructor with no arguments, or NULL.
 as_interaction <- function(x, arg = "interaction") {
+  if (inherits(x, "hinteract")) {
+    return(x)
+  }
   if (is.function(x) && !any(required_arguments(x))) {
     x <- x()
   }
@@ -75,15 +78,16 @@ with_par <- function(term, par) {
 # Calls the constructor named `creator`, which checks `par`.
 construct <- function(creator, par) do.call(get(creator, topenv()), as.list(par))
 
-is_hybrid <- function(interaction) interaction$creator == "Hybrid"
+# These run for each candidate of a profile, so they avoid the `$` method.
+is_hybrid <- function(interaction) .subset2(interaction, "creator") == "Hybrid"
 
 # The terms that the core sees. Poisson terms contribute nothing, so they are left out.
 components <- function(interaction) {
-  terms <- if (is_hybrid(interaction)) interaction$par else list(interaction)
-  Filter(function(term) term$creator != "Poisson", terms)
+  terms <- if (is_hybrid(interaction)) .subset2(interaction, "par") else list(interaction)
+  terms[vapply(terms, .subset2, "", "creator") != "Poisson"]
 }
 
-creators <- function(interaction) vapply(components(interaction), `[[`, "", "creator")
+creators <- function(interaction) vapply(components(interaction), .subset2, "", "creator")
 
 is_poisson <- function(interaction) length(components(interaction)) == 0
 
@@ -190,7 +194,8 @@ closest_pair <- function(X) {
     return(closest_of(lapply(X$patterns, closest_pair)))
   }
   pair <- run_core(core_closest_pair, list(pattern = as_sites(X)))
-  c(list(n = X$n, extent = 2 * diameter(Frame(Window(X)))), pair)
+  extent <- 2 * sqrt(diff(X$window$xrange)^2 + diff(X$window$yrange)^2)
+  c(list(n = X$n, extent = extent), pair)
 }
 
 closest_of <- function(pairs) {

@@ -18,14 +18,16 @@ Hybrid <- function(...) {
   }
   labels <- names2(parts)
   labels[!nzchar(labels)] <- paste0("HybridComponent", which(!nzchar(labels)))
-  parts <- Map(as_interaction, parts, labels)
-  if (length(parts) == 1) {
-    return(parts[[1]])
+  terms <- NULL
+  for (k in seq_along(parts)) {
+    part <- as_interaction(parts[[k]], labels[k])
+    if (length(parts) == 1) {
+      return(part)
+    }
+    terms <- c(terms, if (is_hybrid(part)) part$par else `names<-`(list(part), labels[k]))
   }
-  flatten <- function(part, label) if (is_hybrid(part)) part$par else setNames(list(part), label)
-  terms <- do.call(c, unname(Map(flatten, parts, labels)))
   hybrid <- new_interaction("Hybrid")
-  hybrid$par <- setNames(terms, make.unique(names(terms)))
+  hybrid$par <- `names<-`(terms, make.unique(names(terms)))
   if (any(is_ours_alone(creators(hybrid)))) {
     class(hybrid) <- c("hinteract", "interact")
   }

@@ -76,7 +76,8 @@ kinds$Ord <- new_kind(
 )
 
 is_unbounded <- function(interaction) {
-  vapply(components(interaction), function(term) !is.null(kinds[[term$creator]]$columns), NA)
+  has_columns <- function(term) !is.null(kinds[[.subset2(term, "creator")]]$columns)
+  vapply(components(interaction), has_columns, NA)
 }
 
 # interaction_columns() for an interaction that has such terms.

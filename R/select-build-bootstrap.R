@@ -14,8 +14,9 @@
 #' @param verbose Whether to show progress.
 #' @param x The result of `bootstrap_search()`.
 #' @param ... Not used.
-#' @return A list of class `search_bootstrap`, with the data frames `terms` and `trend`; `extra`, the
-#'   share of searches with a term that the model lacks; and `searches`, each one's table of terms.
+#' @return A list of class `search_bootstrap`, with the data frames `terms` and `trend`; `extra`,
+#'   the share of searches with a term that the model lacks; and `searches`, each one's table of
+#'   terms.
 #' @examples
 #' set.seed(1)
 #' bootstrap_search(build_hybrid(swedishpines ~ 1, nsim = 19), nboot = 10)
@@ -100,14 +101,20 @@ bootstrap_terms <- function(terms, searches, matches, tails) {
     spread <- if (terms$term[k] != "Hardcore") sd(own$coefficient[is_alike]) else NA
     c(mean(!is.na(own$r)), quantile(radii, tails, na.rm = TRUE, names = FALSE), spread)
   }
-  values <- t(vapply(seq_len(nrow(terms)), of_term, c(found = 0, r.low = 0, r.high = 0, std.error = 0)))
+  values <- t(
+    vapply(seq_len(nrow(terms)), of_term, c(found = 0, r.low = 0, r.high = 0, std.error = 0))
+  )
   cbind(terms, values)
 }
 
 #' @rdname bootstrap_search
 #' @export
 print.search_bootstrap <- function(x, ...) {
-  cat("The whole search, made again on", counted(length(x$searches), "simulated pattern"), fill = TRUE)
+  cat(
+    "The whole search, made again on",
+    counted(length(x$searches), "simulated pattern"),
+    fill = TRUE
+  )
   if (nrow(x$terms)) {
     cat("\nTerms, with ", format(100 * x$level), "% limits for their radii:\n", sep = "")
     print(x$terms, digits = 3, row.names = FALSE)

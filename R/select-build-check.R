@@ -18,7 +18,9 @@ finish_search <- function(problem, model) {
   likely <- if (!is_poisson(fit$interaction)) likelihood_fit(fit, problem)
   second <- if (!is.null(likely)) check_fit(likely, problem)
   if (is.null(second) || (!second$passes && second$deviation > first$deviation)) {
-    return(list(fit = fit, check = first, notes = failure_note(first, !is_poisson(fit$interaction))))
+    return(
+      list(fit = fit, check = first, notes = failure_note(first, !is_poisson(fit$interaction)))
+    )
   }
   notes <- if (!second$passes) failure_note(second, TRUE)
   list(fit = likely, check = second, first_check = first, notes = notes)
@@ -42,7 +44,11 @@ likelihood_fit <- function(fit, problem) {
   fit$spec$method <- fit$spec$arguments$method <- "mle"
   settings <- simulation_settings(fit, problem, "Maximising the likelihood")
   give_up <- function(e) NULL
-  tryCatch(maximise_likelihood(fit, settings), hybridppm_error = give_up, hybridppm_warning = give_up)
+  tryCatch(
+    maximise_likelihood(fit, settings),
+    hybridppm_error = give_up,
+    hybridppm_warning = give_up
+  )
 }
 
 # A model whose chains take thousands of sweeps to settle is not waited for.
@@ -71,7 +77,12 @@ describe_check <- function(check) {
   } else {
     paste("the data leave their global envelope in", enumerate(check$outside))
   }
-  sprintf("its simulations have %s, and %s (p = %s).", sizes, verdict, format(check$p.value, digits = 2))
+  sprintf(
+    "its simulations have %s, and %s (p = %s).",
+    sizes,
+    verdict,
+    format(check$p.value, digits = 2)
+  )
 }
 
 check_fit <- function(fit, problem) {
@@ -86,11 +97,22 @@ check_fit <- function(fit, problem) {
   counts <- vapply(simulated$patterns, function(sites) length(sites$x), 0)
   if (!is.null(simulated$fault)) {
     return(
-      list(passes = FALSE, fault = simulated$fault, deviation = Inf, p.value = NA, counts = counts, observed = length(stage$free$x) + fixed)
+      list(
+        passes = FALSE,
+        fault = simulated$fault,
+        deviation = Inf,
+        p.value = NA,
+        counts = counts,
+        observed = length(stage$free$x) + fixed
+      )
     )
   }
   patterns <- c(list(join_sites(stage$fixed, stage$free)), simulated$patterns)
-  margin <- min(pair_range(fit$interaction), sqrt(area(Window(fit))) / 10, sidelengths(Frame(Window(fit))) / 5)
+  margin <- min(
+    pair_range(fit$interaction),
+    sqrt(area(Window(fit))) / 10,
+    sidelengths(Frame(Window(fit))) / 5
+  )
   check <- global_envelope(patterns, Window(fit), max(problem$radii), margin, settings$level)
   c(check, list(counts = counts, observed = length(patterns[[1]]$x)))
 }
@@ -112,11 +134,18 @@ simulate_for_check <- function(request, nsim, label) {
   }
   pilot <- run_core(core_run_length, c(request, brackets = TRUE), label)
   if (!pilot$settled) {
-    return(list(patterns = list(all), fault = "do not settle, and end where their start leads them"))
+    return(
+      list(patterns = list(all), fault = "do not settle, and end where their start leads them")
+    )
   }
   gap <- ceiling(pilot$steps / 4)
   draws <- ceiling(nsim / check_chains)
-  runs <- run(nsim = check_chains, nburn = pilot$steps, nsave = gap, nrep = pilot$steps + gap * (draws - 1))
+  runs <- run(
+    nsim = check_chains,
+    nburn = pilot$steps,
+    nsave = gap,
+    nrep = pilot$steps + gap * (draws - 1)
+  )
   list(patterns = do.call(c, lapply(runs, function(run) run$saved[-1]))[seq_len(nsim)])
 }
 
@@ -124,7 +153,9 @@ simulate_for_check <- function(request, nsim, label) {
 # square roots make each value's spread nearly constant, and give it a floor where pairs are rare.
 # K and G leave out a `margin`, where the data may feel points that were not mapped.
 global_envelope <- function(patterns, window, rmax, margin, level) {
-  inner <- function(sites) which(if (margin > 0) is_interior(sites, window, margin) else sites$x < Inf)
+  inner <- function(sites) {
+    which(if (margin > 0) is_interior(sites, window, margin) else sites$x < Inf)
+  }
   nearest <- function(sites, rows) {
     if (length(rows) < 2) Inf else nearest_points(sites, take_sites(sites, rows), rows)$first
   }
@@ -132,12 +163,19 @@ global_envelope <- function(patterns, window, rmax, margin, level) {
   n <- max(1, length(rows))
   r <- list(
     K = seq_len(40) / 40 * min(1.5 * rmax, sidelengths(Frame(window)) / 2),
-    G = seq_len(40) / 40 * min(max(quantile(nearest(patterns[[1]], rows), 0.98), rmax / 100), diameter(Frame(window)))
+    G = seq_len(40) / 40 * min(
+      max(quantile(nearest(patterns[[1]], rows), 0.98), rmax / 100),
+      diameter(Frame(window))
+    )
   )
   summarise <- function(sites) {
     rows <- inner(sites)
     X <- as_pattern(take_sites(sites, rows), window)
-    K <- if (X$n > 1) spatstat.explore::Kest(X, r = c(0, r$K), correction = "none")$un[-1] else 0 * r$K
+    K <- if (X$n > 1) {
+      spatstat.explore::Kest(X, r = c(0, r$K), correction = "none")$un[-1]
+    } else {
+      0 * r$K
+    }
     G <- findInterval(r$G, sort(nearest(sites, rows))) / max(1, X$n)
     c(sqrt(length(sites$x)), sqrt(K / pi), asin(sqrt(G)))
   }

@@ -11,7 +11,10 @@ print.hybrid_search <- function(x, ...) {
     logPL = sprintf("%.1f", steps$logPL),
     Model = replace(steps$model, steps$action == "stop", "")
   )
-  lines <- do.call(paste, c(Map(function(column, name) format(c(name, column)), shown, names(shown)), sep = "  "))
+  lines <- do.call(
+    paste,
+    c(Map(function(column, name) format(c(name, column)), shown, names(shown)), sep = "  ")
+  )
   cat(trimws(lines, "right"), "", sep = "\n")
   print(x$fit)
   notes <- c(
@@ -60,7 +63,12 @@ plot_scan <- function(scan, defaults, has_legend, ...) {
   plot_band(r, c(NA, NA), -scan$limit + 0 * r, scan$limit + 0 * r, c(defaults, labels), ...)
   colours <- c("black", grDevices::hcl.colors(length(curves) - 1, "Dark 3"))
   Map(function(curve, col) graphics::lines(curve$r, curve$z, col = col), curves, colours)
-  graphics::mtext(paste("p =", format(scan$p.value, digits = 2)), line = -1.2, adj = 0.98, cex = 0.75)
+  graphics::mtext(
+    paste("p =", format(scan$p.value, digits = 2)),
+    line = -1.2,
+    adj = 0.98,
+    cex = 0.75
+  )
   if (has_legend) {
     corner <- if (max(scan$curves$z) > -min(scan$curves$z)) "bottomleft" else "topleft"
     graphics::legend(corner, names(curves), col = colours, lty = 1, bty = "n", cex = 0.75, ncol = 2)

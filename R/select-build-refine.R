@@ -13,18 +13,31 @@ fit_candidates <- function(problem, model, candidates = NULL) {
   request <- list(
     terms = c(shared, if (!is.null(candidates)) core_table(candidates)),
     trends = list(problem$rows),
-    candidates = lapply(extra, function(k) list(trend = 1, terms = c(seq_along(shared), length(shared) + k)))
+    candidates = lapply(
+      extra,
+      function(k) list(trend = 1, terms = c(seq_along(shared), length(shared) + k))
+    )
   )
   label <- if (problem$settings$verbose) "Profiling"
   solutions <- run_core(core_profile, c(problem$sample, request), label)
   judge <- function(solution, k) {
-    terms <- if (is.null(k)) model$terms else list2DF(Map(function(a, b) c(a, b[k]), model$terms, candidates))
+    terms <- if (is.null(k)) {
+      model$terms
+    } else {
+      list2DF(Map(function(a, b) c(a, b[k]), model$terms, candidates))
+    }
     theta <- solution$coefficients
     repels <- utils::tail(theta, nrow(terms)) <= 0
     is_valid <- solution$attained && !anyNA(theta) && all(repels | terms$term %in% attracting_kinds)
     cost <- sum(saturation_costs[1 + repels[!is.na(terms$sat)]])
     merit <- if (is_valid) solution$value - cost else -Inf
-    list(terms = terms, hc = model$hc, theta = replace_na(theta, 0), value = solution$value, merit = merit)
+    list(
+      terms = terms,
+      hc = model$hc,
+      theta = replace_na(theta, 0),
+      value = solution$value,
+      merit = merit
+    )
   }
   Map(judge, solutions, extra)
 }
@@ -59,7 +72,9 @@ best_last_term <- function(problem, rest, best = list(merit = -Inf)) {
   best <- best_addition(problem, rest, with_radii(scores[ranked, ], radius_ratio^(-2:2 / 2)), best)
   for (round in seq_len(8 * (best$merit > -Inf))) {
     last <- utils::tail(best$terms, 1)
-    sats <- profiled_saturations[abs(seq_along(profiled_saturations) - match(last$sat, profiled_saturations)) %in% 1:2]
+    sats <- profiled_saturations[
+      abs(seq_along(profiled_saturations) - match(last$sat, profiled_saturations)) %in% 1:2
+    ]
     nearby <- rbind(
       with_radii(last, radius_ratio^(-6:6 / 6)),
       with_radii(term_table("Geyer", last$r + 0 * sats, sats), radius_ratio^(-1:1 / 3)),
@@ -74,7 +89,12 @@ best_last_term <- function(problem, rest, best = list(merit = -Inf)) {
   step <- log(radius_ratio) / 6
   while (best$merit > -Inf && step > max(1e-3, 2 / problem$spec$X$n)) {
     step <- step / 5
-    best <- best_addition(problem, rest, with_radii(utils::tail(best$terms, 1), exp(step * -4:4)), best)
+    best <- best_addition(
+      problem,
+      rest,
+      with_radii(utils::tail(best$terms, 1), exp(step * -4:4)),
+      best
+    )
   }
   best
 }
@@ -127,10 +147,15 @@ weakest_term <- function(problem, model) {
     parts <- score_moments(fit, fine = TRUE)
     (diag(sandwich(parts, names(fit$theta))) / diag(bread(parts)))[fit$is_interaction][earlier]
   }
-  factor <- tryCatch(suppressWarnings(adjustment(even_fit(problem, model))), hybridppm_error = function(e) 2)
+  factor <- tryCatch(
+    suppressWarnings(adjustment(even_fit(problem, model))),
+    hybridppm_error = function(e) 2
+  )
   chance <- pchisq(deviance / pmin(6, pmax(1.5, factor)), 1, lower.tail = FALSE)
   chance[vapply(smaller, `[[`, 0, "merit") == -Inf] <- 0
-  if (max(chance) > problem$settings$level / 10) list(place = which.max(chance), chance = max(chance))
+  if (max(chance) > problem$settings$level / 10) {
+    list(place = which.max(chance), chance = max(chance))
+  }
 }
 
 # The `model` with a hard core or without, and the `chance` that without one no pair would be closer

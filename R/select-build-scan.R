@@ -73,7 +73,10 @@ scan_candidates <- function(problem) {
   families <- rbind(
     term_table("Strauss", 1),
     if ("Geyer" %in% kinds) term_table("Geyer", 1 + 0 * scanned_saturations, scanned_saturations),
-    term_table(setdiff(kinds, c("Strauss", "Geyer")), rep(1, sum(!kinds %in% c("Strauss", "Geyer"))))
+    term_table(
+      setdiff(kinds, c("Strauss", "Geyer")),
+      rep(1, sum(!kinds %in% c("Strauss", "Geyer")))
+    )
   )
   family <- rep(seq_len(nrow(families)), each = length(problem$radii))
   candidates <- families[family, ]
@@ -82,7 +85,9 @@ scan_candidates <- function(problem) {
 }
 
 core_table <- function(terms) {
-  make <- function(term, r, sat) list(kind = term, par = c(list(r = r), if (!is.na(sat)) list(sat = sat)))
+  make <- function(term, r, sat) {
+    list(kind = term, par = c(list(r = r), if (!is.na(sat)) list(sat = sat)))
+  }
   unname(Map(make, terms$term, terms$r, terms$sat))
 }
 
@@ -90,7 +95,10 @@ scan_request <- function(problem, model, candidates) {
   setting <- problem$replicates
   is_interaction <- seq_along(model$theta) > ncol(setting$basis)
   simulated <- setting$model
-  simulated$fit[c("interaction", "is_interaction")] <- list(model_interaction(model), is_interaction)
+  simulated$fit[c("interaction", "is_interaction")] <- list(
+    model_interaction(model),
+    is_interaction
+  )
   stage <- simulated$stages[[1]]
   c(
     chain_request(simulated, stage, model$theta, list()),
@@ -122,7 +130,9 @@ scan_model <- function(problem, model) {
   label <- if (settings$verbose) paste("Scanning", model_text(model))
   scores <- run_core(core_scan_scores, request, label)
   allowed <- floor(settings$level * (settings$nsim + 1) + 1e-9)
-  for (total in unique(pmin(settings$nsim, c(1, 2, Inf) * max(20, ceiling(1 / settings$level)) - 1))) {
+  for (
+    total in unique(pmin(settings$nsim, c(1, 2, Inf) * max(20, ceiling(1 / settings$level)) - 1))
+  ) {
     scores <- c(scores, scan_replicates(request, length(scores):total, label))
     z <- standardise_scores(do.call(cbind, scores)[candidates$is_wanted, , drop = FALSE])
     largest <- apply(abs(z), 2, max)

@@ -9,7 +9,8 @@
 #' 2. It scans for the missing component, by the pseudo-score of each kind of term at each radius
 #'    and saturation. The p-value compares the largest score with those of `nsim` simulations of the
 #'    model, each fitted again. If it is above `level`, the search stops. A
-#'    plain verdict takes fewer simulations, so a p-value of `level` may stand for a far smaller one.
+#'    plain verdict takes fewer simulations, so a p-value of `level` may stand for a far smaller
+#'    one.
 #' 3. It adds the valid term that raises the pseudolikelihood most.
 #' 4. It profiles each term's kind, radius and saturation in turn, until none changes.
 #' 5. It drops an earlier term whose adjusted deviance has a p-value above `level / 10`, and goes

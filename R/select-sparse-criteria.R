@@ -17,11 +17,13 @@ composite_bic <- function(problem, path, is_free) {
   entered <- entered[order(!is_free[entered], -rowSums(is_active)[entered])]
   entered <- utils::head(entered, sum(is_free) + most_weighed)
   shares <- usual
-  parts <- problem$moments(path$theta[, generous], path$theta[, ncol(path$theta)])
+  parts <- problem$moments(path$refits[, generous], path$refits[, ncol(is_active)])
   shares[entered] <- do.call(pmax, lapply(parts$variances, trace_shares, parts$hessian, entered))
   bearing <- column_sums(scale_rows(map_entries(rows$design, as.logical), rows$count))
   is_unknown <- !is.finite(shares) | (is_interaction & bearing < fewest_bearing)
-  df <- colSums(is_active * ifelse(is_unknown, usual, pmax(ifelse(is_interaction, 1, 0.25), shares)))
+  df <- colSums(
+    is_active * ifelse(is_unknown, usual, pmax(ifelse(is_interaction, 1, 0.25), shares))
+  )
   data.frame(df, criterion = df * log(sum(rows$count)) - 2 * path$refitted)
 }
 
@@ -65,8 +67,8 @@ fold_worker <- function(request, blocks, lambda) {
   function(numbers) lapply(numbers, of_fold)
 }
 
-# The `fold` of each site, from blocks of the frame, and whether it `is_inner`: so far from the other
-# blocks that it has no neighbour in them. A block is at least eight such margins wide.
+# The `fold` of each site, from blocks of the frame, and whether it `is_inner`: so far from the
+# other blocks that it has no neighbour in them. A block is at least eight such margins wide.
 spatial_folds <- function(sites, frame, margin, folds) {
   sides <- sidelengths(frame)
   side <- min(max(sqrt(prod(sides)) / folds, 8 * margin), sqrt(prod(sides) / folds))
@@ -74,7 +76,10 @@ spatial_folds <- function(sites, frame, margin, folds) {
   along <- function(at, range, count) {
     place <- (at - range[1]) / diff(range) * count
     cell <- pmin(count - 1, floor(place))
-    gaps <- pmin(ifelse(cell > 0, place - cell, Inf), ifelse(cell < count - 1, cell + 1 - place, Inf))
+    gaps <- pmin(
+      ifelse(cell > 0, place - cell, Inf),
+      ifelse(cell < count - 1, cell + 1 - place, Inf)
+    )
     list(cell = cell, is_inner = gaps >= min(1 / 8, margin * count / diff(range)))
   }
   x <- along(sites$x, frame$xrange, counts[1])

@@ -3,7 +3,11 @@
 print.sparse_ppm <- function(x, ...) {
   is_penalised <- !is.na(x$penalty$group)
   row <- x$table[x$chosen, ]
-  name <- c(lasso = "Lasso", adaptive = "Adaptive lasso", group = "Group lasso")[[x$settings$penalty]]
+  name <- c(
+    lasso = "Lasso",
+    adaptive = "Adaptive lasso",
+    group = "Group lasso"
+  )[[x$settings$penalty]]
   by <- c(bic = "composite BIC", cv = "cross-validation")[[x$settings$criterion]]
   lines <- c(
     paste0(
@@ -90,7 +94,13 @@ plot.sparse_ppm <- function(x, ...) {
   # The first models are far worse than the rest, and would hide the minimum.
   excess <- x$table$criterion[shown] - min(x$table$criterion)
   title <- c(bic = "Composite BIC", cv = "Deviance left out")[[x$settings$criterion]]
-  curve <- list(x = lambda, y = 1 + excess, type = "s", ylab = "1 + excess over the least", main = title)
+  curve <- list(
+    x = lambda,
+    y = 1 + excess,
+    type = "s",
+    ylab = "1 + excess over the least",
+    main = title
+  )
   call_with_defaults(graphics::plot.default, c(replace(frame, "log", "xy"), curve), ...)
   graphics::abline(v = x$lambda[x$chosen], lty = 3)
   invisible(x)

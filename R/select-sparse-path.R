@@ -1,5 +1,5 @@
-# Penalties and their paths. In the core a penalty multiplies the whole log pseudolikelihood's
-# scale, so its lambda is n times the user's.
+# Penalties and their paths. The core does not divide the log pseudolikelihood by n, so its lambda
+# is n times the user's.
 
 # The core's request for the `rows`, with every coefficient that is not free held at 0.
 path_request <- function(rows, is_free, label) {
@@ -23,8 +23,8 @@ path_request <- function(rows, is_free, label) {
   )
 }
 
-# A penalty has each coefficient's `scale` and the `number` and `label` of its group, which are NA if
-# it is free; each group's `weight`; and the `origin`, which is the fit of the free coefficients.
+# A penalty has each coefficient's `scale` and the `number` and `label` of its group, which are NA
+# if it is free; each group's `weight`; and the `origin`, which is the fit of the free coefficients.
 new_penalty <- function(origin, is_free, group, scale) {
   label <- replace(group, is_free, NA)
   number <- match(label, unique(label[!is_free]))
@@ -38,7 +38,13 @@ new_penalty <- function(origin, is_free, group, scale) {
     )
   }
   weight <- ifelse(sizes > 0, sqrt(sizes), Inf)
-  list(origin = origin, label = label, number = number, weight = weight, scale = ifelse(is_usable, scale, 1))
+  list(
+    origin = origin,
+    label = label,
+    number = number,
+    weight = weight,
+    scale = ifelse(is_usable, scale, 1)
+  )
 }
 
 choose_penalty <- function(request, group, settings) {
@@ -69,7 +75,8 @@ with_penalty <- function(request, penalty, alpha) {
   request
 }
 
-# The core's lambda at which the first group enters. A ridge has none, so it is given a little lasso.
+# The core's lambda at which the first group enters. A ridge has none, so it is given a little
+# lasso.
 largest_lambda <- function(penalty, alpha, score = penalty$origin$score) {
   is_penalised <- !is.na(penalty$number)
   pull <- sqrt(rowsum((score / penalty$scale)[is_penalised]^2, penalty$number[is_penalised]))
@@ -84,9 +91,14 @@ default_lambdas <- function(penalty, settings, n) {
   exp(seq(log(top), log(min(top / 20, max(noise, top * 1e-6))), length.out = settings$nlambda)) / n
 }
 
-# A matrix `theta` with a column for each lambda, and for each its `value` and that when `refitted`.
+# The matrices `theta` and `refits`, with a column for each lambda; and their `value` and
+# `refitted`.
 follow_path <- function(request, lambda, refits = FALSE) {
-  path <- run_core(core_path, c(replace(request, "refits", refits), list(lambda = lambda)), request$label)
+  path <- run_core(
+    core_path,
+    c(replace(request, "refits", refits), list(lambda = lambda)),
+    request$label
+  )
   if (!path$converged) {
     warn(
       "not_converged",
@@ -94,7 +106,7 @@ follow_path <- function(request, lambda, refits = FALSE) {
       hint = "Drop some, or use `alpha` below 1."
     )
   }
-  path$theta <- matrix(path$theta, ncol = length(lambda))
+  path[c("theta", "refits")] <- lapply(path[c("theta", "refits")], matrix, ncol = length(lambda))
   path
 }
 
@@ -116,7 +128,9 @@ improve_by_net <- function(fit, settings) {
   factors <- if (settings$adaptive) 1 / abs(replace_na(fit$theta[!is_free], 0)) else 1
   factors <- pmin(pmax(factors, 1e-6), 1e15)
   penalty$weight <- penalty$weight * unname(factors) / mean(factors)
-  lambda <- settings$lambda %||% (max(largest_lambda(penalty, settings$alpha)) / total * 1e-4^(0:99 / 99))
+  lambda <- settings$lambda %||% (
+    max(largest_lambda(penalty, settings$alpha)) / total * 1e-4^(0:99 / 99)
+  )
   path <- follow_path(with_penalty(request, penalty, settings$alpha), total * lambda)
   sizes <- colSums(path$theta[!is_free, , drop = FALSE] != 0)
   best <- which.min(sizes * log(nobs(fit)) - 2 * path$value)

@@ -12,7 +12,9 @@ single_problem <- function(spec, has_method) {
   spec$arguments$qbord <- spec$qbord <- time_border(spec, describe_interaction(interaction))
   spec$arguments$forcefit <- spec$forcefit <- TRUE
   model <- unsolved_fit(spec, interaction)
-  rows <- design_rows(model)
+  make_room(4 * length(model$Q$w), max(nlevels(spec$X$marks), min(length(model$theta), 10)))
+  design <- quadrature_design(model)
+  rows <- design_rows(model, design)
   with_theta <- function(theta) replace(model, "theta", list(setNames(theta, names(model$theta))))
   list(
     rows = rows,
@@ -23,7 +25,8 @@ single_problem <- function(spec, has_method) {
       check_folds(spatial_folds(sites, Frame(Window(model)), pair_range(interaction), folds), rows)
     },
     moments = function(theta, last) {
-      parts <- known_moments(score_moments(with_theta(theta), fine = TRUE), length(theta))
+      design$lambda <- exp(linear_predictor(design, theta))
+      parts <- known_moments(score_moments(with_theta(theta), TRUE, TRUE, design), length(theta))
       list(hessian = parts$hessian, variances = list(parts$variance))
     },
     refit = function(is_chosen) refit_single(model, is_chosen)
@@ -80,9 +83,7 @@ unsolved_fit <- function(spec, interaction) {
 }
 
 # A fit's regression, without the rows at which the intensity is 0. `sites` are those that remain.
-design_rows <- function(fit) {
-  fit$theta[] <- 0
-  design <- quadrature_design(fit)
+design_rows <- function(fit, design = quadrature_design(fit)) {
   logistic <- is_logistic(fit)
   rows <- list(
     design = design$matrix,
@@ -102,7 +103,12 @@ possible_rows <- function(rows) {
 
 single_columns <- function(model) {
   columns <- trend_columns(model$first_order, model$assign, "marks")
-  join_column_facts(columns, pair_groups(model$interaction), model$is_interaction, names(model$theta))
+  join_column_facts(
+    columns,
+    pair_groups(model$interaction),
+    model$is_interaction,
+    names(model$theta)
+  )
 }
 
 # A column is an intercept if its term has only the `constants` among its variables.
@@ -115,7 +121,10 @@ trend_columns <- function(trend, assign, constants) {
 join_column_facts <- function(trend, groups, is_interaction, labels) {
   list(
     is_interaction = is_interaction,
-    is_intercept = setNames(replace(logical(length(labels)), !is_interaction, trend$is_intercept), labels),
+    is_intercept = setNames(
+      replace(logical(length(labels)), !is_interaction, trend$is_intercept),
+      labels
+    ),
     group = replace(replace(labels, !is_interaction, trend$group), is_interaction, groups)
   )
 }
@@ -148,8 +157,14 @@ kept_terms <- function(assign, is_chosen) {
 
 pooled_problem <- function(formula, interaction, dots, name) {
   check_unused(dots[!names(dots) %in% pooled_arguments])
-  arguments <- lapply(formals(mppm)[setdiff(pooled_arguments, c("formula", "data"))], eval, topenv())
-  arguments[c("formula", "interaction", "name", names(dots))] <- c(list(formula, interaction, name), dots)
+  arguments <- lapply(
+    formals(mppm)[setdiff(pooled_arguments, c("formula", "data"))],
+    eval,
+    topenv()
+  )
+  arguments[
+    c("formula", "interaction", "name", names(dots))
+  ] <- c(list(formula, interaction, name), dots)
   spec <- pooled_spec(arguments)
   wants_grid <- length(c(arguments$nd, arguments$eps, unlist(spec$study$schemes))) > 0
   if (is.null(arguments$method) && !wants_grid && !spec$has_by_type) {

@@ -8,7 +8,10 @@ reduce_interaction <- function(interaction, is_chosen) {
   }
   reduced <- Map(reduce_term, terms, split_coefficients(interaction, is_chosen))
   kept <- do.call(c, lapply(reduced, `[[`, "terms"))
-  list(interaction = combine_terms(kept), is_kept = unlist(lapply(reduced, `[[`, "is_kept"), use.names = FALSE))
+  list(
+    interaction = combine_terms(kept),
+    is_kept = unlist(lapply(reduced, `[[`, "is_kept"), use.names = FALSE)
+  )
 }
 
 reduce_term <- function(term, is_chosen) {
@@ -51,7 +54,10 @@ reduce_lift <- function(term, is_chosen) {
     cores <- vapply(lift$bases, function(base) hard_core_of(base)$par$hc %||% NA_real_, 0)
     cores <- block_matrix(lift, replace(cores[block_bases(lift)], -dropped, NA))
     if (length(dropped) && !all(is.na(cores))) {
-      terms$cores <- ByType(Hardcore(max(cores, na.rm = TRUE)), hc = pmax(cores, t(cores), na.rm = TRUE))
+      terms$cores <- ByType(
+        Hardcore(max(cores, na.rm = TRUE)),
+        hc = pmax(cores, t(cores), na.rm = TRUE)
+      )
     }
   }
   list(terms = terms, is_kept = !block %in% dropped)

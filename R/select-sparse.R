@@ -22,10 +22,10 @@
 #' @section The choice:
 #' Each model on the path is judged by its fit *without* the penalty, since that is what `$fit` is.
 #' \describe{
-#'   \item{`"bic"`}{\eqn{-2 \ell + d \log n}, where \eqn{d} is the trace of the score's variance over
-#'     its sensitivity. Both come from one generous model on the path. A coefficient that fewer than
-#'     ten points bear on counts as 2, as a pair's does in a Poisson pattern. With `cluster`, the
-#'     variance between clusters counts where it is the larger.}
+#'   \item{`"bic"`}{\eqn{-2 \ell + d \log n}, where \eqn{d} is the trace of the score's variance
+#'     over its sensitivity. Both come from one generous model on the path. A coefficient that fewer
+#'     than ten points bear on counts as 2, as a pair's does in a Poisson pattern. With `cluster`,
+#'     the variance between clusters counts where it is the larger.}
 #'   \item{`"cv"`}{The deviance on blocks of the window that were left out, less their borders. The
 #'     smallest model within a standard error of the best is taken. Among replicates the blocks are
 #'     the clusters, or else the patterns.}
@@ -48,8 +48,8 @@
 #' @param penalise.trend Whether the trend's terms may be dropped. By default they may only if there
 #'   is no interaction.
 #' @param lambda For `sparse_ppm()`, the values of the penalty. By default `nlambda` of them fall
-#'   evenly in logarithm, from the first that admits a coefficient to one that admits mere noise. For
-#'   the methods, a value whose nearest on the path is used.
+#'   evenly in logarithm, from the first that admits a coefficient to one that admits mere noise.
+#'   For the methods, a value whose nearest on the path is used.
 #' @param nlambda The length of the default path.
 #' @param alpha The lasso's share of the penalty. Less than 1 gives an elastic net.
 #' @param standardize If `FALSE`, every `scale` is 1.
@@ -66,8 +66,8 @@
 #'   `coef()` gives the penalised coefficients of the whole model. `predict()` uses `$fit`, or with
 #'   `lambda` the penalised coefficients. [pair_table()] lists every pair, with 0 for those dropped.
 #' @references Rajala, T., Murrell, D. J. and Olhede, S. C. (2018). Detecting multivariate
-#'   interactions in spatial point patterns with Gibbs models and variable selection. *Journal of the
-#'   Royal Statistical Society, Series C* 67, 1237-1273.
+#'   interactions in spatial point patterns with Gibbs models and variable selection. *Journal of
+#'   the Royal Statistical Society, Series C* 67, 1237-1273.
 #' @seealso [build_hybrid()] to choose radii.
 #' @examples
 #' chosen <- sparse_ppm(lansing ~ marks, ByType(Geyer(0.03, 2)))
@@ -105,7 +105,8 @@ sparse_ppm <- function(
   )
   dots <- as.list(match.call(expand.dots = FALSE)$...)
   check_named_list(dots, "...")
-  is_pooled <- "by" %in% names(dots) || ("data" %in% names(dots) && is.hyperframe(...elt(match("data", names(dots)))))
+  is_pooled <- "by" %in% names(dots) ||
+    ("data" %in% names(dots) && is.hyperframe(...elt(match("data", names(dots)))))
   problem <- if (is_pooled) {
     pooled_problem(formula, interaction, list(...), expression_name(dots$data))
   } else {
@@ -155,7 +156,11 @@ select_on_path <- function(problem, settings) {
   lambda <- settings$lambda %||% default_lambdas(penalty, settings, n)
   request <- with_penalty(request, penalty, settings$alpha)
   path <- follow_path(request, n * lambda, refits = settings$criterion == "bic")
-  table <- data.frame(lambda, nonzero = colSums(path$theta[!is_free, , drop = FALSE] != 0), logPL = path$value)
+  table <- data.frame(
+    lambda,
+    nonzero = colSums(path$theta[!is_free, , drop = FALSE] != 0),
+    logPL = path$value
+  )
   table <- cbind(table, switch(
     settings$criterion,
     bic = composite_bic(problem, path, is_free),
@@ -164,7 +169,9 @@ select_on_path <- function(problem, settings) {
   best <- which.min(table$criterion)
   limit <- table$criterion[best] + (table$std.error %||% 0)
   first <- which(table$criterion <= limit)[1]
-  chosen <- max(which(table$criterion == table$criterion[first] & table$nonzero == table$nonzero[first]))
+  chosen <- max(
+    which(table$criterion == table$criterion[first] & table$nonzero == table$nonzero[first])
+  )
   model <- problem$with_theta(path$theta[, chosen])
   refit <- problem$refit(is_free | coef(model) != 0)
   structure(
@@ -175,7 +182,12 @@ select_on_path <- function(problem, settings) {
       path = reported_path(model, path$theta),
       table = table,
       chosen = chosen,
-      penalty = data.frame(group = penalty$label, scale = penalty$scale, weight = penalty$weight[penalty$number], row.names = make.unique(names(model$theta))),
+      penalty = data.frame(
+        group = penalty$label,
+        scale = penalty$scale,
+        weight = penalty$weight[penalty$number],
+        row.names = make.unique(names(model$theta))
+      ),
       is_kept = refit$is_kept,
       is_interaction = columns$is_interaction,
       model = model,

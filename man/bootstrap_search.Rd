@@ -23,8 +23,9 @@ bootstrap_search(object, nboot = 99, level = 0.95, verbose = TRUE)
 \item{...}{Not used.}
 }
 \value{
-A list of class \code{search_bootstrap}, with the data frames \code{terms} and \code{trend}; \code{extra}, the
-share of searches with a term that the model lacks; and \code{searches}, each one's table of terms.
+A list of class \code{search_bootstrap}, with the data frames \code{terms} and \code{trend}; \code{extra},
+the share of searches with a term that the model lacks; and \code{searches}, each one's table of
+terms.
 }
 \description{
 A parametric bootstrap of \code{\link[=build_hybrid]{build_hybrid()}}: it simulates the chosen model, and runs the whole

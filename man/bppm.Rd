@@ -22,7 +22,8 @@ bppm(
   likelihood = TRUE,
   dimyx = 128,
   verbose = TRUE,
-  coords = NULL
+  coords = NULL,
+  max.iter = if (missing(iter)) 10 * iter else iter
 )
 
 \method{update}{bppm}(object, formula = NULL, ..., more = NULL, verbose = TRUE)
@@ -60,6 +61,8 @@ data points have gone by half way (by a sixteenth of the way for \code{"importan
 They subdivide the pixels of an image covariate. At the data, the trend is exact.}
 
 \item{verbose}{Whether to show a progress bar.}
+
+\item{max.iter}{The iterations at which a run stops though it has not mixed.}
 
 \item{object}{A posterior.}
 
@@ -107,8 +110,20 @@ of that chain is burn-in, and then states \eqn{2n + 20} steps apart are weighed.
 approximate, and its noise widens the posterior if \code{inner} is small.
 
 One iteration makes a joint proposal for the coefficients once for each of them, then one for
-each irregular parameter, and one for all together. With \code{\link[=voronoi]{voronoi()}} it also moves two centres,
-changes two heights, and adds or removes a tile four times. Proposals adapt during warm-up only.
+each irregular parameter, and one for all together. Proposals adapt during warm-up only.
+
+With \code{\link[=voronoi]{voronoi()}}, the exchange algorithm also makes one \emph{leap}: up to some hundreds of moves of
+the tiles under a tempered pseudolikelihood, whose end the true likelihood accepts or rejects. A
+chain that passes from the new trend to the old takes most of the noise out of that decision (the
+bridging of Murray and others). Neither step changes the posterior. \code{"importance"} instead moves
+two centres, changes two heights, and adds or removes a tile four times, as Bognar does.
+}
+
+\section{The length of a run}{
+
+Unless \code{iter} is given, the chains go on until every R-hat is below 1.05 and every effective
+sample size is 400, or until \code{max.iter}. With \code{\link[=voronoi]{voronoi()}} that is asked of the activity at nine
+fixed places too, but not of the number of tiles.
 }
 
 \examples{

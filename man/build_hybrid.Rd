@@ -92,7 +92,9 @@ others, 2013, section 6.4), and then checks that its simulations look like the d
 below \code{level / 5}. That is judged again whenever the model changes.
 \item It scans for the missing component, by the pseudo-score of each kind of term at each radius
 and saturation. The p-value compares the largest score with those of \code{nsim} simulations of the
-model, each fitted again. If it is above \code{level}, the search stops.
+model, each fitted again. If it is above \code{level}, the search stops. A
+plain verdict takes fewer simulations, so a p-value of \code{level} may stand for a far smaller
+one.
 \item It adds the valid term that raises the pseudolikelihood most.
 \item It profiles each term's kind, radius and saturation in turn, until none changes.
 \item It drops an earlier term whose adjusted deviance has a p-value above \code{level / 10}, and goes
@@ -107,7 +109,8 @@ points with all the weight, and the fit is by \code{method = "converged"}.
 \section{The check}{
 
 The fit is simulated \code{nsim} times. One global envelope then compares the data's number of points,
-K function and G function with the simulations'. If they disagree, the model is fitted by
+K function and G function with the simulations'. Those two leave out the window's rim.
+If they disagree, the model is fitted by
 \code{method = "mle"} and checked again. If it still fails, there is a warning. A failure often means
 that the trend is too simple, or that the clusters are larger than \code{rmax}.
 }

@@ -4,6 +4,7 @@
 \alias{prior_uniform}
 \alias{prior_normal}
 \alias{prior_poisson}
+\alias{prior_lognormal}
 \title{Prior distributions}
 \usage{
 prior_uniform(lower, upper)
@@ -11,11 +12,15 @@ prior_uniform(lower, upper)
 prior_normal(mean = 0, sd = 1, lower = -Inf, upper = Inf)
 
 prior_poisson(mean)
+
+prior_lognormal(meanlog = 0, sdlog = 1)
 }
 \arguments{
 \item{lower, upper}{The limits of the distribution.}
 
 \item{mean, sd}{The mean and standard deviation, before truncation to the limits.}
+
+\item{meanlog, sdlog}{The mean and standard deviation of the logarithm.}
 }
 \value{
 A prior (class \code{hprior}).

@@ -38,8 +38,8 @@ sparse_ppm(
 those of the fit's method. For \code{plot()}, graphical parameters.}
 
 \item{lambda}{For \code{sparse_ppm()}, the values of the penalty. By default \code{nlambda} of them fall
-evenly in logarithm, from the first that admits a coefficient to one that admits mere noise. For
-the methods, a value whose nearest on the path is used.}
+evenly in logarithm, from the first that admits a coefficient to one that admits mere noise.
+For the methods, a value whose nearest on the path is used.}
 
 \item{formula, interaction}{As for \code{\link[=ppm]{ppm()}}, or for \code{\link[=mppm]{mppm()}} if \code{data} is a hyperframe or \code{by} is
 given.}
@@ -100,10 +100,10 @@ is one without the grid's bias: \code{"logi"} with types, and otherwise \code{"c
 
 Each model on the path is judged by its fit \emph{without} the penalty, since that is what \verb{$fit} is.
 \describe{
-\item{\code{"bic"}}{\eqn{-2 \ell + d \log n}, where \eqn{d} is the trace of the score's variance over
-its sensitivity. Both come from one generous model on the path. A coefficient that fewer than
-ten points bear on counts as 2, as a pair's does in a Poisson pattern. With \code{cluster}, the
-variance between clusters counts where it is the larger.}
+\item{\code{"bic"}}{\eqn{-2 \ell + d \log n}, where \eqn{d} is the trace of the score's variance
+over its sensitivity. Both come from one generous model on the path. A coefficient that fewer
+than ten points bear on counts as 2, as a pair's does in a Poisson pattern. With \code{cluster},
+the variance between clusters counts where it is the larger.}
 \item{\code{"cv"}}{The deviance on blocks of the window that were left out, less their borders. The
 smallest model within a standard error of the best is taken. Among replicates the blocks are
 the clusters, or else the patterns.}
@@ -128,8 +128,8 @@ plot(pair_table(chosen))
 }
 \references{
 Rajala, T., Murrell, D. J. and Olhede, S. C. (2018). Detecting multivariate
-interactions in spatial point patterns with Gibbs models and variable selection. \emph{Journal of the
-Royal Statistical Society, Series C} 67, 1237-1273.
+interactions in spatial point patterns with Gibbs models and variable selection. \emph{Journal of
+the Royal Statistical Society, Series C} 67, 1237-1273.
 }
 \seealso{
 \code{\link[=build_hybrid]{build_hybrid()}} to choose radii.

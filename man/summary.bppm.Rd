@@ -21,7 +21,8 @@
 }
 \value{
 \code{summary()} gives a list with the data frame \code{table}, the vector \code{acceptance} and the
-flag \code{exact}. \code{coef()} gives the posterior means, and \code{vcov()} the covariances.
+flag \code{exact}; and with \code{\link[=voronoi]{voronoi()}}, the mixing of the \code{activity} at nine places.
+\code{coef()} gives the posterior means, and \code{vcov()} the covariances.
 }
 \description{
 \code{summary()} gives each variable's mean, standard deviation and central interval, with the

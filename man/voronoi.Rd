@@ -9,8 +9,9 @@ voronoi(tiles = prior_poisson(5), height = NULL)
 \arguments{
 \item{tiles}{The prior of the number of tiles.}
 
-\item{height}{The prior of a tile's activity, in points per unit area. The default is uniform
-from 0 to 20 times the data's intensity.}
+\item{height}{The prior of a tile's activity, in points per unit area. The default is log-normal,
+with \code{sdlog = 1}, about the constant activity that fits best. A prior that is much wider than
+the heights charges each new tile for that width, and so suppresses tiles.}
 }
 \value{
 A description of the trend. It must be the whole right side of the formula.

@@ -39,5 +39,5 @@ report(
   "The study: 100 times, draw and profile 41 radii",
   seconds(function() study(function() rperfect(paper_model()), profilepl, our_hybrid)),
   seconds(function() study(their_draw, their_profile, their_hybrid)),
-  20
+  60
 )

@@ -1,7 +1,7 @@
 # Simulation-based calibration of bppm() (Talts et al., 2018). If parameters come from the prior and
 # data from the model, the rank of each true value among posterior draws is uniform.
 #
-# Usage: Rscript calibration.R [replicates]
+# Usage: Rscript calibration.R [replicates] [voronoi] [perfect] [inner] [importance]
 
 suppressMessages(library(hybridppm))
 
@@ -38,23 +38,59 @@ calibration_ranks <- function(thin, ...) {
   colSums(sweep(draws, 2, truth, "<"))
 }
 
+# The same for a Voronoi trend. Its parameters are the number of tiles and the activity at two
+# places.
+partition_ranks <- function(thin) {
+  window <- owin(c(-0.5, 0.5), c(-0.3, 0.3))
+  count <- qpois(runif(1, dpois(0, 2), 1), 2)
+  centres <- ppp(runif(count, -0.5, 0.5), runif(count, -0.3, 0.3), window = window)
+  heights <- rlnorm(count, 4.3, 0.5)
+  activity <- function(x, y) {
+    heights[nncross(ppp(x, y, window = window, check = FALSE), centres, what = "which")]
+  }
+  places <- data.frame(x = c(-0.3, 0.2), y = c(0, 0.1))
+  truth <- c(runif(2, c(-1.5, 0.04), c(0, 0.08)), count, activity(places$x, places$y))
+  par <- list(beta = 1, gamma = exp(truth[1]), r = truth[2])
+  fit <- bppm(
+    Q ~ voronoi(prior_poisson(2), prior_lognormal(4.3, 0.5)),
+    Strauss(0.06),
+    calibration_priors[c("Interaction", "r")],
+    data = list(Q = rperfect(list(cif = "strauss", par = par, trend = activity, w = window))),
+    chains = 1,
+    iter = 100 + 19 * thin,
+    warmup = 100,
+    verbose = FALSE
+  )
+  draws <- unclass(posterior::as_draws_matrix(fit))[, c("Interaction", "r", "tiles")]
+  draws <- cbind(draws, predict(fit, places, summary = FALSE))[thin * (1:19), ]
+  colnames(draws)[4:5] <- c("first place", "second place")
+  # Ties in the number of tiles fall at random.
+  ties <- colSums(sweep(draws, 2, truth, "=="))
+  colSums(sweep(draws, 2, truth, "<")) + floor(runif(5) * (ties + 1))
+}
+
 # For each parameter, the p-value of a chi-squared test that its ranks are uniform.
 calibration_test <- function(ranks, bins) {
   apply(ranks, 1, function(rank) chisq.test(tabulate(rank %/% (20 / bins) + 1, bins))$p.value)
 }
 
 if (sys.nframe() == 0) {
-  replicates <- as.numeric(c(commandArgs(TRUE), 1000)[1])
-  settings <- list(
-    "perfect draws" = list(),
-    "inner chain" = list(perfect = FALSE),
-    importance = list(method = "importance")
+  source(system.file("validation", "common.R", package = "hybridppm"))
+  arguments <- commandArgs(TRUE)
+  # Each chain is too short to pass alone, but its thinned draws are nearly independent.
+  studies <- list(
+    voronoi = function() partition_ranks(12),
+    perfect = function() calibration_ranks(30),
+    inner = function() calibration_ranks(30, perfect = FALSE),
+    importance = function() calibration_ranks(30, method = "importance")
   )
-  set.seed(1)
-  test <- function(setting) {
-    # Each chain is too short to pass alone, but its thinned draws are nearly independent.
-    ranks <- suppressWarnings(replicate(replicates, do.call(calibration_ranks, c(30, setting))))
-    calibration_test(ranks, 10)
+  for (name in if (length(arguments) > 1) arguments[-1] else names(studies)) {
+    set.seed(1)
+    ranks <- replicates(
+      as.numeric(c(arguments, 1000)[1]),
+      function() list(suppressWarnings(studies[[name]]()))
+    )
+    cat("\n", name, "\n", sep = "")
+    print(round(calibration_test(sapply(ranks, unlist), 10), 3))
   }
-  print(round(t(vapply(settings, test, numeric(5))), 3))
 }

@@ -8,13 +8,19 @@ hybrids <- list(
   Poisson = list(cif = "poisson", par = list(beta = 500), sign = numeric(), r = numeric()),
   `Repel, then attract` = list(
     cif = c("strauss", "geyer"),
-    par = list(list(beta = 260, gamma = 0.3, r = 0.02), list(beta = 1, gamma = 1.6, r = 0.04, sat = 2)),
+    par = list(
+      list(beta = 260, gamma = 0.3, r = 0.02),
+      list(beta = 1, gamma = 1.6, r = 0.04, sat = 2)
+    ),
     sign = c(-1, 1),
     r = c(0.02, 0.04)
   ),
   `Attract, then repel` = list(
     cif = c("geyer", "strauss"),
-    par = list(list(beta = 1100, gamma = 2, r = 0.015, sat = 1), list(beta = 1, gamma = 0.7, r = 0.05)),
+    par = list(
+      list(beta = 1100, gamma = 2, r = 0.015, sat = 1),
+      list(beta = 1, gamma = 0.7, r = 0.05)
+    ),
     sign = c(1, -1),
     r = c(0.015, 0.05)
   ),
@@ -34,7 +40,8 @@ search_once <- function(truth) {
   extra <- nrow(terms) - length(truth$r)
   list(
     points = npoints(X),
-    is_right = all(as.logical(Map(has_scale, truth$sign, truth$r))) && extra <= (length(truth$r) > 0),
+    is_right = all(as.logical(Map(has_scale, truth$sign, truth$r))) &&
+      extra <= (length(truth$r) > 0),
     has_extra = extra > 0,
     passes = found$check$passes
   )
@@ -42,7 +49,10 @@ search_once <- function(truth) {
 
 share <- function(runs, name) mean(vapply(runs, function(run) as.double(run[[name]]), 0))
 
-print_heading("build_hybrid", c("Truth", "Points", "Runs", "Right", "An extra term", "Passes its check"))
+print_heading(
+  "build_hybrid",
+  c("Truth", "Points", "Runs", "Right", "An extra term", "Passes its check")
+)
 for (name in names(hybrids)) {
   runs <- replicates(if (name == "Poisson") 200 else 60, function() search_once(hybrids[[name]]))
   percents <- round(100 * vapply(c("is_right", "has_extra", "passes"), share, 0, runs = runs))
@@ -87,7 +97,10 @@ print_heading("sparse_ppm", c("Penalty", "Criterion", "Runs", "Found, of 10", "F
 runs <- replicates(30, select_once)
 for (k in seq_along(settings)) {
   means <- vapply(c("found", "false"), share, 0, runs = lapply(runs, `[[`, k))
-  print_row(c(unlist(settings[[k]]), length(runs), sprintf("%.1f", means)), means[1] >= 9 && means[2] <= 2)
+  print_row(
+    c(unlist(settings[[k]]), length(runs), sprintf("%.1f", means)),
+    means[1] >= 9 && means[2] <= 2
+  )
 }
 
 finish()

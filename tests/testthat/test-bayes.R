@@ -228,3 +228,50 @@ test_that("every kind of interaction can be sampled, with any irregular paramete
     expect_s3_class(suppressWarnings(simulate(fit, drop = TRUE, nrep = 1000)), "ppp")
   }
 })
+
+test_that("leaps and their bridges give the posterior that single moves do", {
+  set.seed(1)
+  X <- rperfect(strauss_model(150, 0.3, 0.06, trend = function(x, y) ifelse(x < 0.5, 1, 0.25)))
+  trend <- X ~ voronoi(prior_poisson(2), prior_lognormal(4.5, 0.7))
+  priors <- list(Interaction = prior_uniform(-1.3, -1.1))
+  at <- data.frame(x = c(0.2, 0.5, 0.8), y = 0.5)
+  leaping <- quiet_bppm(trend, Strauss(0.06), priors, iter = 2500, warmup = 300)
+  single <- quiet_bppm(
+    trend,
+    Strauss(0.06),
+    priors,
+    iter = 1200,
+    warmup = 200,
+    method = "importance"
+  )
+  variables <- function(fit) {
+    places <- asplit(log(predict(fit, at, summary = FALSE)), 2)
+    c(lapply(places, matrix, ncol = 2), list(draws_of(fit, "tiles")))
+  }
+  compare <- function(a, b) {
+    error <- sqrt(posterior::mcse_mean(a)^2 + posterior::mcse_mean(b)^2)
+    expect_lt(abs(mean(a) - mean(b)), 4 * error)
+  }
+  Map(compare, variables(leaping), variables(single))
+  expect_gt(summary(leaping)$acceptance[["leap"]], 0.2)
+})
+
+test_that("a run goes on until it has mixed, unless its length is given", {
+  set.seed(1)
+  run <- function(...) quiet_bppm(japanesepines ~ voronoi(), chains = 1, warmup = 1700, ...)
+  mixed <- summary(run())
+  expect_gte(min(mixed$activity$ess_bulk), 400)
+  expect_equal(run(iter = 2000)$settings$iter, 2000)
+  expect_equal(run(max.iter = 2050)$settings$iter, 2050)
+  expect_output(print(mixed), "activity at nine places")
+})
+
+test_that("a log-normal prior is returned, and can be cut", {
+  set.seed(1)
+  priors <- list(r = prior_lognormal(-3, 0.4))
+  fit <- quiet_bppm(cells ~ 1, Strauss(0.05), priors, likelihood = FALSE, iter = 6000)
+  expect_posterior_moments(log(draws_of(fit, "r")), -3, 0.4)
+  cut <- truncate_prior(priors$r, "r", 0, exp(-3), "")
+  expect_equal(prior_quantile(cut, 0.5), qlnorm(0.25, -3, 0.4))
+  expect_equal(format(priors$r), "lognormal(-3, 0.4)")
+})

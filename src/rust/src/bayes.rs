@@ -16,6 +16,11 @@ fn prior(prior: &Request) -> Result<Prior> {
     Ok(match prior.text("family")?.as_str() {
         "poisson" => Prior::Poisson { mean: mean? },
         "uniform" => Prior::uniform(support[0], support[1]),
+        "lognormal" => {
+            let [mean, sd, log_peak] =
+                ["meanlog", "sdlog", "log_peak"].map(|name| prior.number(name));
+            Prior::LogNormal { mean: mean?, sd: sd?, support, log_peak: log_peak? }
+        }
         _ => {
             let (sd, log_peak) = (prior.number("sd")?, prior.number("log_peak")?);
             Prior::Normal { mean: mean?, sd, support, log_peak }
@@ -78,6 +83,7 @@ fn sampler(state: &Request, most_events: usize) -> Result<Sampler> {
         draw: Draw { values: state.numbers("values")?, partition },
         walks: state.parts("walks")?.iter().map(walk).collect::<Result<_>>()?,
         tile_scales: [state.number("centre_scale")?, state.number("height_scale")?],
+        leap_moves: state.number("leap_moves")?,
         auxiliary: Auxiliary {
             tries_perfect: state.flag("tries_perfect")?,
             inner_steps: state.number("inner_steps")?,
@@ -114,6 +120,7 @@ fn state(sampler: Sampler) -> Result<List> {
         walks = List::from_values(sampler.walks.into_iter().map(walk)),
         centre_scale = sampler.tile_scales[0],
         height_scale = sampler.tile_scales[1],
+        leap_moves = sampler.leap_moves,
         level_mean = sampler.screen.mean,
         level_sd = sampler.screen.sd,
         tries_perfect = auxiliary.tries_perfect,

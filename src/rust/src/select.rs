@@ -75,9 +75,11 @@ fn core_path(request: List) -> List {
         let points =
             with_path(request, |path| job::run(request, |job| path.run(lambdas, job.monitor)))?;
         let theta = joined(points.iter().map(|point| &point.theta[..]), "path")?;
+        let refits = joined(points.iter().map(|point| &point.refit[..]), "path")?;
         let each = |part: fn(&PathPoint) -> f64| points.iter().map(part).collect_robj();
         Ok(list!(
             theta = convert::vector(theta.into_iter())?,
+            refits = convert::vector(refits.into_iter())?,
             value = each(|point| point.log_pseudolikelihood),
             refitted = each(|point| point.refitted),
             converged = points.iter().all(|point| point.is_converged)

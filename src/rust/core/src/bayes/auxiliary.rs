@@ -8,7 +8,9 @@ use super::Model;
 use super::model::Candidate;
 use super::surface::with_activity;
 use crate::geometry::Site;
-use crate::simulate::{Chain, Control, Process, Random, draw_within, next_hint, usual_past};
+use crate::simulate::{
+    Chain, Control, Process, Random, bridge, draw_within, next_hint, usual_past,
+};
 use crate::{Monitor, Result};
 
 /// In warm-up, a perfect draw may look back this many times further than is usual...
@@ -24,6 +26,8 @@ const REST: u32 = 32;
 const TOLERATED_FAILURES: f64 = 0.02;
 /// After this many failures beyond the warm-up, no more are tried.
 const MOST_FAILURES: f64 = 20.0;
+/// In lifetimes of a point.
+const LONGEST_BRIDGE: f64 = 40.0;
 /// The share of the data points that an inner chain should still hold at its checkpoint.
 const SURVIVORS: f64 = 0.02;
 
@@ -63,6 +67,8 @@ pub(super) struct Update<'a> {
     pub old: &'a Candidate,
     pub new: &'a Candidate,
     pub is_warming: bool,
+    /// If only the trend changes and that by much, the model's Var(N) / E(N).
+    pub leap: Option<f64>,
     pub monitor: &'a Monitor,
 }
 
@@ -73,6 +79,20 @@ impl Update<'_> {
 
     fn changes_trend(&self) -> bool {
         !Rc::ptr_eq(&self.old.surface, &self.new.surface)
+    }
+
+    /// [`Self::trend_contrast`], averaged as a chain passes from the new trend to the old. Its
+    /// length follows the contrast's variance, and is the same for the reverse move.
+    fn bridged_contrast(&self, sites: &[Site], dispersion: f64, rng: &mut Random) -> Result<f64> {
+        let contrast = |site: Site| self.old.surface.at(site) - self.new.surface.at(site);
+        let variance =
+            dispersion * self.model.data.iter().map(|&site| contrast(site).powi(2)).sum::<f64>();
+        with_activity(&[&self.old.surface, &self.new.surface], &self.model.window, |activity| {
+            let lifetime = 2.0 * activity.total().max(self.model.data.len() as f64);
+            let steps = (lifetime * variance.min(LONGEST_BRIDGE)) as u64;
+            let process = Process { activity, potential: &self.new.potential };
+            bridge(&process, contrast, (sites, steps), rng, self.monitor)
+        })
     }
 
     /// The trend's part of log(f_old / f_new) at a pattern.
@@ -115,6 +135,9 @@ impl Auxiliary {
             chain.run_to(steps, monitor)?;
             chain.sites()
         })?;
+        if let Some(dispersion) = update.leap {
+            return update.bridged_contrast(&sites, dispersion, rng);
+        }
         let [before, after] = match update.changes_interaction() {
             true => model.energies([&old.potential, &new.potential], &sites, monitor)?,
             false => [0.0; 2],

@@ -2,6 +2,7 @@
 //! for a ratio of two constants by simulating from the model.
 
 mod auxiliary;
+mod guide;
 mod model;
 mod partition;
 mod prior;

@@ -11,6 +11,13 @@ pub enum Prior {
     Poisson {
         mean: f64,
     },
+    /// The logarithm is normal. `support` is on the parameter's own scale.
+    LogNormal {
+        mean: f64,
+        sd: f64,
+        support: [f64; 2],
+        log_peak: f64,
+    },
 }
 
 impl Prior {
@@ -27,6 +34,12 @@ impl Prior {
                     log_peak - ((x - mean) / sd).powi(2) / 2.0
                 } else {
                     f64::NEG_INFINITY
+                }
+            }
+            Self::LogNormal { mean, sd, support: [lower, upper], log_peak } => {
+                match x > 0.0 && (lower..=upper).contains(&x) {
+                    true => log_peak - ((x.ln() - mean) / sd).powi(2) / 2.0 - x.ln(),
+                    false => f64::NEG_INFINITY,
                 }
             }
             Self::Poisson { mean } => (1..=x as u64).map(|k| (mean / k as f64).ln()).sum(),

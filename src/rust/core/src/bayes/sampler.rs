@@ -4,10 +4,11 @@ use rand::RngExt;
 use rayon::prelude::*;
 
 use super::auxiliary::Update;
+use super::guide::Guide;
 use super::model::Candidate;
 use super::partition::TileMove;
 use super::walk::tune;
-use super::{Auxiliary, Draw, Method, Model, Screen, Trend, Walk};
+use super::{Auxiliary, Draw, Method, Model, Screen, Trend, Voronoi, Walk};
 use crate::error::ensure;
 use crate::memory::{account, reserve};
 use crate::simulate::{Control, Random, stream};
@@ -15,6 +16,11 @@ use crate::{Error, Monitor, Result};
 
 /// For moving a centre, and for changing a height.
 const LARGEST_TILE_SCALE: f64 = 3.0;
+/// Limits on the mean number of tile moves in one leap, and the share of leaps that should succeed.
+const LEAP_MOVES: [f64; 2] = [2.0, 400.0];
+const LEAP_TARGET: f64 = 0.35;
+const TILE_MOVES: [TileMove; 4] =
+    [TileMove::Centre, TileMove::Height, TileMove::Add, TileMove::Remove];
 
 #[derive(Debug, Clone, Copy)]
 pub struct Schedule {
@@ -51,9 +57,12 @@ pub struct Sampler {
     pub walks: Vec<Walk>,
     /// For moving a centre, and for changing a height.
     pub tile_scales: [f64; 2],
+    /// The mean number of tile moves in a leap.
+    pub leap_moves: f64,
     pub auxiliary: Auxiliary,
     pub screen: Screen,
-    /// Since warm-up: for each walk, then for a tile's centre, height, addition and removal.
+    /// Since warm-up: for each walk, then for a tile's centre, height, addition and removal, and
+    /// for a leap.
     pub tallies: Vec<Tally>,
 }
 
@@ -78,7 +87,7 @@ impl<'a> Run<'a> {
         monitor: &'a Monitor,
     ) -> Result<Self> {
         model.check(&sampler.draw)?;
-        ensure(sampler.tallies.len() == sampler.walks.len() + 4, "Each move needs a tally.")?;
+        ensure(sampler.tallies.len() == sampler.walks.len() + 5, "Each move needs a tally.")?;
         let data = if schedule.method.is_some() { &model.data[..] } else { &[] };
         let current = model.candidate(sampler.draw.clone(), None, data, monitor)?;
         let current = current.ok_or_else(|| {
@@ -111,6 +120,7 @@ impl<'a> Run<'a> {
         &mut self,
         kind: usize,
         proposal: Option<(Draw, f64)>,
+        leap: Option<f64>,
         rng: &mut Random,
     ) -> Result<f64> {
         let (model, monitor, is_warming) = (self.model, self.monitor, self.is_warming());
@@ -130,7 +140,8 @@ impl<'a> Run<'a> {
                 log_ratio -= first;
             }
             let (witnesses, control) = (&self.witnesses[..], &self.control);
-            let update = Update { model, witnesses, control, old, new: &new, is_warming, monitor };
+            let update =
+                Update { model, witnesses, control, old, new: &new, is_warming, leap, monitor };
             log_ratio += model.fit(&new) - model.fit(old);
             log_ratio += self.sampler.auxiliary.log_ratio(method, &update, rng)?;
         }
@@ -147,7 +158,7 @@ impl<'a> Run<'a> {
         self.sampler.walks[k].step(&mut draw.values, rng);
         let rise = draw.values[0] - self.current.draw.values[0];
         draw.partition.log_heights.iter_mut().for_each(|height| *height += rise);
-        let chance = self.decide(k, Some((draw, 0.0)), rng)?;
+        let chance = self.decide(k, Some((draw, 0.0)), None, rng)?;
         if self.is_warming() {
             let walk = &mut self.sampler.walks[k];
             let d = walk.coordinates.len();
@@ -164,15 +175,67 @@ impl<'a> Run<'a> {
             let scale = self.sampler.tile_scales.get(kind as usize).copied().unwrap_or(0.0);
             let log_hastings = kind.apply(&mut draw.partition, scale, &self.model.window, rng);
             let tally = self.sampler.walks.len() + kind as usize;
-            let chance = self.decide(tally, log_hastings.map(|h| (draw, h)), rng)?;
-            if self.is_warming()
-                && let Some(scale) = self.sampler.tile_scales.get_mut(kind as usize)
-            {
-                tune(scale, chance, self.schedule.target(1), self.sampler.iteration);
-                *scale = scale.min(LARGEST_TILE_SCALE);
+            let chance = self.decide(tally, log_hastings.map(|h| (draw, h)), None, rng)?;
+            self.tune_tiles(kind, chance);
+        }
+        Ok(())
+    }
+
+    fn tune_tiles(&mut self, kind: TileMove, chance: f64) {
+        if self.is_warming()
+            && let Some(scale) = self.sampler.tile_scales.get_mut(kind as usize)
+        {
+            tune(scale, chance, self.schedule.target(1), self.sampler.iteration);
+            *scale = scale.min(LARGEST_TILE_SCALE);
+        }
+    }
+
+    /// Makes many tile moves under the [`Guide`], each of a random kind so that together they are
+    /// reversible, and proposes their end. That takes one simulation, where each would take its own.
+    fn leap(&mut self, prior: &Voronoi, rng: &mut Random) -> Result<()> {
+        let mut guide = Guide::new(self.model, &self.current.potential)?;
+        let mut draw = self.current.draw.clone();
+        let start = prior.log_density(&draw.partition) + guide.log_likelihood(&draw.partition)?;
+        let (mut here, mut chances) = (start, [[0.0; 2]; 4]);
+        for _ in 0..(self.sampler.leap_moves * rng.random_range(0.5..1.5)).ceil() as usize {
+            self.monitor.check()?;
+            let (kind, mut moved) =
+                (TILE_MOVES[rng.random_range(..4_usize)], draw.partition.clone());
+            let scale = self.sampler.tile_scales.get(kind as usize).copied().unwrap_or(0.0);
+            let scale = scale * rng.random_range(-1.0..1.0_f64).exp();
+            let log_hastings = kind.apply(&mut moved, scale, &self.model.window, rng);
+            let log_prior = log_hastings.map_or(f64::NEG_INFINITY, |_| prior.log_density(&moved));
+            let there = if log_prior.is_finite() {
+                log_prior + guide.log_likelihood(&moved)?
+            } else {
+                log_prior
+            };
+            let log_ratio = there - here + log_hastings.unwrap_or(0.0);
+            let chance = if log_ratio.is_nan() { 0.0 } else { log_ratio.exp().min(1.0) };
+            let tally = &mut self.sampler.tallies[self.sampler.walks.len() + kind as usize];
+            tally.proposed += 1.0;
+            if rng.random::<f64>() < chance {
+                (draw.partition, here) = (moved, there);
+                tally.accepted += 1.0;
+            }
+            chances[kind as usize] =
+                [chances[kind as usize][0] + chance, chances[kind as usize][1] + 1.0];
+        }
+        for (kind, [sum, count]) in
+            TILE_MOVES.into_iter().zip(chances).filter(|pair| pair.1[1] > 0.0)
+        {
+            self.tune_tiles(kind, sum / count);
+        }
+        if draw.partition != self.current.draw.partition {
+            let proposal = Some((draw, start - here));
+            let chance =
+                self.decide(self.sampler.walks.len() + 4, proposal, Some(guide.dispersion), rng)?;
+            if self.is_warming() {
+                tune(&mut self.sampler.leap_moves, chance, LEAP_TARGET, self.sampler.iteration);
+                self.sampler.leap_moves =
+                    self.sampler.leap_moves.clamp(LEAP_MOVES[0], LEAP_MOVES[1]);
             }
         }
-        self.current.draw.values[0] = self.model.level(&self.current);
         Ok(())
     }
 
@@ -184,8 +247,12 @@ impl<'a> Run<'a> {
             let repeats = if k == 0 { self.sampler.walks[0].coordinates.len() } else { 1 };
             (0..repeats).try_for_each(|_| self.walk(k, rng))?;
         }
-        if matches!(self.model.trend, Trend::Voronoi(_)) {
-            (0..2).try_for_each(|_| self.move_tiles(rng))?;
+        if let Trend::Voronoi(prior) = &self.model.trend {
+            match self.schedule.method {
+                Some(Method::Exchange) => self.leap(prior, rng)?,
+                _ => (0..2).try_for_each(|_| self.move_tiles(rng))?,
+            }
+            self.current.draw.values[0] = self.model.level(&self.current);
         }
         if self.is_warming() {
             self.adapt();

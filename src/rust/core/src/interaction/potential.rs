@@ -41,6 +41,8 @@ pub struct Potential {
     steps: Option<Steps>,
     /// With types, those of each ordered pair; or none, if there are no such tables.
     typed_steps: Vec<Steps>,
+    /// Whether each term has limits.
+    is_costly: Vec<bool>,
 }
 
 impl Potential {
@@ -48,8 +50,17 @@ impl Potential {
         ensure(theta.len() == hybrid.dimension(), "Each statistic needs one coefficient.")?;
         ensure(theta.iter().all(|&v| v < f64::INFINITY), "A coefficient is missing or infinite.")?;
         let theta = theta.iter().map(|v| v.max(FORBIDDING)).collect();
-        let mut potential =
-            Self { hybrid, theta, attracting_distance: None, steps: None, typed_steps: Vec::new() };
+        let none = Neighbourhood::of(Site::default(), []);
+        let is_costly =
+            hybrid.terms().map(|(term, _)| term.limits(&none, Effort::None).is_some()).collect();
+        let mut potential = Self {
+            hybrid,
+            theta,
+            attracting_distance: None,
+            steps: None,
+            typed_steps: Vec::new(),
+            is_costly,
+        };
         let distances = potential.trial_distances();
         let attractions =
             potential.pairs().filter_map(|pair| potential.find_attraction(pair, &distances));
@@ -114,30 +125,36 @@ impl Potential {
         }
     }
 
-    /// Whether [`Self::limits`] can be much quicker than [`Self::value`].
+    /// Whether some term has limits that are much quicker than its value.
     pub fn is_costly(&self) -> bool {
-        let none = Neighbourhood::of(Site::default(), []);
-        let has_limits =
-            |(term, _): (&dyn Interaction, _)| term.limits(&none, Effort::None).is_some();
-        self.hybrid.types().is_none() && self.hybrid.terms().any(has_limits)
+        self.hybrid.types().is_none() && self.is_costly.contains(&true)
     }
 
-    /// Limits on [`Self::value`]. With full effort, both are that.
+    /// The part of [`Self::value`] that comes from the other terms.
     #[inline]
-    pub fn limits(&self, near: &Neighbourhood, effort: Effort, t: &mut [f64]) -> [f64; 2] {
-        let mut sums = [self.hybrid.offset(near); 2];
-        if sums[0] == f64::NEG_INFINITY {
-            return sums;
-        }
-        for (term, columns) in self.hybrid.terms() {
-            let (theta, t) = (&self.theta[columns.clone()], &mut t[columns]);
-            let [a, b] = match term.limits(near, effort) {
-                Some(limits) => limits.map(|limit| theta[0] * limit),
-                None => {
-                    term.statistic(near, t);
-                    [theta.iter().zip(t).map(|(theta, t)| theta * *t).sum(); 2]
-                }
+    pub fn cheap_part(&self, near: &Neighbourhood, t: &mut [f64]) -> f64 {
+        self.total(near, t, |t| {
+            for ((term, columns), &is_costly) in self.hybrid.terms().zip(&self.is_costly) {
+                if is_costly { t[columns].fill(0.0) } else { term.statistic(near, &mut t[columns]) }
+            }
+        })
+    }
+
+    /// Limits on [`Self::value`], given its `cheap` part. With full effort, both are the value.
+    #[inline]
+    pub fn limits(&self, near: &Neighbourhood, cheap: f64, effort: Effort) -> [f64; 2] {
+        let mut sums = [cheap; 2];
+        for ((term, columns), _) in self.hybrid.terms().zip(&self.is_costly).filter(|pair| *pair.1)
+        {
+            let exact = || {
+                let mut t = [0.0];
+                term.statistic(near, &mut t);
+                [t[0]; 2]
             };
+            let [a, b] = term
+                .limits(near, effort)
+                .unwrap_or_else(exact)
+                .map(|t| self.theta[columns.start] * t);
             sums = if a < b { [sums[0] + a, sums[1] + b] } else { [sums[0] + b, sums[1] + a] };
         }
         sums.map(forbidden_as_infinite)

@@ -77,7 +77,8 @@ impl Curves {
             }
             counts[first] += 1.0;
             let full = &crowding.places[index.point(near, k) * crowding.depth..][..crowding.depth];
-            for (&sat, steps) in self.saturations.iter().zip(saturated.chunks_exact_mut(size)) {
+            for (&sat, steps) in self.saturations.iter().zip(saturated.chunks_exact_mut(size)).rev()
+            {
                 // The neighbour gains until it has `sat` others, among which the site is not.
                 if first >= usize::from(full[sat - 1]) + usize::from(is_point) {
                     break;

@@ -167,7 +167,8 @@ pub struct Path<'a> {
 pub struct PathPoint {
     pub theta: Vec<f64>,
     pub log_pseudolikelihood: f64,
-    /// That of the refit, on the rows held out if there are any.
+    /// The coefficients of the refit, and its value: on the rows held out if there are any.
+    pub refit: Vec<f64>,
     pub refitted: f64,
     pub is_converged: bool,
 }
@@ -202,6 +203,7 @@ impl Path<'_> {
         let mut plain = self.refits.then(|| Solver::new(self, &transpose, monitor)).transpose()?;
         let all = vec![true; self.penalty.groups.len()];
         let (mut points, mut support, mut refitted) = (Vec::new(), None, f64::NAN);
+        let mut refit = Vec::new();
         monitor.begin(lambdas.len() as u64);
         for (k, &lambda) in lambdas.iter().enumerate() {
             // The sequential strong rule of Tibshirani and others (2012).
@@ -211,17 +213,25 @@ impl Path<'_> {
             let active: Vec<_> =
                 (0..all.len()).map(|g| self.penalty.is_active(g, &theta)).collect();
             if let Some(plain) = plain.as_mut().filter(|_| support.as_ref() != Some(&active)) {
-                let refit = plain.refit(&active)?;
+                let Solution { theta, value, .. } = plain.refit(&active)?;
+                refit.clone_from(&theta);
                 refitted = match self.held_out {
                     Some([weight, count]) => {
-                        Rows { weight, count, ..self.rows }.expand(refit.theta, monitor)?.value
+                        Rows { weight, count, ..self.rows }.expand(theta, monitor)?.value
                     }
-                    None => refit.value,
+                    None => value,
                 };
                 support = Some(active);
             }
-            account(size_of_val(&theta[..]), "path")?;
-            points.push(PathPoint { theta, log_pseudolikelihood: value, refitted, is_converged });
+            account(2 * size_of_val(&theta[..]), "path")?;
+            let refit = refit.clone();
+            points.push(PathPoint {
+                theta,
+                log_pseudolikelihood: value,
+                refit,
+                refitted,
+                is_converged,
+            });
             monitor.advance(1);
         }
         Ok(points)

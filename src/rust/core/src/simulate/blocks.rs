@@ -194,3 +194,67 @@ impl<'a> Blocks<'a> {
         chain.state.is_impossible(monitor)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::Window;
+    use crate::interaction::{Hybrid, Potential, build};
+    use crate::neighbours::{Index, Neighbourhood};
+    use crate::simulate::{Activity, Start, perfect};
+
+    const RADIUS: f64 = 0.02;
+
+    /// The points in the strips, those just inside the blocks, and the close pairs across an edge.
+    fn at_edges(board: &Board, search: Search, sites: &[Site]) -> [f64; 3] {
+        let is_inside = |site: Site| {
+            let mut found = false;
+            board.assign(site, |_, _, is_inside| found = is_inside);
+            found
+        };
+        let index = Index::new(Search { positions: true, ..search }, sites).unwrap();
+        let (mut near, mut counts) = (Neighbourhood::default(), [0.0; 3]);
+        for (&site, k) in sites.iter().zip(0..) {
+            index.find(site, Some(k), &mut near);
+            let is_shallow =
+                Rect::about(site, RADIUS / 2.0).corners().iter().any(|&c| !is_inside(c));
+            counts[0] += f64::from(!is_inside(site));
+            counts[1] += f64::from(is_inside(site) && is_shallow);
+            let is_across = |other: &Site| is_inside(site) && !is_inside(*other);
+            counts[2] += near.sites_within(RADIUS).filter(is_across).count() as f64;
+        }
+        counts
+    }
+
+    #[test]
+    fn the_edges_of_the_last_board_look_as_in_exact_draws() {
+        const DRAWS: usize = 400;
+        let term = build("Strauss", &[("r", vec![RADIUS])].into_iter().collect()).unwrap();
+        let potential = Potential::new(Hybrid::new(vec![term]), &[0.3_f64.ln()]).unwrap();
+        let window = Window::Rectangle(Rect::new([0.0, 1.0], [0.0, 1.0]));
+        let activity = Activity::constant(&window, Default::default(), None, 1200.0).unwrap();
+        let (process, monitor) = (Process { activity, potential: &potential }, Monitor::default());
+        let control = Control { start: Start::Thinned, ..Control::starting_from(vec![]) };
+        let exact = perfect(&process, 0..DRAWS, 1, 1 << 28, &monitor).unwrap();
+        let difference = |(k, exact): (usize, &Vec<Site>)| {
+            let mut chain = Chain::new(&process, &control, stream(2, k as u64), &monitor).unwrap();
+            // Told that it is large, it makes its blocks as small as they may be.
+            let mut blocks =
+                Blocks::take_over(&process, &control, &mut chain, 1e6).unwrap().unwrap();
+            blocks.sweep = 4000;
+            blocks.run_to(40_000, &[], &monitor).unwrap();
+            let board = blocks.board.shifted(blocks.shift);
+            let [ours, theirs] = [&blocks.sites().unwrap(), exact]
+                .map(|sites| at_edges(&board, blocks.search, sites));
+            [0, 1, 2].map(|j| ours[j] - theirs[j])
+        };
+        let differences: Vec<_> = exact.par_iter().enumerate().map(difference).collect();
+        for j in 0..3 {
+            let sum: f64 = differences.iter().map(|d| d[j]).sum();
+            assert!(
+                sum.abs() < 4.0 * differences.iter().map(|d| d[j] * d[j]).sum::<f64>().sqrt(),
+                "{j}"
+            );
+        }
+    }
+}

@@ -4,6 +4,7 @@ mod activity;
 mod births;
 mod blocks;
 mod board;
+mod bridge;
 mod chain;
 mod chooser;
 mod crowd;
@@ -22,6 +23,7 @@ mod swap;
 mod type_moves;
 
 pub use activity::{Activity, ExactTrend};
+pub(crate) use bridge::bridge;
 pub(crate) use chain::Chain;
 pub use history::{History, Move};
 pub use metropolis::{Control, Run, Start, metropolis, run_length};

@@ -21,7 +21,7 @@ const LIFETIMES: f64 = 10.0;
 const SURVIVORS: f64 = 0.02;
 /// Replicates run this many times longer than the pilot needed.
 const MARGIN: u64 = 4;
-/// If at most this share remain after the first stage, the model may need a smaller margin...
+/// If at most this share remain after an early stage, the model may need a smaller margin...
 const FEW_SURVIVORS: f64 = 0.002;
 /// ...which leaves this many times the steps that the pilots took to reach their level.
 const ARRIVALS: f64 = 5.0;
@@ -34,10 +34,11 @@ const PATIENCE_TO_MEET: u64 = 40_000_000;
 /// Points whose survival is followed.
 const WITNESSES: usize = 2000;
 
-/// Steps until a point at which the interaction is neutral dies or moves, on average.
-fn lifetime(process: &Process, control: &Control, points: f64) -> f64 {
+/// Steps until a point at which the interaction is neutral dies or moves, on average. The
+/// trend's total counts for at `most` this many times the points.
+fn lifetime(process: &Process, control: &Control, points: f64, most: f64) -> f64 {
     let (p, q) = (control.shift, control.death);
-    let total = effective_total(process).min(1000.0 * (points + 1.0));
+    let total = effective_total(process).min(most * (points + 1.0));
     // Shifts renew the pattern too, but only deaths can change the number of points.
     if p < 1.0 { (points / q).max(total / (1.0 - q)) / (1.0 - p) } else { 2.0 * points }
 }
@@ -139,9 +140,13 @@ pub(super) fn choose_steps<'a>(
     let start =
         |(k, other)| Sampler::new(process, other, stream(seed, u64::MAX - k as u64), monitor);
     let mut chains: Vec<_> = others.par_iter().enumerate().map(start).collect::<Result<_>>()?;
-    let mut length = ((LIFETIMES * lifetime(process, control, points as f64)).min(1e12) as u64)
-        .max(FEWEST_STEPS / MARGIN);
-    let patience = PATIENCE.0.max(PATIENCE.1 * length);
+    let lifetimes = |most: f64| {
+        let steps = LIFETIMES * lifetime(process, control, points as f64, most);
+        (steps.min(1e12) as u64).max(FEWEST_STEPS / MARGIN)
+    };
+    // Where repulsion holds the count far below the trend's, points are not neutral and die sooner.
+    let (mut length, neutral) = (lifetimes(20.0), lifetimes(1000.0));
+    let patience = PATIENCE.0.max(PATIENCE.1 * neutral);
     let patience = if others.is_empty() { patience } else { patience.max(PATIENCE_TO_MEET) };
     let patience = control.patience.map_or(patience, |most| patience.min(most.max(3 * length)));
     let (counts, mut crossed) = (control.shift < 1.0, vec![false; others.len()]);
@@ -154,7 +159,9 @@ pub(super) fn choose_steps<'a>(
             rayon::join(|| run(&mut usual), || Vec::from_par_iter(chains.par_iter_mut().map(run)));
         let stages: Vec<_> = [first].into_iter().chain(rest).collect::<Result<_>>()?;
         let (end, dense) = (usual.steps(), &stages[others.len()].trace);
-        calm_from = if stages[0].is_settled { calm_from.or(Some(end)) } else { None };
+        let is_fresh = stages.iter().all(|stage| stage.survivors <= FEW_SURVIVORS);
+        let is_early = length < neutral && !is_fresh;
+        calm_from = if stages[0].is_settled && !is_early { calm_from.or(Some(end)) } else { None };
         for (crossed, stage) in crossed.iter_mut().zip(&stages) {
             *crossed |= stage.trace.reaches(dense);
         }
@@ -162,13 +169,13 @@ pub(super) fn choose_steps<'a>(
             .iter()
             .zip(&stages)
             .all(|(&crossed, stage)| crossed && stage.trace.is_near(dense));
-        if have_met && stages.iter().all(|stage| stage.is_settled) {
+        if have_met && !is_early && stages.iter().all(|stage| stage.is_settled) {
             // Meeting bounds the time to forget the start, so a long wait needs no margin.
             let steps = (MARGIN * calm_from.unwrap_or(end)).max((2 * end).min(PATIENCE.0)).max(end);
-            let is_quick =
-                counts && end == length && stages.iter().all(|s| s.survivors <= FEW_SURVIVORS);
+            let is_quick = counts && is_fresh && (end == length || length <= neutral);
             let arrival = stages.iter().map(|stage| stage.trace.arrival()).fold(0.0, f64::max);
-            let enough = ((ARRIVALS * arrival).max(LEAST_MARGIN) * end as f64) as u64;
+            let enough = (end - length) as f64 + ARRIVALS * arrival * length as f64;
+            let enough = enough.max(LEAST_MARGIN * end as f64) as u64;
             let steps = if is_quick { steps.min(enough.max(FEWEST_STEPS)) } else { steps };
             let typical = (counts && !others.is_empty()).then(|| dense.limits());
             let resumed = steps.max((LEAST_MARGIN * end as f64) as u64);

@@ -87,10 +87,12 @@ impl<'a> State<'a> {
     pub fn exceeds(&mut self, site: Site, skip: Slot, rival: Option<Site>, level: f64) -> bool {
         let Self { potential, grid, near, spare, t, .. } = self;
         grid.find(site, skip, near);
-        let mut limits = [potential.limits(near, Effort::None, t), [0.0; 2]];
+        let mut cheap = [potential.cheap_part(near, t), 0.0];
+        let mut limits = [potential.limits(near, cheap[0], Effort::None), [0.0; 2]];
         if let Some(rival) = rival.filter(|_| limits[0][1] > f64::NEG_INFINITY) {
             grid.find(rival, skip, spare);
-            limits[1] = potential.limits(spare, Effort::None, t);
+            cheap[1] = potential.cheap_part(spare, t);
+            limits[1] = potential.limits(spare, cheap[1], Effort::None);
         }
         for (effort, k) in
             [(Effort::Some, 0), (Effort::Some, 1), (Effort::Full, 0), (Effort::Full, 1)]
@@ -100,7 +102,7 @@ impl<'a> State<'a> {
                 break;
             }
             if limits[k][0] < limits[k][1] {
-                limits[k] = potential.limits(if k == 0 { near } else { spare }, effort, t);
+                limits[k] = potential.limits(if k == 0 { near } else { spare }, cheap[k], effort);
             }
         }
         limits[0][0] > limits[1][1] + level
