@@ -37,8 +37,17 @@ draw_atoms <- function(X, mass, col = "white") {
 
 # A curve over a grey band. The band may have abscissae `at` of its own, or be NULL.
 plot_band <- function(x, y, lo, hi, defaults, ..., at = x) {
-  frame <- list(x = range(x, at), y = range(y, lo, hi, 0, finite = TRUE), type = "n")
+  is_log <- isTRUE(grepl("y", list(...)[["log"]]))
+  values <- c(y, lo, hi, as.numeric(is_log))
+  height <- range(values[!is_log | values > 0], finite = TRUE)
+  frame <- list(x = range(x, at), y = height, type = "n")
   call_with_defaults(graphics::plot.default, c(frame, defaults), ...)
+  if (is_log) {
+    below <- 10^(graphics::par("usr")[3] - 1)
+    y <- pmax(y, below)
+    lo <- pmax(lo, below)
+    hi <- pmax(hi, below)
+  }
   known <- which(is.finite(lo + hi))
   graphics::polygon(
     at[c(known, rev(known))],
@@ -47,6 +56,7 @@ plot_band <- function(x, y, lo, hi, defaults, ..., at = x) {
     border = NA
   )
   graphics::lines(x, y)
+  graphics::box()
 }
 
 # Blue for negative values and red for positive ones.

@@ -1,9 +1,66 @@
 #' Hybrid Gibbs point process models
 #'
-#' Fit a model with [ppm()], choose its radii with [profilepl()], and simulate it with [rmh()] or
-#' [rperfect()]. Interactions such as [Strauss()] and [Geyer()] are combined by [Hybrid()].
-#' Points may have [types], and [ByType()] gives each pair of types an interaction. [mppm()] fits
-#' many patterns at once.
+#' Models of points that attract and repel each other at several distances at once. Start with
+#' [build_hybrid()], which chooses a model, or with [ppm()], which fits one that you choose.
+#' [which-method] compares the estimators and the simulators.
+#'
+#' @section Data:
+#' | Page | Topic |
+#' |---|---|
+#' | [input] | Patterns, tables, `sf` and `terra` objects, and windows |
+#' | [types] | Points of several types |
+#' | [stpattern()], [stimage()] | Events and covariates in space and time |
+#'
+#' @section Interactions:
+#' | Page | Topic |
+#' |---|---|
+#' | [Hybrid()] | Several at once |
+#' | [Poisson()], [Strauss()], [PairPiece()], [Softcore()] | None, or pairwise |
+#' | [Geyer()], [SaturatedPair()], [AreaInter()] | Those that can attract |
+#' | [Triplets()], [Concom()] | Triangles, components and tiles |
+#' | [ByType()], [MultiStrauss()] | Between types |
+#' | [GeyerST()] | In space and time |
+#' | [Pairwise()] | Your own potential |
+#' | [reach()], [valid()], [emend()] | A model's range, and whether it exists |
+#'
+#' @section Fitting and choosing:
+#' | Page | Topic |
+#' |---|---|
+#' | [ppm()], [update.hppm()], [polynom()] | One pattern |
+#' | [mppm()], [subfits()], [hmppm-methods] | Many patterns |
+#' | [profilepl()], [plot.hprofilepl()] | Radii and other irregular parameters |
+#' | [build_hybrid()], [bootstrap_search()] | The terms of a hybrid |
+#' | [sparse_ppm()] | The few pairs of types, or covariates, that matter |
+#' | [as.ppm()] | To and from spatstat's fits |
+#'
+#' @section Reading a fit:
+#' | Page | Topic |
+#' |---|---|
+#' | [summary.hppm()], [hppm-methods], [parameters()], [pair_table()] | Estimates |
+#' | [vcov.hppm()], [anova.hppm()], [anova.hmppm()], [score_test()] | Errors and tests |
+#' | [predict.hppm()], [predict.hppm_st()], [fitted.hppm()] | Trends and intensities |
+#' | [plot.hppm()], [effectfun()] | Pictures |
+#'
+#' @section Simulation:
+#' | Page | Topic |
+#' |---|---|
+#' | [rmh()], [plot.rmh_history()] | Any valid model, by a Markov chain |
+#' | [rperfect()] | Exact draws of a model that only repels |
+#'
+#' @section Diagnostics:
+#' | Page | Topic |
+#' |---|---|
+#' | [Kcom()], [psst()], [compareFit()], [scan_interactions()] | Is the interaction right? |
+#' | [diagnose.ppm()], [lurking()], [parres()] | Is the trend right? |
+#' | [residuals.hppm()], [eem()], [leverage()] | Residuals and influence |
+#' | [envelope.hppm()], [simulation_band()], [qqplot.ppm()] | Comparisons with simulations |
+#' | [Kst()], [pcfst()] | Pairs in space and time |
+#'
+#' @section Bayesian inference:
+#' | Page | Topic |
+#' |---|---|
+#' | [bppm()], [prior_uniform()], [voronoi()] | Models and priors |
+#' | [summary.bppm()], [plot.bppm()], [predict.bppm()] | Posteriors |
 #'
 #' @section Options:
 #' \describe{

@@ -86,7 +86,8 @@ as_anova <- function(table, models, title = NULL) {
 # Whether the test is adjusted, which it cannot be.
 check_smooth_test <- function(is_adjusted, is_score) {
   if (is_score) {
-    abort("unsupported", "The score test does not apply to gam fits.", hint = "Use \"Chisq\".")
+    hint <- "Use `test = \"Chisq\"`."
+    abort("unsupported", "The score test does not apply to gam fits.", hint = hint)
   }
   if (is_adjusted) {
     warn("gam", "The deviance of a gam fit is not adjusted for the interaction.")

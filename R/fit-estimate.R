@@ -40,7 +40,7 @@ border_width <- function(spec, reach) {
     abort(
       "argument",
       "The interaction has infinite reach, so the border correction needs `rbord`.",
-      hint = "Give `rbord`, or use another `correction`."
+      hint = "Give `rbord`, or use `correction = \"none\"`."
     )
   }
   rbord

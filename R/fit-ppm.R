@@ -32,7 +32,8 @@
 #'   \item{`"ho"`}{One Newton step from `"mpl"` towards maximum likelihood (Huang and Ogata, 1999).
 #'     If the grid has biased that estimate, the step starts from the corrected one.}
 #'   \item{`"mle"`}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
-#'     data's. [summary()] gives its Monte Carlo error.}
+#'     data's, so its simulations have the data's number of points. Use it for a model that attracts,
+#'     or that you will simulate. [summary()] gives its Monte Carlo error.}
 #' }
 #' The last two use the likelihood of the points in the domain of the fit, given those outside it.
 #' With `correction = "none"` that is the process confined to its window, and it is simulated so.
@@ -70,8 +71,11 @@
 #' @param use.gam Whether to fit with `mgcv::gam()`, so that the trend can have terms such as
 #'   `s(x)`.
 #' @param method The estimator: see below.
-#' @param improve.type `"ho"` adds a Huang-Ogata step to the estimate.
-#' @param improve.args A list with any of `nsim`, `nrmh`, `start`, `control` and `verb`.
+#' @param improve.type `"ho"` adds a Huang-Ogata step to the estimate. `"enet"` penalises the
+#'   coefficients by an elastic net, on the path of [sparse_ppm()].
+#' @param improve.args For `"ho"`, a list with any of `nsim`, `nrmh`, `start`, `control` and `verb`.
+#'   For `"enet"`, one with any of `lambda`, `alpha`, `adaptive` and `standardize`. The default is
+#'   the lasso, with the penalty that has the best BIC.
 #' @param emend,project Whether to replace a fit that is not [valid()] by the result of [emend()].
 #' @param dummytype For `"logi"`, the kind of dummy pattern: see [spatstat.geom::quadscheme.logi()].
 #' @param nsim For `"ho"`, the number of simulations (100). For `"mle"`, the least in an iteration.

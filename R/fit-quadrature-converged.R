@@ -35,13 +35,23 @@ converge_quadrature <- function(spec, interaction) {
     error = error,
     tol = tol,
     level = state$level,
-    change = changes[1]
+    change = changes[1],
+    is_unbounded = isTRUE(state$data_mass > 0.01)
   )
   state
 }
 
 warn_about_convergence <- function(convergence, attained) {
-  if (!is.null(convergence) && attained && convergence$error > convergence$tol) {
+  if (isTRUE(convergence$is_unbounded)) {
+    warn(
+      "unbounded",
+      c(
+        "The pseudolikelihood has no maximum, so these estimates are arbitrary: some data points",
+        "have values of the interaction that a new point would have nowhere."
+      ),
+      hint = "Use fewer terms or other radii."
+    )
+  } else if (!is.null(convergence) && attained && convergence$error > convergence$tol) {
     warn(
       "not_converged",
       "The quadrature reached its work limit with an error of about %s, above `tol` = %s.",
@@ -201,13 +211,17 @@ solve_level <- function(problem, level, guess = NULL) {
     rows$trend[is_data, , drop = FALSE],
     terms$matrix[is_data, , drop = FALSE]
   )
+  theta <- replace_na(solution$coefficients, 0)
+  log_lambda <- rows$offset[is_data] + as.vector(at_data %*% theta)
   list(
     Q = Q,
     frame = frame,
     used = used,
     terms = terms,
     level = level,
-    theta = replace_na(solution$coefficients, 0),
+    theta = theta,
+    # It is next to nothing, unless the data's negligible weights are all that hold the estimate.
+    data_mass = sum(rows$weight[is_data] * exp(log_lambda), na.rm = TRUE),
     attained = solution$attained,
     is_estimated = if (!is.null(solution$is_loose)) {
       is.finite(solution$coefficients) & !solution$is_loose

@@ -68,7 +68,7 @@ read_settings <- function(args, method = NULL) {
     arguments = given
   )
   check_combination(settings)
-  settings
+  if (method == "converged") without_grid(settings) else settings
 }
 
 read_monte_carlo <- function(args) {
@@ -106,9 +106,6 @@ check_combination <- function(settings) {
   if (any(problems)) {
     abort("unsupported", names(which(problems))[1])
   }
-  if (settings$method == "converged") {
-    check_converged_settings(settings)
-  }
   if (simulates && is_weighted(settings$correction)) {
     abort(
       "unsupported",
@@ -118,13 +115,20 @@ check_combination <- function(settings) {
   }
 }
 
-check_converged_settings <- function(settings) {
-  if (length(c(settings$nd, settings$eps, settings$quad.args))) {
-    abort(
-      "unsupported",
-      "`method = \"converged\"` makes its own quadrature, so it takes `tol`, not `nd` or `eps`."
+# Several warnings advise this method, so it must work when it is added to any call.
+without_grid <- function(settings) {
+  fields <- c("nd", "eps", "quad.args")
+  given <- fields[lengths(settings[fields]) > 0]
+  if (length(given)) {
+    inform(
+      "unused_grid",
+      "`method = \"converged\"` makes its own quadrature, and does not use %s.",
+      backticked(given)
     )
+    settings[fields] <- list(NULL, NULL, list())
+    settings$arguments[fields] <- list(NULL, NULL, list())
   }
+  settings
 }
 
 default_method <- function(pattern, trend, interaction, args) {
@@ -143,7 +147,8 @@ method_for_scheme <- function(spec) {
   if (spec$method == "converged" && !is.null(spec$Q)) {
     abort(
       "unsupported",
-      "`method = \"converged\"` makes its own quadrature, so it needs a pattern, not a scheme."
+      "`method = \"converged\"` makes its own quadrature, so it needs a pattern, not a scheme.",
+      hint = "Give the scheme's `$data`."
     )
   }
   if (is_logistic && spec$method == "mpl") "logi" else spec$method

@@ -32,7 +32,7 @@ check_correction_applies <- function(correction, interaction, window) {
       "The correction %s does not apply to %s().",
       quoted(correction),
       lacking[[1]]$creator,
-      hint = "Use \"border\" or \"none\"."
+      hint = "Use `correction = \"border\"` or `correction = \"none\"`."
     )
   }
   if (correction == "periodic" && !is.rectangle(window)) {

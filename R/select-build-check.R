@@ -12,15 +12,16 @@ finish_search <- function(problem, model) {
     return(list(fit = fit))
   }
   first <- check_fit(fit, problem)
-  if (first$passes) {
+  # The envelope judges 81 values at once, so it can pass a count that is plainly off.
+  counts <- quantile(first$counts, c(settings$level / 2, 1 - settings$level / 2))
+  if (first$passes && first$observed >= counts[1] && first$observed <= counts[2]) {
     return(list(fit = fit, check = first))
   }
   likely <- if (!is_poisson(fit$interaction)) likelihood_fit(fit, problem)
   second <- if (!is.null(likely)) check_fit(likely, problem)
   if (is.null(second) || (!second$passes && second$deviation > first$deviation)) {
-    return(
-      list(fit = fit, check = first, notes = failure_note(first, !is_poisson(fit$interaction)))
-    )
+    notes <- if (!first$passes) failure_note(first, !is_poisson(fit$interaction))
+    return(list(fit = fit, check = first, notes = notes))
   }
   notes <- if (!second$passes) failure_note(second, TRUE)
   list(fit = likely, check = second, first_check = first, notes = notes)

@@ -19,7 +19,7 @@ print.hybrid_search <- function(x, ...) {
   print(x$fit)
   notes <- c(
     if (!is.null(x$first_check)) {
-      paste("The pseudolikelihood's estimate failed the check:", describe_check(x$first_check))
+      paste("The pseudolikelihood's estimate was set aside:", describe_check(x$first_check))
     },
     if (isTRUE(x$check$passes)) paste("The model passes the check:", describe_check(x$check)),
     x$notes,

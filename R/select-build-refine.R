@@ -19,6 +19,7 @@ fit_candidates <- function(problem, model, candidates = NULL) {
     )
   )
   label <- if (problem$settings$verbose) "Profiling"
+  strongest <- coefficient_limits(problem$spec$X)
   solutions <- run_core(core_profile, c(problem$sample, request), label)
   judge <- function(solution, k) {
     terms <- if (is.null(k)) {
@@ -29,6 +30,7 @@ fit_candidates <- function(problem, model, candidates = NULL) {
     theta <- solution$coefficients
     repels <- utils::tail(theta, nrow(terms)) <= 0
     is_valid <- solution$attained && !anyNA(theta) && all(repels | terms$term %in% attracting_kinds)
+    is_valid <- is_valid && all(abs(utils::tail(theta, nrow(terms))) <= strongest(terms))
     cost <- sum(saturation_costs[1 + repels[!is.na(terms$sat)]])
     merit <- if (is_valid) solution$value - cost else -Inf
     list(
@@ -40,6 +42,17 @@ fit_candidates <- function(problem, model, candidates = NULL) {
     )
   }
   Map(judge, solutions, extra)
+}
+
+# A function that gives the largest credible size of each term's coefficient. A pair counts twice in
+# a Geyer term, and n points cannot show odds of a neighbour far beyond n. A larger estimate comes
+# from a maximum at infinity.
+coefficient_limits <- function(X) {
+  rate <- intensity(X)
+  function(terms) {
+    limit <- 2 + (log(X$n) + pmax(0, -log(rate * pi * terms$r^2))) / 2
+    limit * c(Geyer = 1, AreaInter = 3, Strauss = Inf, Triplets = Inf)[terms$term]
+  }
 }
 
 fitted_model <- function(problem, model) fit_candidates(problem, model)[[1]]

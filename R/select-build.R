@@ -11,7 +11,8 @@
 #'    model, each fitted again. If it is above `level`, the search stops. A
 #'    plain verdict takes fewer simulations, so a p-value of `level` may stand for a far smaller
 #'    one.
-#' 3. It adds the valid term that raises the pseudolikelihood most.
+#' 3. It adds the valid term that raises the pseudolikelihood most, unless its coefficient is so
+#'    large that the maximum must be at infinity.
 #' 4. It profiles each term's kind, radius and saturation in turn, until none changes.
 #' 5. It drops an earlier term whose adjusted deviance has a p-value above `level / 10`, and goes
 #'    back to 2.
@@ -23,8 +24,8 @@
 #' @section The check:
 #' The fit is simulated `nsim` times. One global envelope then compares the data's number of points,
 #' K function and G function with the simulations'. Those two leave out the window's rim.
-#' If they disagree, the model is fitted by
-#' `method = "mle"` and checked again. If it still fails, there is a warning. A failure often means
+#' If they disagree, or if the count alone is extreme, the model is fitted by `method = "mle"` and
+#' checked again. If it still fails, there is a warning. A failure often means
 #' that the trend is too simple, or that the clusters are larger than `rmax`.
 #'
 #' @section Errors:

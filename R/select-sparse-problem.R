@@ -51,7 +51,8 @@ pair_range <- function(interaction) max(0, unlist(describe_interaction(interacti
 
 check_folds <- function(blocks, rows) {
   if (sum(rowsum(rows$count, blocks$fold) > 0) < 2) {
-    abort("too_few", "Cross-validation needs points in two blocks.", hint = "Use \"bic\".")
+    hint <- "Use `criterion = \"bic\"`."
+    abort("too_few", "Cross-validation needs points in two blocks.", hint = hint)
   }
   blocks
 }

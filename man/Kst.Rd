@@ -2,12 +2,15 @@
 % Please edit documentation in R/diagnose-Kst.R
 \name{Kst}
 \alias{Kst}
+\alias{pcfst}
 \alias{envelope.hppm_st}
 \alias{envelope.stpattern}
 \alias{plot.stK}
-\title{The space-time K-function}
+\title{Space-time K-function and pair correlation}
 \usage{
 Kst(X, r = NULL, q = NULL, lambda = NULL)
+
+pcfst(X, r = NULL, q = NULL, lambda = NULL, bw = NULL)
 
 \method{envelope}{hppm_st}(Y, fun = Kst, nsim = 39, ..., nrank = 1, control = NULL)
 
@@ -23,35 +26,45 @@ of the period.}
 
 \item{lambda}{The intensity, if it varies: a \verb{function(x, y, t)}, or a Poisson fit.}
 
+\item{bw}{Half the width of the ring about each \code{r}: one number, or one for each. The default is
+the step from the previous \code{r}.}
+
 \item{Y}{A space-time fit or pattern.}
 
-\item{fun}{It must be \code{Kst}.}
+\item{fun}{\code{Kst} or \code{pcfst}.}
 
 \item{nsim, nrank, control}{As in \code{\link[=simulation_band]{simulation_band()}}.}
 
-\item{...}{For \code{envelope()}, arguments for \code{Kst()}. For \code{plot()}, graphical arguments.}
+\item{...}{For \code{envelope()}, arguments for \code{fun}. For \code{plot()}, graphical arguments, such as
+\code{log = "y"}. On that axis a band that includes 0 runs off the bottom.}
 
-\item{x}{The result of \code{Kst()} or \code{envelope()}.}
+\item{x}{The result of \code{Kst()}, \code{pcfst()} or \code{envelope()}.}
 }
 \value{
 A list of class \code{stK} with \code{r}, \code{q}, and matrices with a row for each \code{r}: the estimate
-\code{obs}, the Poisson value \code{theo}, and for an envelope \code{lo} and \code{hi}.
+\code{obs}, the Poisson value \code{theo}, and for an envelope \code{lo} and \code{hi}. That of \code{pcfst()} has
+the class \code{stpcf} too.
 }
 \description{
 \eqn{K(r, q)} is the expected number of other events within \code{r} and \code{q} of a typical event, over
 the intensity. For a Poisson process it is the cylinder's volume, \eqn{2\pi r^2 q}. Pairs are
 weighted by the translation correction, in space and in time. The plot shows \eqn{K} over that
-volume: the radii at which it peaks or dips are candidates for an interaction.
+volume.
 }
 \details{
-\code{envelope()} adds the range of \eqn{K} in simulations of a fit, or for a pattern, of a Poisson
-process.
+The pair correlation \eqn{g(r, q)} is not cumulative, so it is the better guide to the radii of
+an interaction: they are where it returns to 1. \code{pcfst()} counts the pairs whose distance is
+within \code{bw} of \code{r}, and whose lag is above the previous \code{q} and at most this one. It divides by
+what a Poisson process would have there. The first band of lags includes 0.
+
+\code{envelope()} adds the range of either function in simulations of a fit, or for a pattern, of a
+Poisson process.
 }
 \examples{
 events <- rmh(list(cif = "straussst", w = square(1), period = c(0, 1),
   par = list(beta = 500, gamma = 0.2, r = 0.06, q = 0.06)
 ))
-plot(envelope(events, nsim = 19))
+plot(envelope(events, pcfst, nsim = 19))
 plot(envelope(ppm(events ~ 1, StraussST(0.06, 0.06)), nsim = 19))
 }
 \references{

@@ -6,11 +6,82 @@
 \alias{hybridppm-package}
 \title{Hybrid Gibbs point process models}
 \description{
-Fit a model with \code{\link[=ppm]{ppm()}}, choose its radii with \code{\link[=profilepl]{profilepl()}}, and simulate it with \code{\link[=rmh]{rmh()}} or
-\code{\link[=rperfect]{rperfect()}}. Interactions such as \code{\link[=Strauss]{Strauss()}} and \code{\link[=Geyer]{Geyer()}} are combined by \code{\link[=Hybrid]{Hybrid()}}.
-Points may have \link{types}, and \code{\link[=ByType]{ByType()}} gives each pair of types an interaction. \code{\link[=mppm]{mppm()}} fits
-many patterns at once.
+Models of points that attract and repel each other at several distances at once. Start with
+\code{\link[=build_hybrid]{build_hybrid()}}, which chooses a model, or with \code{\link[=ppm]{ppm()}}, which fits one that you choose.
+\link{which-method} compares the estimators and the simulators.
 }
+\section{Data}{
+\tabular{ll}{
+   Page \tab Topic \cr
+   \link{input} \tab Patterns, tables, \code{sf} and \code{terra} objects, and windows \cr
+   \link{types} \tab Points of several types \cr
+   \code{\link[=stpattern]{stpattern()}}, \code{\link[=stimage]{stimage()}} \tab Events and covariates in space and time \cr
+}
+}
+
+\section{Interactions}{
+\tabular{ll}{
+   Page \tab Topic \cr
+   \code{\link[=Hybrid]{Hybrid()}} \tab Several at once \cr
+   \code{\link[=Poisson]{Poisson()}}, \code{\link[=Strauss]{Strauss()}}, \code{\link[=PairPiece]{PairPiece()}}, \code{\link[=Softcore]{Softcore()}} \tab None, or pairwise \cr
+   \code{\link[=Geyer]{Geyer()}}, \code{\link[=SaturatedPair]{SaturatedPair()}}, \code{\link[=AreaInter]{AreaInter()}} \tab Those that can attract \cr
+   \code{\link[=Triplets]{Triplets()}}, \code{\link[=Concom]{Concom()}} \tab Triangles, components and tiles \cr
+   \code{\link[=ByType]{ByType()}}, \code{\link[=MultiStrauss]{MultiStrauss()}} \tab Between types \cr
+   \code{\link[=GeyerST]{GeyerST()}} \tab In space and time \cr
+   \code{\link[=Pairwise]{Pairwise()}} \tab Your own potential \cr
+   \code{\link[=reach]{reach()}}, \code{\link[=valid]{valid()}}, \code{\link[=emend]{emend()}} \tab A model's range, and whether it exists \cr
+}
+}
+
+\section{Fitting and choosing}{
+\tabular{ll}{
+   Page \tab Topic \cr
+   \code{\link[=ppm]{ppm()}}, \code{\link[=update.hppm]{update.hppm()}}, \code{\link[=polynom]{polynom()}} \tab One pattern \cr
+   \code{\link[=mppm]{mppm()}}, \code{\link[=subfits]{subfits()}}, \link{hmppm-methods} \tab Many patterns \cr
+   \code{\link[=profilepl]{profilepl()}}, \code{\link[=plot.hprofilepl]{plot.hprofilepl()}} \tab Radii and other irregular parameters \cr
+   \code{\link[=build_hybrid]{build_hybrid()}}, \code{\link[=bootstrap_search]{bootstrap_search()}} \tab The terms of a hybrid \cr
+   \code{\link[=sparse_ppm]{sparse_ppm()}} \tab The few pairs of types, or covariates, that matter \cr
+   \code{\link[=as.ppm]{as.ppm()}} \tab To and from spatstat's fits \cr
+}
+}
+
+\section{Reading a fit}{
+\tabular{ll}{
+   Page \tab Topic \cr
+   \code{\link[=summary.hppm]{summary.hppm()}}, \link{hppm-methods}, \code{\link[=parameters]{parameters()}}, \code{\link[=pair_table]{pair_table()}} \tab Estimates \cr
+   \code{\link[=vcov.hppm]{vcov.hppm()}}, \code{\link[=anova.hppm]{anova.hppm()}}, \code{\link[=anova.hmppm]{anova.hmppm()}}, \code{\link[=score_test]{score_test()}} \tab Errors and tests \cr
+   \code{\link[=predict.hppm]{predict.hppm()}}, \code{\link[=predict.hppm_st]{predict.hppm_st()}}, \code{\link[=fitted.hppm]{fitted.hppm()}} \tab Trends and intensities \cr
+   \code{\link[=plot.hppm]{plot.hppm()}}, \code{\link[=effectfun]{effectfun()}} \tab Pictures \cr
+}
+}
+
+\section{Simulation}{
+\tabular{ll}{
+   Page \tab Topic \cr
+   \code{\link[=rmh]{rmh()}}, \code{\link[=plot.rmh_history]{plot.rmh_history()}} \tab Any valid model, by a Markov chain \cr
+   \code{\link[=rperfect]{rperfect()}} \tab Exact draws of a model that only repels \cr
+}
+}
+
+\section{Diagnostics}{
+\tabular{ll}{
+   Page \tab Topic \cr
+   \code{\link[=Kcom]{Kcom()}}, \code{\link[=psst]{psst()}}, \code{\link[=compareFit]{compareFit()}}, \code{\link[=scan_interactions]{scan_interactions()}} \tab Is the interaction right? \cr
+   \code{\link[=diagnose.ppm]{diagnose.ppm()}}, \code{\link[=lurking]{lurking()}}, \code{\link[=parres]{parres()}} \tab Is the trend right? \cr
+   \code{\link[=residuals.hppm]{residuals.hppm()}}, \code{\link[=eem]{eem()}}, \code{\link[=leverage]{leverage()}} \tab Residuals and influence \cr
+   \code{\link[=envelope.hppm]{envelope.hppm()}}, \code{\link[=simulation_band]{simulation_band()}}, \code{\link[=qqplot.ppm]{qqplot.ppm()}} \tab Comparisons with simulations \cr
+   \code{\link[=Kst]{Kst()}}, \code{\link[=pcfst]{pcfst()}} \tab Pairs in space and time \cr
+}
+}
+
+\section{Bayesian inference}{
+\tabular{ll}{
+   Page \tab Topic \cr
+   \code{\link[=bppm]{bppm()}}, \code{\link[=prior_uniform]{prior_uniform()}}, \code{\link[=voronoi]{voronoi()}} \tab Models and priors \cr
+   \code{\link[=summary.bppm]{summary.bppm()}}, \code{\link[=plot.bppm]{plot.bppm()}}, \code{\link[=predict.bppm]{predict.bppm()}} \tab Posteriors \cr
+}
+}
+
 \section{Options}{
 
 \describe{

@@ -82,9 +82,12 @@ default is the interaction's reach in time.}
 \item{forcefit}{If \code{TRUE}, a uniform Poisson process is fitted by regression like any other
 model, and not by its closed form.}
 
-\item{improve.type}{\code{"ho"} adds a Huang-Ogata step to the estimate.}
+\item{improve.type}{\code{"ho"} adds a Huang-Ogata step to the estimate. \code{"enet"} penalises the
+coefficients by an elastic net, on the path of \code{\link[=sparse_ppm]{sparse_ppm()}}.}
 
-\item{improve.args}{A list with any of \code{nsim}, \code{nrmh}, \code{start}, \code{control} and \code{verb}.}
+\item{improve.args}{For \code{"ho"}, a list with any of \code{nsim}, \code{nrmh}, \code{start}, \code{control} and \code{verb}.
+For \code{"enet"}, one with any of \code{lambda}, \code{alpha}, \code{adaptive} and \code{standardize}. The default is
+the lasso, with the penalty that has the best BIC.}
 
 \item{emend, project}{Whether to replace a fit that is not \code{\link[=valid]{valid()}} by the result of \code{\link[=emend]{emend()}}.}
 
@@ -156,7 +159,8 @@ if they are so few that they double a coefficient's variance.}
 \item{\code{"ho"}}{One Newton step from \code{"mpl"} towards maximum likelihood (Huang and Ogata, 1999).
 If the grid has biased that estimate, the step starts from the corrected one.}
 \item{\code{"mle"}}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
-data's. \code{\link[=summary]{summary()}} gives its Monte Carlo error.}
+data's, so its simulations have the data's number of points. Use it for a model that attracts,
+or that you will simulate. \code{\link[=summary]{summary()}} gives its Monte Carlo error.}
 }
 The last two use the likelihood of the points in the domain of the fit, given those outside it.
 With \code{correction = "none"} that is the process confined to its window, and it is simulated so.

@@ -87,6 +87,12 @@ Runs a birth-death-shift chain for a fitted or a specified model. The cost of a 
 grow with the number of points. Replicates run in parallel, and \code{\link[=set.seed]{set.seed()}} fixes the result at
 any number of threads.
 }
+\details{
+A large chain uses every core. Its window is cut into blocks, with strips between them that are
+wider than the interaction's reach. The blocks are updated at once, and the cuts shift between
+sweeps. The law is the same, and \code{p}, \code{q} and \code{nrep} count the steps of all the blocks. Blocks are
+not used with \code{track}, with \code{p} above 0.95, or with saves that are close together.
+}
 \section{The model}{
 
 \code{model} is a fit, or a list (or spatstat \code{rmhmodel}) with these entries:

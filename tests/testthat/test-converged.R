@@ -132,7 +132,6 @@ test_that("the work limit gives a warning with the error reached", {
     ppm(swedishpines ~ 1, Strauss(7), method = "converged", tol = 1e-7),
     "error of about"
   )
-  expect_bad(ppm(cells ~ 1, Strauss(0.1), method = "converged", nd = 40), "`nd`")
 })
 
 test_that("every edge correction converges to the brute-force limit", {
@@ -149,4 +148,14 @@ test_that("the fast default quadrature is spatstat's", {
   for (X in list(cells, swedishpines, japanesepines, bei, many)) {
     expect_equal(ppm(X ~ 1)$Q, suppressWarnings(quadscheme(X)), tolerance = 1e-12)
   }
+})
+
+test_that("a maximum that only the data's own weights hold is reported", {
+  fit <- function(...) {
+    ppm(gordon ~ 1, Hybrid(Hardcore(), ...), correction = "none", method = "converged")
+  }
+  unbounded <- "hybridppm_warning_unbounded"
+  expect_warning(fit(Geyer(1.47, 2), Geyer(8.06, 4)), class = unbounded)
+  expect_warning(fit(Geyer(1.62, 2), Geyer(2.33, 2)), class = unbounded)
+  expect_silent(fit(Geyer(1.47, 2)))
 })

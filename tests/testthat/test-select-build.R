@@ -100,3 +100,10 @@ test_that("what cannot be searched is named", {
   expect_bad(build_hybrid(cells ~ 1, nd = 10), "`nd`")
   expect_bad(bootstrap_search(cells), "build_hybrid")
 })
+
+test_that("the search takes no term whose maximum is at infinity", {
+  set.seed(1)
+  found <- muffling("search", build_hybrid(gordon ~ 1, nsim = 19, check = FALSE))
+  expect_lt(max(abs(coef(found)[-1])), 5)
+  expect_lt(max(sqrt(diag(vcov(found$fit)))), 10)
+})

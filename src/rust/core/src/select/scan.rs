@@ -20,6 +20,8 @@ use crate::{Monitor, Result};
 const LEAST_NEW_SHARE: f64 = 0.01;
 /// A precision that keeps a refit finite, even with no close pairs.
 const RIDGE: f64 = 1e-2;
+/// A point's weight, in dummy points. It keeps λ finite where no dummy point has the point's T.
+const OWN_SHARE: f64 = 1e-4;
 /// Sites whose statistics are multiplied at once.
 const BATCH: usize = 64;
 
@@ -76,7 +78,8 @@ impl Scan<'_> {
     /// Fits the model, and gives each row's weight times λ.
     fn masses(&self, rows: &Regression, monitor: &Monitor) -> Result<Vec<f64>> {
         let count = collected(rows.sites.iter().map(|row| f64::from(row.1.is_some())), "scan")?;
-        let weight = collected(count.iter().map(|count| self.weight * (1.0 - count)), "scan")?;
+        let share = |&count: &f64| if count > 0.0 { OWN_SHARE } else { 1.0 };
+        let weight = collected(count.iter().map(|count| self.weight * share(count)), "scan")?;
         let (columns, ridge) = ([&rows.offset[..], &weight, &count], vec![RIDGE; self.theta.len()]);
         let theta = solve_sparse(Link::Log, &rows.design, columns, [self.theta, &ridge], monitor)?
             .coefficients;
