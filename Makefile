@@ -1,5 +1,7 @@
 # Everything that is built goes under out/.
 export PATH := $(PATH):$(HOME)/.cargo/bin
+# processx would otherwise keep the signals by which R knows that its forked children have ended.
+export PROCESSX_NOTIFY_OLD_SIGCHLD = 1
 export HYBRIDPPM_TARGET_DIR ?= $(CURDIR)/out/target
 # With make's -j in force, cargo and R would each get one core.
 unexport MAKEFLAGS

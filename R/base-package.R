@@ -2,7 +2,7 @@
 #'
 #' Models of points that attract and repel each other at several distances at once. Start with
 #' [build_hybrid()], which chooses a model, or with [ppm()], which fits one that you choose.
-#' [which-method] compares the estimators and the simulators.
+#' The section on estimators in [ppm()] says which to use.
 #'
 #' @section Data:
 #' | Page | Topic |

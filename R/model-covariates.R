@@ -72,7 +72,12 @@ function_at <- function(f, name, sites, arguments) {
   takes <- if (is.factor(sites[["marks"]])) intersect(c("marks", "m"), names(formals(f)))
   types <- if (length(takes)) setNames(list(sites$marks), takes[1])
   arguments <- c(list(sites$x, sites$y), time, types, accepted_arguments(f, arguments))
-  values <- tryCatch(do.call(f, arguments, quote = TRUE), error = function(e) {
+  # spatstat's distfun() makes a pattern of the sites, and would blame the data if two coincide.
+  muffle <- function(w) {
+    if (conditionMessage(w) == "data contain duplicated points") invokeRestart("muffleWarning")
+  }
+  evaluate <- function() withCallingHandlers(do.call(f, arguments, quote = TRUE), warning = muffle)
+  values <- tryCatch(evaluate(), error = function(e) {
     abort("covariate", "The function `%s` failed when given x and y: %s", name, conditionMessage(e))
   })
   if (!is.atomic(values) || length(values) != length(sites$x)) {

@@ -1,17 +1,14 @@
-# Fits a hybrid to the people sitting in Gordon Square, simulates from it, and draws both.
+# Runs the README's examples, and saves their pictures.
 
 suppressMessages(library(hybridppm))
-fit <- ppm(
-  gordon ~ polynom(x, y, 2),
-  Hybrid(space = Hardcore(), groups = Geyer(1.46, 2)),
-  correction = "none",
-  nd = 256
-)
-print(fit)
-set.seed(1)
-patterns <- c(list(Data = gordon), simulate(fit, nsim = 3))
-
 dir.create("out", showWarnings = FALSE)
+set.seed(1)
+
+edge <- distfun(edges(Window(gordon)))
+found <- build_hybrid(gordon ~ log(edge))
+print(found)
+fit <- update(found$fit, method = "mle")
+patterns <- c(list(Data = gordon), simulate(fit, nsim = 3))
 png("out/demo.png", width = 1200, height = 430, res = 110)
 par(mfrow = c(1, 4), mar = c(0, 0, 2, 0))
 for (name in names(patterns)) {
@@ -19,4 +16,10 @@ for (name in names(patterns)) {
   points(patterns[[name]], pch = 16, cex = 0.7)
 }
 invisible(dev.off())
-cat("\nSaved the data and three simulations in out/demo.png\n")
+
+trees <- unique(lansing)
+forest <- ppm(trees ~ marks * polynom(x, y, 3), ByType(Geyer(0.04, 4)), correction = "none")
+png("out/forest.png", width = 720, height = 600, res = 110)
+plot(pair_table(forest))
+invisible(dev.off())
+cat("\nSaved the lawn and three simulations in out/demo.png, and the forest in out/forest.png\n")

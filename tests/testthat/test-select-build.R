@@ -107,3 +107,11 @@ test_that("the search takes no term whose maximum is at infinity", {
   expect_lt(max(abs(coef(found)[-1])), 5)
   expect_lt(max(sqrt(diag(vcov(found$fit)))), 10)
 })
+
+test_that("the README's example finds personal space and groups, with no warning", {
+  set.seed(1)
+  edge <- distfun(edges(Window(gordon)))
+  expect_silent(found <- build_hybrid(gordon ~ log(edge)))
+  expect_equal(found$terms$term, c("Hardcore", "Geyer"))
+  expect_true(found$check$passes)
+})
