@@ -57,7 +57,9 @@ pcfst <- function(X, r = NULL, q = NULL, lambda = NULL, bw = NULL) {
   in_rings <- function(sums) {
     up_to <- function(r) rbind(0, sums)[match(r, edges, nomatch = 0) + 1, , drop = FALSE]
     rings <- up_to(outer) - up_to(inner)
-    pmax(rings - cbind(0, rings[, -ncol(rings), drop = FALSE]), 0)
+    cells <- rings - cbind(0, rings[, -ncol(rings), drop = FALSE])
+    # Differences of totals leave rounding errors where there are no pairs.
+    cells * (cells > 1e-12 * up_to(outer))
   }
   sums <- lapply(cylinder_sums(X, edges, at$q, lambda), in_rings)
   # With whole days, a narrow band may hold no lag at all.

@@ -64,19 +64,14 @@ maximise_likelihood <- function(fit, settings) {
     error <- monte_carlo_covariance(kept, move)
     noise <- sqrt(max(diag(error) / diag(move$covariance)))
     if (move$outcome != "far" && !is_checked) {
-      # The chains start from the data, and may have stayed near them only for want of time.
-      before <- pilots$steps
-      pilots <- pilot_lengths(model, theta + move$delta, settings, TRUE)
+      pilots <- recheck_pilots(pilots, pilot_lengths(model, theta + move$delta, settings, TRUE))
       is_checked <- TRUE
-      if (all(pilots$settled) && any(pilots$steps > 4 * before)) {
+      if (pilots$is_longer) {
         move$outcome <- "far"
         ends <- NULL
-      } else {
-        pilots$steps <- before
       }
     }
-    if (move$outcome == "boundary" ||
-        (move$outcome == "near" && (noise <= tol || !all(pilots$settled)))) {
+    if (is_last_move(move$outcome, noise <= tol, all(pilots$settled))) {
       break
     }
     wanted <- nrow(kept$deviations) / (mle_chains * mle_batches) * (noise / tol)^2
@@ -92,6 +87,16 @@ maximise_likelihood <- function(fit, settings) {
   }
   warn_about_likelihood(move$outcome, noise, tol, all(pilots$settled))
   finish_likelihood(fit, theta + move$delta, move$information, error, "mle")
+}
+
+# The chains start from the data, and may have stayed near them only for want of time.
+recheck_pilots <- function(before, after) {
+  after$is_longer <- all(after$settled) && any(after$steps > 4 * before$steps)
+  if (after$is_longer) after else replace(after, "steps", list(before$steps))
+}
+
+is_last_move <- function(outcome, is_precise, is_settled) {
+  outcome == "boundary" || (outcome == "near" && (is_precise || !is_settled))
 }
 
 # Samples at the same coefficients make one. A batch has its share of `size` states from each.

@@ -12,19 +12,29 @@ finish_search <- function(problem, model) {
     return(list(fit = fit))
   }
   first <- check_fit(fit, problem)
-  # The envelope judges 81 values at once, so it can pass a count that is plainly off.
-  counts <- quantile(first$counts, c(settings$level / 2, 1 - settings$level / 2))
-  if (first$passes && first$observed >= counts[1] && first$observed <= counts[2]) {
+  if (is_convincing(first, settings$level)) {
     return(list(fit = fit, check = first))
   }
-  likely <- if (!is_poisson(fit$interaction)) likelihood_fit(fit, problem)
+  # The likelihood needs many simulations, and those of a dense phase are very slow.
+  is_tried <- !is_poisson(fit$interaction) && is.null(first$runs_away)
+  likely <- if (is_tried) likelihood_fit(fit, problem)
   second <- if (!is.null(likely)) check_fit(likely, problem)
-  if (is.null(second) || (!second$passes && second$deviation > first$deviation)) {
-    notes <- if (!first$passes) failure_note(first, !is_poisson(fit$interaction))
+  if (!is_improvement(second, first)) {
+    notes <- if (!first$passes) failure_note(first, is_tried)
     return(list(fit = fit, check = first, notes = notes))
   }
   notes <- if (!second$passes) failure_note(second, TRUE)
   list(fit = likely, check = second, first_check = first, notes = notes)
+}
+
+# The envelope judges 81 values at once, so it can pass a count that is plainly off.
+is_convincing <- function(check, level) {
+  counts <- quantile(check$counts, c(level / 2, 1 - level / 2))
+  check$passes && check$observed >= counts[1] && check$observed <= counts[2]
+}
+
+is_improvement <- function(check, before) {
+  !is.null(check) && (check$passes || check$deviation <= before$deviation)
 }
 
 # A coefficient next to 0 may change its sign with the quadrature. The search's own is then kept.
@@ -101,6 +111,7 @@ check_fit <- function(fit, problem) {
       list(
         passes = FALSE,
         fault = simulated$fault,
+        runs_away = simulated$runs_away,
         deviation = Inf,
         p.value = NA,
         counts = counts,
@@ -125,13 +136,24 @@ simulate_for_check <- function(request, nsim, label) {
     changes <- list(...)
     run_replicates(core_metropolis, replace(request, names(changes), changes), label, NULL)
   }
-  state <- request$x_start
-  for (round in 1:30) {
-    all <- run(x_start = state, nsim = 1, nrep = 10 * n, seed = draw_seed())[[1]]$points
-    state <- take_sites(all, seq_along(all$x) > length(request$fixed$x))
-    if (length(state$x) > runaway_factor * n + 20) {
-      return(list(patterns = list(all), fault = "keep growing"))
+  most <- runaway_factor * n + 20
+  # A fault, if a chain from `start` has over `most` points and still gains. Saturated terms can
+  # give a model a dense phase, which a chain from the data would take very long to find.
+  probe <- function(start, size, rounds) {
+    for (round in seq_len(rounds)) {
+      all <- do.call(run, c(start, nsim = 1, nrep = 10 * n, seed = draw_seed()))[[1]]$points
+      start <- list(x_start = take_sites(all, seq_along(all$x) > length(request$fixed$x)))
+      before <- size
+      size <- length(start$x_start$x)
+      if (size > max(most, before)) {
+        return(list(patterns = list(all), fault = "keep growing", runs_away = TRUE))
+      }
     }
+  }
+  runaway <- probe(request["x_start"], n, 30) %||%
+    probe(list(x_start = NULL, n_start = most), most, 5)
+  if (!is.null(runaway)) {
+    return(runaway)
   }
   pilot <- run_core(core_run_length, c(request, brackets = TRUE), label)
   if (!pilot$settled) {

@@ -25,7 +25,8 @@
 #' The fit is simulated `nsim` times. One global envelope then compares the data's number of points,
 #' K function and G function with the simulations'. Those two leave out the window's rim.
 #' If they disagree, or if the count alone is extreme, the model is fitted by `method = "mle"` and
-#' checked again. If it still fails, there is a warning. A failure often means
+#' checked again. That is not tried if its simulations grow to three times the data's size.
+#' If the model still fails, there is a warning. A failure often means
 #' that the trend is too simple, or that the clusters are larger than `rmax`.
 #'
 #' @section Errors:

@@ -6,8 +6,8 @@
 #'
 #' A large chain uses every core. Its window is cut into blocks, with strips between them that are
 #' wider than the interaction's reach. The blocks are updated at once, and the cuts shift between
-#' sweeps. The law is the same, and `p`, `q` and `nrep` count the steps of all the blocks. Blocks are
-#' not used with `track`, with `p` above 0.95, or with saves that are close together.
+#' sweeps. The law is the same, and `p`, `q` and `nrep` count the steps of all the blocks. Blocks
+#' are not used with `track`, with `p` above 0.95, or with saves that are close together.
 #'
 #' @section The model:
 #' `model` is a fit, or a list (or spatstat `rmhmodel`) with these entries:

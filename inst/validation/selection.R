@@ -83,9 +83,8 @@ settings <- list(
 )
 select_once <- function() {
   truth <- planted_pattern()
-  X <- truth$X
   judge <- function(setting) {
-    arguments <- c(list(X ~ marks, ByType(Strauss(truth$r)), verbose = FALSE), setting)
+    arguments <- c(list(truth$X ~ marks, ByType(Strauss(truth$r)), verbose = FALSE), setting)
     table <- suppressWarnings(pair_table(do.call(sparse_ppm, arguments)))
     is_planted <- paste(table$from, table$to) %in% truth$planted
     list(found = sum(table$chosen & is_planted), false = sum(table$chosen & !is_planted))
