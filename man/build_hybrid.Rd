@@ -95,7 +95,8 @@ and saturation. The p-value compares the largest score with those of \code{nsim}
 model, each fitted again. If it is above \code{level}, the search stops. A
 plain verdict takes fewer simulations, so a p-value of \code{level} may stand for a far smaller
 one.
-\item It adds the valid term that raises the pseudolikelihood most.
+\item It adds the valid term that raises the pseudolikelihood most, unless its coefficient is so
+large that the maximum must be at infinity.
 \item It profiles each term's kind, radius and saturation in turn, until none changes.
 \item It drops an earlier term whose adjusted deviance has a p-value above \code{level / 10}, and goes
 back to 2.
@@ -110,8 +111,9 @@ points with all the weight, and the fit is by \code{method = "converged"}.
 
 The fit is simulated \code{nsim} times. One global envelope then compares the data's number of points,
 K function and G function with the simulations'. Those two leave out the window's rim.
-If they disagree, the model is fitted by
-\code{method = "mle"} and checked again. If it still fails, there is a warning. A failure often means
+If they disagree, or if the count alone is extreme, the model is fitted by \code{method = "mle"} and
+checked again. That is not tried if its simulations grow to three times the data's size.
+If the model still fails, there is a warning. A failure often means
 that the trend is too simple, or that the clusters are larger than \code{rmax}.
 }
 

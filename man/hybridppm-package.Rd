@@ -8,7 +8,7 @@
 \description{
 Models of points that attract and repel each other at several distances at once. Start with
 \code{\link[=build_hybrid]{build_hybrid()}}, which chooses a model, or with \code{\link[=ppm]{ppm()}}, which fits one that you choose.
-\link{which-method} compares the estimators and the simulators.
+The section on estimators in \code{\link[=ppm]{ppm()}} says which to use.
 }
 \section{Data}{
 \tabular{ll}{

@@ -159,8 +159,8 @@ if they are so few that they double a coefficient's variance.}
 \item{\code{"ho"}}{One Newton step from \code{"mpl"} towards maximum likelihood (Huang and Ogata, 1999).
 If the grid has biased that estimate, the step starts from the corrected one.}
 \item{\code{"mle"}}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
-data's, so its simulations have the data's number of points. Use it for a model that attracts,
-or that you will simulate. \code{\link[=summary]{summary()}} gives its Monte Carlo error.}
+data's, so its simulations have the data's number of points. Use it for a model that
+attracts, or that you will simulate. \code{\link[=summary]{summary()}} gives its Monte Carlo error.}
 }
 The last two use the likelihood of the points in the domain of the fit, given those outside it.
 With \code{correction = "none"} that is the process confined to its window, and it is simulated so.

@@ -90,8 +90,8 @@ any number of threads.
 \details{
 A large chain uses every core. Its window is cut into blocks, with strips between them that are
 wider than the interaction's reach. The blocks are updated at once, and the cuts shift between
-sweeps. The law is the same, and \code{p}, \code{q} and \code{nrep} count the steps of all the blocks. Blocks are
-not used with \code{track}, with \code{p} above 0.95, or with saves that are close together.
+sweeps. The law is the same, and \code{p}, \code{q} and \code{nrep} count the steps of all the blocks. Blocks
+are not used with \code{track}, with \code{p} above 0.95, or with saves that are close together.
 }
 \section{The model}{
 

@@ -1,3 +1,5 @@
+skip_on_cran()
+
 test_that("with the likelihood off, the sampler returns the prior of a partition", {
   set.seed(1)
   X <- ppp(c(2.5, 3.5), c(1, 3), window = letterR)
@@ -230,6 +232,7 @@ test_that("every kind of interaction can be sampled, with any irregular paramete
 })
 
 test_that("leaps and their bridges give the posterior that single moves do", {
+  skip_unless_long()
   set.seed(1)
   X <- rperfect(strauss_model(150, 0.3, 0.06, trend = function(x, y) ifelse(x < 0.5, 1, 0.25)))
   trend <- X ~ voronoi(prior_poisson(2), prior_lognormal(4.5, 0.7))

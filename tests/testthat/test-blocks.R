@@ -1,3 +1,5 @@
+skip_on_cran()
+
 # Large chains run in blocks. One that tracks its steps, or saves states close together, stays
 # whole.
 

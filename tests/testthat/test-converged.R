@@ -1,3 +1,5 @@
+skip_on_cran()
+
 edge <- function(x, y) bdist.points(ppp(x, y, window = Window(gordon), check = FALSE)) <= 3
 gordon_fit <- function(interaction, ...) {
   ppm(gordon ~ edge + polynom(x, y, 3), interaction, correction = "none", ...)

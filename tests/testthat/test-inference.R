@@ -1,3 +1,5 @@
+skip_on_cran()
+
 X <- swedishpines
 
 test_that("vcov, confint and AIC equal spatstat's", {

@@ -1,3 +1,5 @@
+skip_on_cran()
+
 pines <- affine(swedishpines, diag(2) / 100)
 
 test_that("the table has a row for every kind of planar interaction", {

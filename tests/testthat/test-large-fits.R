@@ -1,3 +1,5 @@
+skip_on_cran()
+
 # Above 200,000 tiles, a fit merges its rows as it goes and stores no dummy points.
 
 # Independent points attract a little as often as not, which no Strauss process does.

@@ -1,3 +1,5 @@
+skip_on_cran()
+
 # These need an R process of their own.
 
 start_r <- function(f) {

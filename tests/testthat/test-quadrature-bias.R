@@ -1,3 +1,5 @@
+skip_on_cran()
+
 said <- function(code) {
   warnings <- capture_warnings(output <- capture.output(print(code)))
   paste(c(warnings, output), collapse = "\n")

@@ -1,3 +1,5 @@
+skip_on_cran()
+
 pines <- swedishpines
 places <- data.frame(x = c(10, 50, 90), y = c(80, 40, 15))
 

@@ -1,3 +1,5 @@
+skip_on_cran()
+
 # Calls each entry point with random arguments, each valid more often than not. The only acceptable
 # failure is one of our own errors.
 fuzz <- function(rounds) {

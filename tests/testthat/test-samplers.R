@@ -1,3 +1,5 @@
+skip_on_cran()
+
 # With a radius wider than the window every pair interacts, so P(n) is known exactly. At two or
 # three points, a ratio that is off by one point moves the mean by dozens of standard errors.
 mean_count <- function(beta, gamma) {

@@ -1,3 +1,5 @@
+skip_on_cran()
+
 geyer_model <- function(beta, gamma, r, sat) {
   list(cif = "geyer", par = list(beta = beta, gamma = gamma, r = r, sat = sat), w = square(1))
 }

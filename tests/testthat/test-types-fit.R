@@ -1,3 +1,5 @@
+skip_on_cran()
+
 radii <- matrix(c(0.06, 0.04, 0.04, 0.05), 2)
 cores <- matrix(c(0.015, NA, NA, 0.02), 2)
 

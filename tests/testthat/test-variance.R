@@ -1,3 +1,5 @@
+skip_on_cran()
+
 test_that("standard errors times the root of n stay constant above 46,340 points", {
   set.seed(1)
   # For a Poisson pattern the variance of log gamma is 2 / (n m), with m neighbours on average.

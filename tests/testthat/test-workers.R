@@ -1,3 +1,5 @@
+skip_on_cran()
+
 spread_work <- function() {
   set.seed(1)
   fit <- ppm(swedishpines ~ x, Strauss(4))

@@ -24,7 +24,8 @@ const MARGIN: usize = 32;
 const REST: u32 = 32;
 /// Perfect draws are kept if no greater share than this failed, late in the warm-up.
 const TOLERATED_FAILURES: f64 = 0.02;
-/// After this many failures beyond the warm-up, no more are tried.
+/// After this many failures beyond the warm-up, no more are tried. Each is dear, so fewer suffice
+/// if they are more than the warm-up would have tolerated.
 const MOST_FAILURES: f64 = 20.0;
 /// In lifetimes of a point.
 const LONGEST_BRIDGE: f64 = 40.0;
@@ -174,7 +175,8 @@ impl Auxiliary {
             }
             (None, false) => {
                 self.failures += 1.0;
-                self.tries_perfect = self.failures < MOST_FAILURES;
+                let tolerated = 1.0 + TOLERATED_FAILURES * self.perfect_draws;
+                self.tries_perfect = self.failures < MOST_FAILURES.min(tolerated);
             }
         }
         Ok(sites.map(|draw| draw.0))
