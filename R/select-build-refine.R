@@ -46,11 +46,13 @@ fit_candidates <- function(problem, model, candidates = NULL) {
 
 # A function that gives the largest credible size of each term's coefficient. A pair counts twice in
 # a Geyer term, and n points cannot show odds of a neighbour far beyond n. A larger estimate comes
-# from a maximum at infinity.
+# from a maximum at infinity. So does a far smaller one where nearly every place is saturated.
 coefficient_limits <- function(X) {
   rate <- intensity(X)
   function(terms) {
-    limit <- 2 + (log(X$n) + pmax(0, -log(rate * pi * terms$r^2))) / 2
+    neighbours <- rate * pi * terms$r^2
+    limit <- 2 + (log(X$n) + pmax(0, -log(neighbours))) / 2
+    limit <- pmin(limit, 0.75 + 2 * terms$sat / neighbours, na.rm = TRUE)
     limit * c(Geyer = 1, AreaInter = 3, Strauss = Inf, Triplets = Inf)[terms$term]
   }
 }
@@ -138,7 +140,8 @@ add_best_term <- function(problem, model) {
   larger <- best_last_term(problem, model)
   # A pair counts twice, so a deviance is about twice a chi-squared value.
   if (larger$merit > -Inf && larger$value - model$value > qchisq(1 - problem$settings$level, 1)) {
-    refine_terms(problem, larger, is_fresh = TRUE)
+    refined <- refine_terms(problem, larger, is_fresh = TRUE)
+    Find(function(model) !collapses(problem, model), unique(list(refined, larger)))
   }
 }
 

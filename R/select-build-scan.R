@@ -162,3 +162,28 @@ standardise_scores <- function(z) {
   spread <- sqrt((rowSums(z^2) - row_maxima(z^2)) / (ncol(z) - 1))
   z / pmax(spread, 0.8)
 }
+
+# Whether a replicate's chain draws the points into clumps, with several times the data's close
+# pairs. Such a model cannot fit, and each of its steps would cost as much as a whole sweep.
+collapses <- function(problem, model) {
+  if (!any(utils::tail(model$theta, nrow(model$terms)) > 0)) {
+    return(FALSE)
+  }
+  request <- scan_request(problem, model, scan_candidates(problem))
+  n <- length(request$x_start$x)
+  pairs <- function(sites) {
+    X <- as_pattern(sites, Window(problem$spec$X))
+    length(closepairs(X, max(model$terms$r), twice = FALSE, what = "indices")$i)
+  }
+  most <- 3 * (pairs(request$x_start) + n)
+  request[c("p", "q", "nsim", "nrep")] <- list(1, 0.5, 1, 3 * n)
+  for (round in seq_len(replicate_sweeps / 3)) {
+    request$seed <- draw_seed()
+    all <- run_replicates(core_metropolis, request, NULL, NULL)[[1]]$points
+    request$x_start <- take_sites(all, seq_along(all$x) > length(request$fixed$x))
+    if (pairs(request$x_start) > most) {
+      return(TRUE)
+    }
+  }
+  FALSE
+}

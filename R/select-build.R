@@ -12,7 +12,7 @@
 #'    plain verdict takes fewer simulations, so a p-value of `level` may stand for a far smaller
 #'    one.
 #' 3. It adds the valid term that raises the pseudolikelihood most, unless its coefficient is so
-#'    large that the maximum must be at infinity.
+#'    large that the maximum must be at infinity, or the model draws the points into clumps.
 #' 4. It profiles each term's kind, radius and saturation in turn, until none changes.
 #' 5. It drops an earlier term whose adjusted deviance has a p-value above `level / 10`, and goes
 #'    back to 2.

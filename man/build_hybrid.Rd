@@ -96,7 +96,7 @@ model, each fitted again. If it is above \code{level}, the search stops. A
 plain verdict takes fewer simulations, so a p-value of \code{level} may stand for a far smaller
 one.
 \item It adds the valid term that raises the pseudolikelihood most, unless its coefficient is so
-large that the maximum must be at infinity.
+large that the maximum must be at infinity, or the model draws the points into clumps.
 \item It profiles each term's kind, radius and saturation in turn, until none changes.
 \item It drops an earlier term whose adjusted deviance has a p-value above \code{level / 10}, and goes
 back to 2.

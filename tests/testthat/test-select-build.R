@@ -112,6 +112,18 @@ test_that("the README's example finds personal space and groups, with no warning
   set.seed(1)
   edge <- distfun(edges(Window(gordon)))
   expect_silent(found <- build_hybrid(gordon ~ log(edge)))
-  expect_equal(found$terms$term, c("Hardcore", "Geyer"))
+  # A third term, which keeps the groups apart, is on the edge of significance.
+  expect_equal(found$terms$term[1:2], c("Hardcore", "Geyer"))
+  expect_equal(found$terms$r[2], 1.4, tolerance = 0.1)
   expect_true(found$check$passes)
+})
+
+test_that("a model that draws the points into clumps is known as such", {
+  set.seed(1)
+  X <- uniform_points(300)
+  spec <- ppm_spec(X ~ 1, correction = "none", method = "converged")
+  problem <- search_problem(spec, list(kinds = c("Strauss", "Geyer")))
+  model <- function(theta) list(terms = term_table("Geyer", 0.06, 24), hc = NA, theta = c(5, theta))
+  expect_true(collapses(problem, model(0.5)))
+  expect_false(collapses(problem, model(0.01)))
 })
