@@ -36,10 +36,14 @@ converge_quadrature <- function(spec, interaction) {
     tol = tol,
     level = state$level,
     change = changes[1],
-    is_unbounded = isTRUE(state$data_mass > 0.01)
+    is_unbounded = rests_on_data_weights(state$data_mass)
   )
   state
 }
+
+# The data's part of the integral is next to nothing, unless their negligible weights are all that
+# hold the estimate.
+rests_on_data_weights <- function(data_mass) isTRUE(data_mass > 0.01)
 
 warn_about_convergence <- function(convergence, attained) {
   if (isTRUE(convergence$is_unbounded)) {
@@ -220,7 +224,6 @@ solve_level <- function(problem, level, guess = NULL) {
     terms = terms,
     level = level,
     theta = theta,
-    # It is next to nothing, unless the data's negligible weights are all that hold the estimate.
     data_mass = sum(rows$weight[is_data] * exp(log_lambda), na.rm = TRUE),
     attained = solution$attained,
     is_estimated = if (!is.null(solution$is_loose)) {

@@ -116,7 +116,7 @@ stack_designs <- function(parts, maps, width) {
 }
 
 # Keeps what later work needs of each member's rows, at the fit's coefficients: its `score`, its
-# `curvature`, and the `totals` of its columns' sizes over the data.
+# `curvature`, the `totals` of its columns' sizes over the data, and solve_level()'s `data_mass`.
 with_members <- function(fit, parts, maps = member_maps(fit$model, parts)) {
   summarise <- function(part, map) {
     design <- part$design
@@ -126,9 +126,11 @@ with_members <- function(fit, parts, maps = member_maps(fit$model, parts)) {
     )
     mean <- if (fit$is_logistic) plogis(eta) else exp(eta)
     variance <- if (fit$is_logistic) dlogis(eta) else mean
+    is_weightless <- part$weight < 2 * negligible_share * sum(part$weight) * part$count
     c(
       part[c("columns", "used", "types", "lost")],
       list(
+        data_mass = sum((part$weight * mean)[is_weightless]),
         score = unname(column_sums(scale_rows(design, part$count - part$weight * mean))),
         curvature = unname(weighted_square(design, part$weight * variance)),
         totals = unname(column_sums(scale_rows(map_entries(design, abs), part$count)))
@@ -172,7 +174,13 @@ converge_pooled <- function(pool) {
     is_precise <- !is.null(given) || change[["standardised"]] <= 0.5
     fit <- finer
   }
-  fit[["convergence"]] <- list(error = error, tol = tol, level = fit$level, change = changes[1])
+  fit[["convergence"]] <- list(
+    error = error,
+    tol = tol,
+    level = fit$level,
+    change = changes[1],
+    is_unbounded = rests_on_data_weights(sum(unlist(of_members(fit, "data_mass"))))
+  )
   fit
 }
 

@@ -2,6 +2,7 @@
 
 # Simulations with this many times the data's points have run away, and are not waited for.
 runaway_factor <- 3
+keep_growing <- "keep growing"
 check_chains <- 8
 
 # The `fit`, its `check`, the `first_check` if that led to another fit, and `notes`.
@@ -16,7 +17,7 @@ finish_search <- function(problem, model) {
     return(list(fit = fit, check = first))
   }
   # The likelihood needs many simulations, and those of a dense phase are very slow.
-  is_tried <- !is_poisson(fit$interaction) && is.null(first$runs_away)
+  is_tried <- !is_poisson(fit$interaction) && !identical(first$fault, keep_growing)
   likely <- if (is_tried) likelihood_fit(fit, problem)
   second <- if (!is.null(likely)) check_fit(likely, problem)
   if (!is_improvement(second, first)) {
@@ -34,7 +35,7 @@ is_convincing <- function(check, level) {
 }
 
 is_improvement <- function(check, before) {
-  !is.null(check) && (check$passes || check$deviation <= before$deviation)
+  !is.null(check) && (check$passes || (!before$passes && check$deviation <= before$deviation))
 }
 
 # A coefficient next to 0 may change its sign with the quadrature. The search's own is then kept.
@@ -111,7 +112,6 @@ check_fit <- function(fit, problem) {
       list(
         passes = FALSE,
         fault = simulated$fault,
-        runs_away = simulated$runs_away,
         deviation = Inf,
         p.value = NA,
         counts = counts,
@@ -132,43 +132,41 @@ check_fit <- function(fit, problem) {
 # The `patterns`, fixed points included; or a few, with the `fault` that makes more pointless.
 simulate_for_check <- function(request, nsim, label) {
   n <- length(request$x_start$x)
-  run <- function(...) {
-    changes <- list(...)
-    run_replicates(core_metropolis, replace(request, names(changes), changes), label, NULL)
-  }
   most <- runaway_factor * n + 20
-  # A fault, if a chain from `start` has over `most` points and still gains. Saturated terms can
-  # give a model a dense phase, which a chain from the data would take very long to find.
-  probe <- function(start, size, rounds) {
-    for (round in seq_len(rounds)) {
-      all <- do.call(run, c(start, nsim = 1, nrep = 10 * n, seed = draw_seed()))[[1]]$points
-      start <- list(x_start = take_sites(all, seq_along(all$x) > length(request$fixed$x)))
+  # Saturated terms can give a model a dense phase, which a chain from the data would take very long
+  # to find. So a second chain starts dense.
+  probes <- list(
+    list(start = request["x_start"], size = n, rounds = 30),
+    list(start = list(x_start = NULL, n_start = most), size = most, rounds = 5)
+  )
+  ends <- list()
+  for (probe in probes) {
+    size <- probe$size
+    still_gains <- function(free) {
       before <- size
-      size <- length(start$x_start$x)
-      if (size > max(most, before)) {
-        return(list(patterns = list(all), fault = "keep growing", runs_away = TRUE))
-      }
+      size <<- length(free$x)
+      size > max(most, before)
     }
-  }
-  runaway <- probe(request["x_start"], n, 30) %||%
-    probe(list(x_start = NULL, n_start = most), most, 5)
-  if (!is.null(runaway)) {
-    return(runaway)
+    started <- replace(request, names(probe$start), probe$start)
+    chain <- watch_chain(started, probe$rounds, 10 * n, still_gains)
+    if (chain$is_stopped) {
+      return(list(patterns = list(chain$points), fault = keep_growing))
+    }
+    ends <- c(ends, list(chain$points))
   }
   pilot <- run_core(core_run_length, c(request, brackets = TRUE), label)
   if (!pilot$settled) {
-    return(
-      list(patterns = list(all), fault = "do not settle, and end where their start leads them")
-    )
+    return(list(patterns = ends, fault = "do not settle, and end where their start leads them"))
   }
   gap <- ceiling(pilot$steps / 4)
   draws <- ceiling(nsim / check_chains)
-  runs <- run(
+  plan <- list(
     nsim = check_chains,
     nburn = pilot$steps,
     nsave = gap,
     nrep = pilot$steps + gap * (draws - 1)
   )
+  runs <- run_replicates(core_metropolis, replace(request, names(plan), plan), label, NULL)
   list(patterns = do.call(c, lapply(runs, function(run) run$saved[-1]))[seq_len(nsim)])
 }
 

@@ -176,14 +176,22 @@ collapses <- function(problem, model) {
     length(closepairs(X, max(model$terms$r), twice = FALSE, what = "indices")$i)
   }
   most <- 3 * (pairs(request$x_start) + n)
-  request[c("p", "q", "nsim", "nrep")] <- list(1, 0.5, 1, 3 * n)
-  for (round in seq_len(replicate_sweeps / 3)) {
+  request[c("p", "q")] <- list(1, 0.5)
+  watch_chain(request, replicate_sweeps / 3, 3 * n, function(free) pairs(free) > most)$is_stopped
+}
+
+# Runs one chain in `rounds` of so many `steps`, until its free points make `should_stop` true. It
+# gives the last `points`, the fixed ones too, and whether it `is_stopped`.
+watch_chain <- function(request, rounds, steps, should_stop) {
+  request[c("nsim", "nrep")] <- list(1, steps)
+  for (round in seq_len(rounds)) {
     request$seed <- draw_seed()
-    all <- run_replicates(core_metropolis, request, NULL, NULL)[[1]]$points
-    request$x_start <- take_sites(all, seq_along(all$x) > length(request$fixed$x))
-    if (pairs(request$x_start) > most) {
-      return(TRUE)
+    points <- run_replicates(core_metropolis, request, NULL, NULL)[[1]]$points
+    request$n_start <- NULL
+    request$x_start <- take_sites(points, seq_along(points$x) > length(request$fixed$x))
+    if (should_stop(request$x_start)) {
+      return(list(points = points, is_stopped = TRUE))
     }
   }
-  FALSE
+  list(points = points, is_stopped = FALSE)
 }

@@ -3,29 +3,24 @@
 source(system.file("validation", "common.R", package = "hybridppm"))
 set.seed(1)
 
+repel_then_attract <- function(beta, gamma) {
+  list(
+    cif = c("strauss", "geyer"),
+    par = list(
+      list(beta = beta, gamma = 0.3, r = 0.02),
+      list(beta = 1, gamma = gamma, r = 0.04, sat = 2)
+    ),
+    sign = c(-1, 1),
+    r = c(0.02, 0.04)
+  )
+}
+
 # Each has about 500 points in the unit square. `terms` has the sign and the radius at each scale.
 hybrids <- list(
   Poisson = list(cif = "poisson", par = list(beta = 500), sign = numeric(), r = numeric()),
-  `Repel, then attract` = list(
-    cif = c("strauss", "geyer"),
-    par = list(
-      list(beta = 135, gamma = 0.3, r = 0.02),
-      list(beta = 1, gamma = 2.2, r = 0.04, sat = 2)
-    ),
-    sign = c(-1, 1),
-    r = c(0.02, 0.04)
-  ),
+  `Repel, then attract` = repel_then_attract(135, 2.2),
   # This row shows the limit of the search's power, so it has no rate to reach.
-  `Repel, then attract weakly` = list(
-    is_faint = TRUE,
-    cif = c("strauss", "geyer"),
-    par = list(
-      list(beta = 260, gamma = 0.3, r = 0.02),
-      list(beta = 1, gamma = 1.6, r = 0.04, sat = 2)
-    ),
-    sign = c(-1, 1),
-    r = c(0.02, 0.04)
-  ),
+  `Repel, then attract weakly` = c(repel_then_attract(260, 1.6), is_faint = TRUE),
   `Attract, then repel` = list(
     cif = c("geyer", "strauss"),
     par = list(

@@ -160,4 +160,10 @@ test_that("a maximum that only the data's own weights hold is reported", {
   expect_warning(fit(Geyer(1.47, 2), Geyer(8.06, 4)), class = unbounded)
   expect_warning(fit(Geyer(1.62, 2), Geyer(2.33, 2)), class = unbounded)
   expect_silent(fit(Geyer(1.47, 2)))
+  pooled <- function(...) {
+    twice <- hyperframe(Y = list(gordon, gordon))
+    mppm(Y ~ 1, twice, Hybrid(Hardcore(), ...), method = "converged")
+  }
+  expect_warning(pooled(Geyer(1.62, 2), Geyer(2.33, 2)), class = unbounded)
+  expect_silent(pooled(Geyer(1.47, 2)))
 })

@@ -35,6 +35,25 @@ test_that("endless work shows progress, stops at Ctrl-C, and leaves R usable", {
   expect_equal(process$get_result(), list("interrupted", 12))
 })
 
+test_that("a search and a path show progress, and stop at Ctrl-C", {
+  process <- start_r(function() {
+    library(hybridppm)
+    options(cli.progress_show_after = 0)
+    stopped <- function(code) tryCatch(class(code), interrupt = function(e) "interrupted")
+    c(
+      stopped(build_hybrid(bei ~ 1, nsim = 1e5, level = 1e-4)),
+      stopped(sparse_ppm(lansing ~ marks, ByType(Geyer(0.05, 2)), "lasso", "cv", nlambda = 1e4))
+    )
+  })
+  withr::defer(process$kill())
+  for (label in c("Scanning", "Following the path")) {
+    expect_match(read_until(process, label), label, all = FALSE)
+    process$interrupt()
+  }
+  process$wait(60000)
+  expect_equal(process$get_result(), rep("interrupted", 2))
+})
+
 test_that("a time limit stops the workers with R's own error", {
   withr::defer(setTimeLimit())
   endless <- function() {

@@ -127,3 +127,23 @@ test_that("a model that draws the points into clumps is known as such", {
   expect_true(collapses(problem, model(0.5)))
   expect_false(collapses(problem, model(0.01)))
 })
+
+test_that("a check names the chains that run away or do not settle", {
+  set.seed(1)
+  spec <- ppm_spec(swedishpines ~ 1, correction = "none", method = "converged")
+  problem <- search_problem(spec, list(kinds = "Strauss", verbose = FALSE, nsim = 19, level = 0.05))
+  fit <- valid_final_fit(problem, list(terms = term_table("Geyer", 7, 2), hc = NA))
+  growing <- check_fit(with_coef(fit, c(coef(fit)[1], 2)), problem)
+  expect_match(describe_check(growing), "keep growing")
+  jammed <- valid_final_fit(problem, list(terms = term_table("Strauss", 8), hc = NA))
+  unsettled <- check_fit(with_coef(jammed, c(15, -40)), problem)
+  expect_false(unsettled$passes)
+  expect_match(describe_check(unsettled), "do not settle.*[0-9]+ to [0-9]+ points")
+})
+
+test_that("a fit that fails its check never replaces one that passes", {
+  check <- function(passes, deviation) list(passes = passes, deviation = deviation)
+  expect_false(is_improvement(check(FALSE, 2.9), check(TRUE, 3)))
+  expect_true(is_improvement(check(FALSE, 2.9), check(FALSE, 3)))
+  expect_true(is_improvement(check(TRUE, 3.1), check(TRUE, 3)))
+})

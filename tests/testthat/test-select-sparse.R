@@ -195,3 +195,22 @@ test_that("a path depends on the seed alone, and what cannot be chosen is named"
   expect_bad(sparse_ppm(cells ~ x, lamda = 1), "`lamda`")
   expect_bad(ppm(cells ~ x, improve.type = "enet", improve.args = list(nsim = 3)), "`nsim`")
 })
+
+test_that("a rare type's first step may overshoot, hidden by the gain of a common one", {
+  # Each type has a row of data and a row of dummy points, so its log odds are known.
+  data <- c(20000, 1e5, 3)
+  dummies <- c(2e7, 1e6, 2)
+  rows <- list(
+    design = cbind(1, diag(3)[, -1])[c(1:3, 1:3), ],
+    offset = numeric(6),
+    weight = c(data, dummies),
+    count = c(data, 0, 0, 0),
+    logistic = TRUE
+  )
+  request <- path_request(rows, c("(Intercept)" = TRUE, common = FALSE, rare = FALSE), NULL)
+  penalty <- choose_penalty(request, 1:3, list(penalty = "lasso", standardize = FALSE))
+  expect_silent(path <- follow_path(with_penalty(request, penalty, 1), 1e-6, refits = TRUE))
+  odds <- log(data / dummies)
+  expect_equal(path$theta[, 1], odds - c(0, odds[1], odds[1]), tolerance = 1e-3)
+  expect_equal(path$refitted, path$value, tolerance = 1e-6)
+})

@@ -11,6 +11,8 @@ spread_work <- function() {
     by_fits = profilepl(radii, Strauss, swedishpines ~ 1, aic = TRUE)$prof,
     band = as.data.frame(simulation_band(fit, Gres, nsim = 4)),
     posterior = quiet_bppm(japanesepines ~ x, Strauss(0.04), iter = 20, chains = 3)$chains,
+    search = build_hybrid(swedishpines ~ 1, nsim = 19)[c("terms", "steps", "check")],
+    path = sparse_ppm(amacrine ~ marks, ByType(Strauss(0.05)), criterion = "cv", nlambda = 5)$table,
     next_number = runif(1)
   )
 }

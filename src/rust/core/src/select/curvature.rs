@@ -7,10 +7,11 @@ use ndarray::{Array1, Axis};
 use rayon::prelude::*;
 
 use crate::linear::{Cholesky, Entries, Sparse, zeros};
-use crate::memory::{account, collected};
+use crate::memory::account;
 use crate::{Monitor, Result};
 
-/// A correlation below this is dropped. That may slow the iteration, and cannot move its end.
+/// A correlation below this moves to the diagonal, which keeps the curvature positive. That may
+/// slow the iteration, and cannot move its end.
 const NEGLIGIBLE: f64 = 1e-5;
 /// A column is aliased if the free ones leave less than this share of its curvature.
 const ALIASED: f64 = 1e-11;
@@ -46,14 +47,14 @@ fn kept(column: Vec<f64>, is_kept: impl Fn(usize, f64) -> bool) -> Result<Entrie
 impl<'a> Curvature<'a> {
     pub fn new(
         design: [&'a Sparse; 2],
-        variance: &[f64],
+        variance: Vec<f64>,
         free: &'a [usize],
         monitor: &Monitor,
     ) -> Result<Self> {
         let p = design[0].width;
         let of_column = |&k: &usize| {
             monitor.check()?;
-            kept(whole_column(design, variance, k), |_, value| value != 0.0)
+            kept(whole_column(design, &variance, k), |_, value| value != 0.0)
         };
         let of_free: Vec<Entries> = free.par_iter().map(of_column).collect::<Result<_>>()?;
         let mut cross = zeros(free.len(), p, "curvature")?;
@@ -71,7 +72,6 @@ impl<'a> Curvature<'a> {
         };
         let mut diagonal: Vec<f64> = (0..p).into_par_iter().map(rest).collect();
         free.iter().for_each(|&k| diagonal[k] = 0.0);
-        let variance = collected(variance.iter().copied(), "curvature")?;
         Ok(Self { design, variance, free, of_free, factor, diagonal, columns: vec![None; p] })
     }
 
@@ -106,8 +106,14 @@ impl<'a> Curvature<'a> {
             monitor.check()?;
             let mut column = whole_column(self.design, &self.variance, k);
             self.profile(&mut column, monitor)?;
-            let floor = |j: usize| NEGLIGIBLE.powi(2) * self.diagonal[j] * self.diagonal[k];
-            kept(column, |j, value| self.diagonal[j] > 0.0 && value * value > floor(j))
+            let correlation = |j: usize, value: f64| match self.diagonal[j] * self.diagonal[k] {
+                0.0 => 0.0,
+                product => value.abs() / product.sqrt(),
+            };
+            let sizes = column.iter().enumerate().map(|(j, &value)| correlation(j, value));
+            let dropped: f64 = sizes.filter(|&size| size <= NEGLIGIBLE).sum();
+            column[k] = self.diagonal[k] * (1.0 + dropped);
+            kept(column, |j, value| correlation(j, value) > NEGLIGIBLE)
         };
         let found: Vec<Entries> = lacking.par_iter().map(compute).collect::<Result<_>>()?;
         lacking.into_iter().zip(found).for_each(|(k, entries)| self.columns[k] = Some(entries));

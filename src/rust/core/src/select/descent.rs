@@ -7,6 +7,8 @@ use crate::error::ensure;
 use crate::{Monitor, Result};
 
 const MOST_SWEEPS: usize = 5000;
+/// A long step need not be exact: sweeps may stop at this share of the largest one's change.
+const CLOSE_ENOUGH: f64 = 1e-7;
 /// Steps within one group of several coefficients, on each visit.
 const GROUP_STEPS: usize = 20;
 
@@ -79,7 +81,7 @@ impl Descent<'_> {
         [screen, tolerance]: [f64; 2],
         monitor: &Monitor,
     ) -> Result<()> {
-        let (penalty, mut working) = (self.penalty, Vec::new());
+        let (penalty, mut working, mut largest) = (self.penalty, Vec::new(), 0.0);
         let mut waiting: Vec<usize> = (0..open.len()).filter(|&g| open[g]).collect();
         for round in 0.. {
             let (lambda, before) = (if round == 0 { screen } else { self.lambda }, working.len());
@@ -93,7 +95,9 @@ impl Descent<'_> {
                 .prepare(working.iter().flat_map(|&g| &penalty.groups[g]).copied(), monitor)?;
             for _ in 0..MOST_SWEEPS {
                 monitor.check()?;
-                if working.iter().map(|&g| self.update(g, curvature)).sum::<f64>() < tolerance {
+                let change: f64 = working.iter().map(|&g| self.update(g, curvature)).sum();
+                largest = change.max(largest);
+                if change < tolerance.max(CLOSE_ENOUGH * largest) {
                     break;
                 }
             }
@@ -106,11 +110,9 @@ impl Descent<'_> {
         let Penalty { groups, scale, lasso, ridge, .. } = self.penalty;
         let members: SmallVec<[usize; 8]> =
             groups[g].iter().copied().filter(|&k| curvature.diagonal[k] > 0.0).collect();
-        let entry = |k: usize, j: usize| match curvature.column(k) {
-            _ if j == k => curvature.diagonal[k],
-            column => {
-                column.binary_search_by_key(&(j as u32), |e| e.0).map_or(0.0, |i| column[i].1)
-            }
+        let entry = |k: usize, j: usize| {
+            let column = curvature.column(k);
+            column.binary_search_by_key(&(j as u32), |e| e.0).map_or(0.0, |i| column[i].1)
         };
         // In the coordinates z, in which the penalty is round.
         let scaled = |&k: &usize| -> SmallVec<[f64; 4]> {

@@ -8,14 +8,21 @@ use super::descent::{Descent, Penalty};
 use crate::error::ensure;
 use crate::fit::Link;
 use crate::linear::{Sparse, sum_in_parts};
-use crate::memory::{account, collected, joined};
+use crate::memory::{account, collected, reserve};
 use crate::{Monitor, Result};
 
 const MOST_STEPS: usize = 200;
+const MOST_HALVINGS: i32 = 60;
 /// The curvature is renewed when a step gains more than this share of what the last did.
 const SLOW: f64 = 0.02;
 /// A refit without the penalty is only compared with others, so it may stop this far short.
 const REFIT_TOLERANCE: f64 = 0.02;
+/// No row asks for its linear predictor to move by more than this in one step. Where a rare type's
+/// rows are fitted as certain, and wrongly, Newton's own step would have no bound.
+const LONGEST_PULL: f64 = 30.0;
+/// A row keeps this share of the curvature that it had at the start, so that a maximum at infinity
+/// leaves the rest well conditioned.
+const LEAST_CURVATURE: f64 = 1e-7;
 
 /// A regression. A row with no weight and no count is left out.
 #[derive(Clone, Copy)]
@@ -27,12 +34,26 @@ pub struct Rows<'a> {
     pub count: &'a [f64],
 }
 
-/// The log pseudolikelihood at `theta`, its gradient, and each row's part in its curvature.
+/// The log pseudolikelihood at `theta`, and its gradient.
 struct Expansion {
     theta: Vec<f64>,
     value: f64,
     gradient: Vec<f64>,
-    variance: Vec<f64>,
+    /// Each row's variance and residual, in runs.
+    rows: Vec<Vec<[f64; 2]>>,
+}
+
+impl Expansion {
+    fn per_row(&self, part: impl Fn(usize, [f64; 2]) -> f64) -> Result<Vec<f64>> {
+        let mut values = Vec::new();
+        reserve(&mut values, self.rows.iter().map(Vec::len).sum(), "regression")?;
+        values.extend(self.rows.iter().flatten().enumerate().map(|(i, &row)| part(i, row)));
+        Ok(values)
+    }
+
+    fn variance(&self) -> Result<Vec<f64>> {
+        self.per_row(|_, [variance, _]| variance)
+    }
 }
 
 impl Rows<'_> {
@@ -43,20 +64,20 @@ impl Rows<'_> {
             let add_row = |i: usize| {
                 let (weight, count, row) = (self.weight[i], self.count[i], self.design.row(i));
                 if weight == 0.0 && count == 0.0 {
-                    return 0.0;
+                    return [0.0; 2];
                 }
                 let eta = row.iter().fold(self.offset[i], |sum, e| sum + theta[e.0 as usize] * e.1);
                 let [cost, mean, variance] = self.link.cumulant(eta).map(|c| weight * c);
                 value += count * eta - cost;
                 row.iter().for_each(|&(k, x)| gradient[k as usize] += (count - mean) * x);
-                variance
+                [variance, count - mean]
             };
-            let variance = collected(rows.map(add_row), "regression")?;
-            Ok((value, gradient, variance))
+            let rows = collected(rows.map(add_row), "regression")?;
+            Ok((value, gradient, rows))
         })?;
         let gradient = (0..theta.len()).map(|k| parts.iter().map(|part| part.1[k]).sum()).collect();
-        let variance = joined(parts.iter().map(|part| &part.2[..]), "regression")?;
-        Ok(Expansion { theta, value: parts.iter().map(|part| part.0).sum(), gradient, variance })
+        let value = parts.iter().map(|part| part.0).sum();
+        Ok(Expansion { theta, value, gradient, rows: parts.into_iter().map(|p| p.2).collect() })
     }
 }
 
@@ -73,6 +94,7 @@ struct Solver<'a> {
     transpose: &'a Sparse,
     penalty: &'a Penalty,
     here: Expansion,
+    first_variance: Vec<f64>,
     curvature: Curvature<'a>,
     monitor: &'a Monitor,
 }
@@ -82,13 +104,23 @@ impl<'a> Solver<'a> {
         let Path { rows, penalty, start, .. } = *path;
         let here = rows.expand(start.to_vec(), monitor)?;
         let curvature =
-            Curvature::new([rows.design, transpose], &here.variance, &penalty.free, monitor)?;
-        Ok(Self { rows, transpose, penalty, here, curvature, monitor })
+            Curvature::new([rows.design, transpose], here.variance()?, &penalty.free, monitor)?;
+        let first_variance = here.variance()?;
+        Ok(Self { rows, transpose, penalty, here, first_variance, curvature, monitor })
+    }
+
+    fn curvature_of(&self, variance: Vec<f64>) -> Result<Curvature<'a>> {
+        let design = [self.rows.design, self.transpose];
+        Curvature::new(design, variance, &self.penalty.free, self.monitor)
     }
 
     fn renew(&mut self) -> Result<()> {
-        let (design, free) = ([self.rows.design, self.transpose], &self.penalty.free);
-        self.curvature = Curvature::new(design, &self.here.variance, free, self.monitor)?;
+        let steering = self.here.per_row(|i, [variance, residual]| {
+            variance
+                .max(LEAST_CURVATURE * self.first_variance[i])
+                .max(residual.abs() / LONGEST_PULL)
+        })?;
+        self.curvature = self.curvature_of(steering)?;
         Ok(())
     }
 
@@ -108,7 +140,7 @@ impl<'a> Solver<'a> {
         let ([screen, tolerance], penalty) = (limits, self.penalty);
         let objective = |at: &Expansion| at.value - penalty.value(lambda, &at.theta);
         let mut last_gain = f64::INFINITY;
-        for _ in 0..MOST_STEPS {
+        'steps: for _ in 0..MOST_STEPS {
             let step = self.step(lambda, open, [screen, 1e-3 * tolerance])?;
             let along = |share: f64| -> Vec<f64> {
                 self.here.theta.iter().zip(&step).map(|(at, step)| at + share * step).collect()
@@ -120,16 +152,21 @@ impl<'a> Solver<'a> {
                 let value = self.here.value + rise - gain / 2.0;
                 return Ok(Solution { theta: along(1.0), value, is_converged: true });
             }
+            if !gain.is_finite() {
+                break;
+            }
             let floor = objective(&self.here) - 1e-13 * self.here.value.abs();
             let mut halvings = 0;
-            let there = loop {
+            self.here = loop {
                 let there = self.rows.expand(along(0.5_f64.powi(halvings)), self.monitor)?;
-                if objective(&there) >= floor || halvings == 60 {
+                if objective(&there) >= floor {
                     break there;
                 }
                 halvings += 1;
+                if halvings > MOST_HALVINGS {
+                    break 'steps;
+                }
             };
-            self.here = there;
             let is_slow = halvings > 0 || gain > SLOW * last_gain;
             last_gain = if is_slow { f64::INFINITY } else { gain };
             if is_slow {
@@ -192,8 +229,8 @@ impl Path<'_> {
         let closed = vec![false; self.penalty.groups.len()];
         let theta = solver.solve(0.0, &closed, [0.0, 1e-3 * self.tolerance])?.theta;
         solver.here = self.rows.expand(theta, monitor)?;
-        solver.renew()?;
-        Ok([solver.here.theta, solver.here.gradient, solver.curvature.diagonal])
+        let diagonal = solver.curvature_of(solver.here.variance()?)?.diagonal;
+        Ok([solver.here.theta, solver.here.gradient, diagonal])
     }
 
     /// `lambdas` should decrease.
@@ -208,12 +245,13 @@ impl Path<'_> {
         for (k, &lambda) in lambdas.iter().enumerate() {
             // The sequential strong rule of Tibshirani and others (2012).
             let screen = (2.0 * lambda - lambdas[k.max(1) - 1]).clamp(lambda / 2.0, lambda);
-            let Solution { theta, value, is_converged } =
+            let Solution { theta, value, mut is_converged } =
                 penalised.solve(lambda, &all, [screen, self.tolerance])?;
             let active: Vec<_> =
                 (0..all.len()).map(|g| self.penalty.is_active(g, &theta)).collect();
             if let Some(plain) = plain.as_mut().filter(|_| support.as_ref() != Some(&active)) {
-                let Solution { theta, value, .. } = plain.refit(&active)?;
+                let Solution { theta, value, is_converged: is_refitted } = plain.refit(&active)?;
+                is_converged &= is_refitted;
                 refit.clone_from(&theta);
                 refitted = match self.held_out {
                     Some([weight, count]) => {
