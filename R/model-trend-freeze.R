@@ -135,7 +135,7 @@ is_same_column <- function(part, column, rows) {
 }
 
 take_rows <- function(column, rows) {
-  if (is.matrix(column)) column[rows, , drop = FALSE] else column[rows]
+  if (length(dim(column)) == 2) column[rows, , drop = FALSE] else column[rows]
 }
 
 pinned_values <- function(pin, sites) {

@@ -6,7 +6,7 @@ most_weighed <- 1000
 fewest_bearing <- 10
 
 # The `df` and the `criterion` of each model.
-composite_bic <- function(problem, path, is_free) {
+composite_bic <- function(problem, path, is_free, bearing) {
   rows <- problem$rows
   is_active <- path$theta != 0 | is_free
   is_interaction <- problem$columns$is_interaction
@@ -19,7 +19,6 @@ composite_bic <- function(problem, path, is_free) {
   shares <- usual
   parts <- problem$moments(path$refits[, generous], path$refits[, ncol(is_active)])
   shares[entered] <- do.call(pmax, lapply(parts$variances, trace_shares, parts$hessian, entered))
-  bearing <- column_sums(scale_rows(map_entries(rows$design, as.logical), rows$count))
   is_unknown <- !is.finite(shares) | (is_interaction & bearing < fewest_bearing)
   df <- colSums(
     is_active * ifelse(is_unknown, usual, pmax(ifelse(is_interaction, 1, 0.25), shares))

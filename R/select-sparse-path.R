@@ -47,12 +47,14 @@ new_penalty <- function(origin, is_free, group, scale) {
   )
 }
 
-choose_penalty <- function(request, group, settings) {
+# `one_point` is added to each curvature. Without it, a lone point of a rare type that happens to
+# stand by another would have a score of thirty standard deviations.
+choose_penalty <- function(request, group, settings, one_point = 0) {
   origin <- run_core(core_path_origin, request, request$label)
   n <- sum(request$count)
   is_free <- request$group == 0
   group <- if (settings$penalty == "group") group else as.character(seq_along(group))
-  spread <- sqrt(origin$curvature / n)
+  spread <- sqrt((origin$curvature + one_point) / n)
   penalty <- new_penalty(origin, is_free, group, if (settings$standardize) spread else 1)
   if (settings$penalty == "adaptive") {
     # This ridge has the weight of a hundredth of the data, and keeps every estimate finite.
@@ -60,7 +62,16 @@ choose_penalty <- function(request, group, settings) {
     first <- follow_path(ridge, n * c(1, 0.01))$theta[, 2]
     penalty$weight <- penalty$weight / abs(first * penalty$scale)[!is_free]
   }
-  penalty
+  c(penalty, list(spread = spread))
+}
+
+# For each column, the number of data points that bear on it, and their mean square.
+data_entries <- function(rows) {
+  is_data <- rows$count > 0
+  design <- take_rows(rows$design, is_data)
+  total <- function(f) column_sums(scale_rows(map_entries(design, f), rows$count[is_data]))
+  bearing <- total(as.logical)
+  list(bearing = bearing, square = total(function(x) x^2) / pmax(bearing, 1e-300))
 }
 
 with_penalty <- function(request, penalty, alpha) {
@@ -83,12 +94,13 @@ largest_lambda <- function(penalty, alpha, score = penalty$origin$score) {
   drop(pull) / penalty$weight / max(alpha, 1e-3)
 }
 
-# Down to where a score of one naive standard deviation would enter.
-default_lambdas <- function(penalty, settings, n) {
+# Down to where a score of one naive standard deviation would enter, or `depth` times lower.
+default_lambdas <- function(penalty, settings, n, depth) {
   top <- max(largest_lambda(penalty, settings$alpha)) * (1 + 1e-3)
-  noise <- largest_lambda(penalty, 1, sqrt(penalty$origin$curvature))
+  noise <- largest_lambda(penalty, 1, sqrt(n) * penalty$spread)
   noise <- if (settings$penalty == "adaptive") 1 else min(noise[noise > 0])
-  exp(seq(log(top), log(min(top / 20, max(noise, top * 1e-6))), length.out = settings$nlambda)) / n
+  bottom <- min(top / 20, max(noise, top * 1e-6)) / depth
+  exp(seq(log(top), log(bottom), length.out = settings$nlambda)) / n
 }
 
 # The matrices `theta` and `refits`, with a column for each lambda; and their `value` and

@@ -8,7 +8,8 @@
 #' maximises \deqn{\ell(\theta) / n - \lambda \sum_g w_g (\alpha \|s \theta_g\| + (1 - \alpha)
 #' \|s \theta_g\|^2 / 2).} Here \eqn{s} is each coefficient's `scale`: the standard deviation of its
 #' statistic, beside the free terms and under their fit. So a rare pair of types enters on the same
-#' evidence as a common one.
+#' evidence as a common one. An interaction's variance has that of one more point added, so that a
+#' single coincidence is not taken for evidence.
 #' \describe{
 #'   \item{`"lasso"`}{Each coefficient is a group, with \eqn{w = 1}.}
 #'   \item{`"adaptive"`}{\eqn{w = 1 / |s \theta|} at a first estimate, which has a light ridge.}
@@ -48,7 +49,8 @@
 #' @param penalise.trend Whether the trend's terms may be dropped. By default they may only if there
 #'   is no interaction.
 #' @param lambda For `sparse_ppm()`, the values of the penalty. By default `nlambda` of them fall
-#'   evenly in logarithm, from the first that admits a coefficient to one that admits mere noise.
+#'   evenly in logarithm, from the first that admits a coefficient to one that admits mere noise,
+#'   and further if the best model is near that end.
 #'   For the methods, a value whose nearest on the path is used.
 #' @param nlambda The length of the default path.
 #' @param alpha The lasso's share of the penalty. Less than 1 gives an elastic net.
@@ -152,20 +154,27 @@ select_on_path <- function(problem, settings) {
     abort("too_few", "The fit has %s, too few to choose a model by.", counted(n, "point"))
   }
   request <- path_request(problem$rows, is_free, settings$label)
-  penalty <- choose_penalty(request, columns$group, settings)
-  lambda <- settings$lambda %||% default_lambdas(penalty, settings, n)
+  entries <- data_entries(problem$rows)
+  one_point <- entries$square * columns$is_interaction
+  penalty <- choose_penalty(request, columns$group, settings, one_point)
   request <- with_penalty(request, penalty, settings$alpha)
-  path <- follow_path(request, n * lambda, refits = settings$criterion == "bic")
-  table <- data.frame(
-    lambda,
-    nonzero = colSums(path$theta[!is_free, , drop = FALSE] != 0),
-    logPL = path$value
-  )
-  table <- cbind(table, switch(
-    settings$criterion,
-    bic = composite_bic(problem, path, is_free),
-    cv = cross_validate(problem, request, n * lambda, settings$folds)
-  ))
+  for (depth in path_depths) {
+    lambda <- settings$lambda %||% default_lambdas(penalty, settings, n, depth)
+    path <- follow_path(request, n * lambda, refits = settings$criterion == "bic")
+    table <- data.frame(
+      lambda,
+      nonzero = colSums(path$theta[!is_free, , drop = FALSE] != 0),
+      logPL = path$value
+    )
+    table <- cbind(table, switch(
+      settings$criterion,
+      bic = composite_bic(problem, path, is_free, entries$bearing),
+      cv = cross_validate(problem, request, n * lambda, settings$folds)
+    ))
+    if (!is.null(settings$lambda) || is_past_best(table, penalty, n)) {
+      break
+    }
+  }
   best <- which.min(table$criterion)
   limit <- table$criterion[best] + (table$std.error %||% 0)
   first <- which(table$criterion <= limit)[1]
@@ -195,6 +204,17 @@ select_on_path <- function(problem, settings) {
       version = format_version
     )
   )
+}
+
+# Terms that resemble others enter late, however much they add. So a path is made deeper until its
+# end has every term, or is well beyond its best: by twenty terms, or by the cost of three.
+path_depths <- c(1, 30, 900)
+
+is_past_best <- function(table, penalty, n) {
+  last <- table[nrow(table), ]
+  usable <- sum(penalty$origin$curvature > 0 & is.finite(penalty$weight[penalty$number]))
+  is_far <- last$nonzero > table$nonzero[which.min(table$criterion)] + 20
+  last$nonzero >= usable || is_far || last$criterion - min(table$criterion) > 3 * log(n)
 }
 
 reported_path <- function(model, theta) {

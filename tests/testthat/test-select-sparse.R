@@ -214,3 +214,25 @@ test_that("a rare type's first step may overshoot, hidden by the gain of a commo
   expect_equal(path$theta[, 1], odds - c(0, odds[1], odds[1]), tolerance = 1e-3)
   expect_equal(path$refitted, path$value, tolerance = 1e-6)
 })
+
+test_that("lone points of rare types are not taken for evidence, in a sparse design with holes", {
+  set.seed(1)
+  # Each of twenty types has one point, and six of them stand in pairs.
+  places <- replicate(2, runif(20, 0.1, 0.9))
+  places[1:3, ] <- places[4:6, ] + 0.005
+  rare <- ppp(places[, 1], places[, 2], marks = factor(paste0("rare", 1:20)))
+  X <- superimpose(planted(), rare)
+  scales <- Hybrid(Hardcore(), ByType(Strauss(0.02)))
+  path <- muffling("sparse_types", sparse_ppm(X ~ marks, scales, nlambda = 40))
+  expect_true(is_sparse(design_rows(path$model)$design))
+  stay <- rowSums(path$path[path$is_interaction, ] != 0)
+  expect_setequal(sub(".*mark", "", names(sort(-stay))[1:2]), c("axb", "cxc"))
+})
+
+test_that("a path goes on until terms that resemble others have had their turn", {
+  set.seed(1)
+  bump <- function(x, y) 3000 * exp(-6 * (x - 3.45)^2)
+  X <- rmh(list(cif = "poisson", par = list(beta = 1), w = square(c(3, 4)), trend = bump))
+  path <- sparse_ppm(X ~ x + I(x^2) + y)
+  expect_equal(coef(path$fit)[["I(x^2)"]], -6, tolerance = 0.15)
+})
