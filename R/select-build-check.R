@@ -3,6 +3,8 @@
 # Simulations with this many times the data's points have run away, and are not waited for.
 runaway_factor <- 3
 keep_growing <- "keep growing"
+# With more points, the likelihood of a model whose chains do not settle is not waited for.
+most_unsettled_points <- 1000
 check_chains <- 8
 
 # The `fit`, its `check`, the `first_check` if that led to another fit, and `notes`.
@@ -17,7 +19,9 @@ finish_search <- function(problem, model) {
     return(list(fit = fit, check = first))
   }
   # The likelihood needs many simulations, and those of a dense phase are very slow.
-  is_tried <- !is_poisson(fit$interaction) && !identical(first$fault, keep_growing)
+  is_too_slow <- !is.null(first$fault) &&
+    (first$fault == keep_growing || first$observed > most_unsettled_points)
+  is_tried <- !is_poisson(fit$interaction) && !is_too_slow
   likely <- if (is_tried) likelihood_fit(fit, problem)
   second <- if (!is.null(likely)) check_fit(likely, problem)
   if (!is_improvement(second, first)) {

@@ -25,9 +25,10 @@
 #' The fit is simulated `nsim` times. One global envelope then compares the data's number of points,
 #' K function and G function with the simulations'. Those two leave out the window's rim.
 #' If they disagree, or if the count alone is extreme, the model is fitted by `method = "mle"` and
-#' checked again. That is not tried if its simulations grow to three times the data's size.
-#' If the model still fails, there is a warning. A failure often means
-#' that the trend is too simple, or that the clusters are larger than `rmax`.
+#' checked again. That is not tried if its simulations grow to three times the data's size, or if
+#' they do not settle and the data have over 1,000 points. If the model still fails, there is a
+#' warning. A failure often means that the trend is too simple, or that the clusters are larger
+#' than `rmax`.
 #'
 #' @section Errors:
 #' The standard errors of `$fit` take its terms as given, so they ignore the search.

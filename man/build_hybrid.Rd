@@ -112,9 +112,10 @@ points with all the weight, and the fit is by \code{method = "converged"}.
 The fit is simulated \code{nsim} times. One global envelope then compares the data's number of points,
 K function and G function with the simulations'. Those two leave out the window's rim.
 If they disagree, or if the count alone is extreme, the model is fitted by \code{method = "mle"} and
-checked again. That is not tried if its simulations grow to three times the data's size.
-If the model still fails, there is a warning. A failure often means
-that the trend is too simple, or that the clusters are larger than \code{rmax}.
+checked again. That is not tried if its simulations grow to three times the data's size, or if
+they do not settle and the data have over 1,000 points. If the model still fails, there is a
+warning. A failure often means that the trend is too simple, or that the clusters are larger
+than \code{rmax}.
 }
 
 \section{Errors}{

@@ -38,7 +38,8 @@ sparse_ppm(
 those of the fit's method. For \code{plot()}, graphical parameters.}
 
 \item{lambda}{For \code{sparse_ppm()}, the values of the penalty. By default \code{nlambda} of them fall
-evenly in logarithm, from the first that admits a coefficient to one that admits mere noise.
+evenly in logarithm, from the first that admits a coefficient to one that admits mere noise,
+and further if the best model is near that end.
 For the methods, a value whose nearest on the path is used.}
 
 \item{formula, interaction}{As for \code{\link[=ppm]{ppm()}}, or for \code{\link[=mppm]{mppm()}} if \code{data} is a hyperframe or \code{by} is
@@ -84,7 +85,8 @@ With \eqn{\ell} the log pseudolikelihood and \eqn{n} the number of points in its
 maximises \deqn{\ell(\theta) / n - \lambda \sum_g w_g (\alpha \|s \theta_g\| + (1 - \alpha)
 \|s \theta_g\|^2 / 2).} Here \eqn{s} is each coefficient's \code{scale}: the standard deviation of its
 statistic, beside the free terms and under their fit. So a rare pair of types enters on the same
-evidence as a common one.
+evidence as a common one. An interaction's variance has that of one more point added, so that a
+single coincidence is not taken for evidence.
 \describe{
 \item{\code{"lasso"}}{Each coefficient is a group, with \eqn{w = 1}.}
 \item{\code{"adaptive"}}{\eqn{w = 1 / |s \theta|} at a first estimate, which has a light ridge.}

@@ -6,7 +6,7 @@ use common::hybrid;
 use hybridppm_core::Monitor;
 use hybridppm_core::fit::{Sample, statistics};
 use hybridppm_core::geometry::Site;
-use hybridppm_core::interaction::Hybrid;
+use hybridppm_core::interaction::{Effort, Hybrid};
 use hybridppm_core::neighbours::Neighbourhood;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -116,6 +116,9 @@ proptest! {
             term.bound(&middle, &middle, &mut t[3]);
             prop_assert!(t[0][0] <= t[1][0] + 1e-12 && t[1][0] <= t[2][0] + 1e-12, "{:?}", t);
             prop_assert_eq!(t[1], t[3]);
+            if let Some([low, high]) = term.limits(&middle, Effort::None) {
+                prop_assert!(low <= t[1][0] && t[1][0] <= high + 1e-12, "{:?}", (low, t[1], high));
+            }
         }
     }
 }

@@ -1,8 +1,11 @@
-use super::{Form, Interaction, Parameters};
+use super::{Effort, Form, Interaction, Parameters};
 use crate::Result;
 use crate::error::ensure;
 use crate::geometry::{Cylinder, Site};
 use crate::neighbours::Neighbourhood;
+
+/// Below this, the neighbours' gains are so quickly found that limits on them save nothing.
+const COSTLY_SATURATION: f64 = 4.0;
 
 /// Geyer's saturation process, at one radius or several: Sₖ(x) = Σ min(satₖ, neighbours of xᵢ
 /// within rₖ).
@@ -64,6 +67,16 @@ impl Interaction for Geyer {
 
     fn statistic(&self, near: &Neighbourhood, t: &mut [f64]) {
         self.change(near, near, false, t);
+    }
+
+    /// Counting u's own neighbours is quick, and each of them gains from 0 to 1.
+    #[inline]
+    fn limits(&self, near: &Neighbourhood, effort: Effort) -> Option<[f64; 2]> {
+        let (&[r], &[sat]) = (&self.r[..], &self.sat[..]) else { return None };
+        (effort == Effort::None && (COSTLY_SATURATION..f64::INFINITY).contains(&sat)).then(|| {
+            let own = near.count_within(Cylinder { r, q: self.q });
+            [sat.min(own), sat.min(own) + own]
+        })
     }
 
     /// T is not monotone: a new point adds a neighbour to u, but may saturate the others.

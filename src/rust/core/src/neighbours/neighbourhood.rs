@@ -188,6 +188,12 @@ impl Neighbourhood {
     #[inline]
     pub fn count_around(&self, site: Site, shape: impl Into<Cylinder>, enough: f64) -> f64 {
         let (shape, mut count) = (shape.into(), 0);
+        #[cfg(target_arch = "x86_64")]
+        if self.len > 2 * LANES && shape.is_disc() && is_x86_feature_detected!("avx2") {
+            let positions = [self.chunks(&self.x), self.chunks(&self.y)];
+            // SAFETY: the processor has just been found to have the instructions.
+            return unsafe { super::scan::count_close_avx2(positions, site, shape.r, enough) };
+        }
         for (k, (x, y)) in self.chunks(&self.x).iter().zip(self.chunks(&self.y)).enumerate() {
             if f64::from(count) >= enough {
                 break;

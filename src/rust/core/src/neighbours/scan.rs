@@ -99,7 +99,7 @@ impl Kernel for Portable {
 }
 
 #[cfg(target_arch = "x86_64")]
-pub(super) use x86::{Avx2, Avx512};
+pub(super) use x86::{Avx2, Avx512, count_close_avx2};
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
@@ -157,6 +157,22 @@ mod x86 {
         }
         table
     };
+
+    /// The number of points within `r` of `site`, or at least `enough` of them.
+    #[target_feature(enable = "avx2")]
+    pub fn count_close_avx2([x, y]: [&[[f64; LANES]]; 2], site: Site, r: f64, enough: f64) -> f64 {
+        let (enough, mut count) = (enough.ceil() as u32, 0);
+        for (&x, &y) in x.iter().zip(y) {
+            if count >= enough {
+                break;
+            }
+            // SAFETY: this function is called only on a processor that has AVX2.
+            let close =
+                unsafe { Avx2::at_most(Avx2::squared_distances(&Block { x, y }, site), r * r) };
+            count += crate::neighbours::count_lanes(close);
+        }
+        f64::from(count)
+    }
 
     pub struct Avx2;
 
