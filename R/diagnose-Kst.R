@@ -25,6 +25,7 @@
 #' @param x The result of `Kst()`, `pcfst()` or `envelope()`.
 #' @param ... For `envelope()`, arguments for `fun`. For `plot()`, graphical arguments, such as
 #'   `log = "y"`. On that axis a band that includes 0 runs off the bottom.
+#' @param verbose Whether to show progress.
 #' @return A list of class `stK` with `r`, `q`, and matrices with a row for each `r`: the estimate
 #'   `obs`, the Poisson value `theo`, and for an envelope `lo` and `hi`. That of `pcfst()` has
 #'   the class `stpcf` too.
@@ -109,17 +110,25 @@ event_intensity <- function(X, lambda) {
 
 #' @rdname Kst
 #' @export
-envelope.hppm_st <- function(Y, fun = Kst, nsim = 39, ..., nrank = 1, control = NULL) {
+envelope.hppm_st <- function(
+  Y,
+  fun = Kst,
+  nsim = 39,
+  ...,
+  nrank = 1,
+  control = NULL,
+  verbose = TRUE
+) {
   if (!identical(fun, Kst) && !identical(fun, pcfst)) {
     abort("unsupported", "The `fun` of a space-time envelope must be Kst or pcfst.")
   }
   result <- fun(data_pattern(Y), ...)
   arguments <- utils::modifyList(list(...), result[c("r", "q")])
-  patterns <- rmh(Y, control = control, nsim = nsim, drop = FALSE, saveinfo = FALSE)
+  patterns <- rmh(Y, control = control, nsim = nsim, drop = FALSE, saveinfo = FALSE, verbose = verbose)
   curves <- map_parallel(
     patterns,
     function(X) as.vector(do.call(fun, c(list(X), arguments))$obs),
-    "Summarising"
+    if (verbose) "Summarising"
   )
   result[c("lo", "hi")] <- lapply(
     rank_limits(do.call(cbind, curves), nrank),

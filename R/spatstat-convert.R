@@ -9,7 +9,7 @@
 #' spatstat's inner design get it from `as.ppm()`, once for each fit. Interactions have the class
 #' `interact` in the same way.
 #'
-#' @param object A fit from [ppm()] or a profile. Other objects are passed to spatstat.
+#' @param object A fit from [ppm()], a profile or a search. Other objects are passed to spatstat.
 #' @param x A fit from `spatstat.model::ppm()` or `spatstat.model::profilepl()`.
 #' @return An object of class `ppm`, or of class `hppm`.
 #' @examples
@@ -22,7 +22,12 @@
 as.ppm <- function(object) UseMethod("as.ppm")
 
 #' @export
-as.ppm.default <- function(object) forward_to_spatstat("spatstat.model", "as.ppm", object)
+as.ppm.default <- function(object) {
+  if (inherits(object, c("hybrid_search", "sparse_ppm", "hmppm"))) {
+    return(as.ppm(as_fit(object, "object")))
+  }
+  forward_to_spatstat("spatstat.model", "as.ppm", object)
+}
 
 #' @export
 #' @rawNamespace S3method(spatstat.model::as.ppm, hprofilepl)

@@ -12,7 +12,15 @@ Kst(X, r = NULL, q = NULL, lambda = NULL)
 
 pcfst(X, r = NULL, q = NULL, lambda = NULL, bw = NULL)
 
-\method{envelope}{hppm_st}(Y, fun = Kst, nsim = 39, ..., nrank = 1, control = NULL)
+\method{envelope}{hppm_st}(
+  Y,
+  fun = Kst,
+  nsim = 39,
+  ...,
+  nrank = 1,
+  control = NULL,
+  verbose = TRUE
+)
 
 \method{envelope}{stpattern}(Y, fun = Kst, ...)
 
@@ -37,6 +45,8 @@ the step from the previous \code{r}.}
 
 \item{...}{For \code{envelope()}, arguments for \code{fun}. For \code{plot()}, graphical arguments, such as
 \code{log = "y"}. On that axis a band that includes 0 runs off the bottom.}
+
+\item{verbose}{Whether to show progress.}
 
 \item{x}{The result of \code{Kst()}, \code{pcfst()} or \code{envelope()}.}
 }

@@ -10,7 +10,7 @@ as.ppm(object)
 as_hppm(x)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=ppm]{ppm()}} or a profile. Other objects are passed to spatstat.}
+\item{object}{A fit from \code{\link[=ppm]{ppm()}}, a profile or a search. Other objects are passed to spatstat.}
 
 \item{x}{A fit from \code{spatstat.model::ppm()} or \code{spatstat.model::profilepl()}.}
 }

@@ -18,7 +18,7 @@ cargo vendor --locked --respect-source-config --quiet vendor >/dev/null
       "$(field name)" "$(field version)" "$(field license)" "$(field repository)"
   done
 } >"$stage/inst/COPYRIGHTS"
-echo "Copyright: See file COPYRIGHTS for the bundled Rust crates." >>"$stage/DESCRIPTION"
+sed 's#in inst/AUTHORS#in inst/AUTHORS and inst/COPYRIGHTS#' "$root/DESCRIPTION" >"$stage/DESCRIPTION"
 tar -cf - vendor | xz -9 >vendor.tar.xz
 rm -rf vendor
 

@@ -58,3 +58,20 @@ report(
   theirs$seconds,
   1
 )
+
+# Like for like: the path alone, on a design that is ready.
+path_alone <- first_call(
+  bquote({
+    .(setup)
+    core <- asNamespace("hybridppm")
+    path <- sparse_ppm(X ~ marks, scales)
+    rows <- core$design_rows(path$model)
+    is_free <- setNames(is.na(path$penalty$group), rownames(path$penalty))
+  }),
+  quote({
+    request <- core$path_request(rows, is_free, NULL)
+    penalty <- core$choose_penalty(request, is_free, list(penalty = "lasso", standardize = TRUE))
+    core$follow_path(core$with_penalty(request, penalty, 1), sum(rows$count) * path$lambda)
+  })
+)
+report("The path alone, against glmnet's", path_alone$seconds, theirs$seconds, 1)
