@@ -124,7 +124,7 @@ envelope.hppm_st <- function(
   }
   result <- fun(data_pattern(Y), ...)
   arguments <- utils::modifyList(list(...), result[c("r", "q")])
-  patterns <- rmh(Y, control = control, nsim = nsim, drop = FALSE, saveinfo = FALSE, verbose = verbose)
+  patterns <- rmh(Y, NULL, control, nsim = nsim, drop = FALSE, saveinfo = FALSE, verbose = verbose)
   curves <- map_parallel(
     patterns,
     function(X) as.vector(do.call(fun, c(list(X), arguments))$obs),
