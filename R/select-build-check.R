@@ -83,8 +83,9 @@ failure_note <- function(check, has_tried) {
 }
 
 describe_check <- function(check) {
-  counts <- format(round(quantile(check$counts, c(0.025, 0.975))), big.mark = ",", trim = TRUE)
-  sizes <- sprintf("%s to %s points (the data have %s)", counts[1], counts[2], check$observed)
+  counts <- c(round(quantile(check$counts, c(0.025, 0.975))), check$observed)
+  counts <- format(counts, big.mark = ",", trim = TRUE, scientific = FALSE)
+  sizes <- sprintf("%s to %s points (the data have %s)", counts[1], counts[2], counts[3])
   if (!is.null(check$fault)) {
     return(sprintf("its simulations %s, with %s.", check$fault, sizes))
   }
