@@ -26,8 +26,9 @@ exchange_in_r <- function(iterations, theta, covariance) {
   array(draws, c(iterations, 1, 2))
 }
 
+# Some runs are only timed, and are too short to mix.
 timed <- function(expr) {
-  list(seconds = system.time(value <- expr)[["elapsed"]], value = value)
+  list(seconds = system.time(value <- suppressWarnings(expr))[["elapsed"]], value = value)
 }
 
 effective_size <- function(draws) min(apply(draws, 3, posterior::ess_bulk))
@@ -99,7 +100,7 @@ paper_run <- function(iter, inner) {
 options(hybridppm.threads = 1)
 # The first run warms up. Proposals that the priors reject need no inner chain, so they do not
 # count.
-fit <- paper_run(101, 20000)
+fit <- suppressWarnings(paper_run(101, 20000))
 inner_runs <- function(fit) fit$chains[[1]]$state$inner_runs
 totals <- 0
 for (round in 1:5) {
