@@ -1,36 +1,34 @@
 # What the results of build_hybrid() and sparse_ppm() take from their `$fit`.
 
-of_chosen_fit <- function(generic) function(object, ...) generic(object$fit, ...)
+#' @export
+summary.hybrid_search <- function(object, ...) summary(object$fit, ...)
 
 #' @export
-summary.hybrid_search <- of_chosen_fit(summary)
+summary.sparse_ppm <- summary.hybrid_search
 
 #' @export
-residuals.hybrid_search <- of_chosen_fit(residuals)
+residuals.hybrid_search <- function(object, ...) residuals(object$fit, ...)
 
 #' @export
-fitted.hybrid_search <- of_chosen_fit(fitted)
+residuals.sparse_ppm <- residuals.hybrid_search
 
 #' @export
-nobs.hybrid_search <- of_chosen_fit(nobs)
+fitted.hybrid_search <- function(object, ...) fitted(object$fit, ...)
 
 #' @export
-logLik.hybrid_search <- of_chosen_fit(logLik)
+fitted.sparse_ppm <- fitted.hybrid_search
 
 #' @export
-summary.sparse_ppm <- of_chosen_fit(summary)
+nobs.hybrid_search <- function(object, ...) nobs(object$fit, ...)
 
 #' @export
-residuals.sparse_ppm <- of_chosen_fit(residuals)
+nobs.sparse_ppm <- nobs.hybrid_search
 
 #' @export
-fitted.sparse_ppm <- of_chosen_fit(fitted)
+logLik.hybrid_search <- function(object, ...) logLik(object$fit, ...)
 
 #' @export
-nobs.sparse_ppm <- of_chosen_fit(nobs)
-
-#' @export
-logLik.sparse_ppm <- of_chosen_fit(logLik)
+logLik.sparse_ppm <- logLik.hybrid_search
 
 #' @export
 simulate.sparse_ppm <- function(object, nsim = 1, seed = NULL, ...) {
