@@ -33,6 +33,8 @@ pub(super) struct Past<'a> {
     pub alive: Vec<Point>,
     spare_labels: Vec<u32>,
     pub labels: u32,
+    /// For each burst of events, the latest first: the bounds' size after it, in the last replay.
+    sizes: Vec<Size>,
 }
 
 impl<'a> Past<'a> {
@@ -40,8 +42,8 @@ impl<'a> Past<'a> {
         let total = process.activity.total();
         let count = poisson_count(total, &mut rng)? as usize;
         let births = Births::new(&process.activity, &mut rng);
-        let (events, alive, spare_labels) = Default::default();
-        let mut past = Self { births, rng, total, events, alive, spare_labels, labels: 0 };
+        let (events, alive, spare_labels, sizes) = Default::default();
+        let mut past = Self { births, rng, total, events, alive, spare_labels, labels: 0, sizes };
         reserve(&mut past.alive, count + count / 8, "dominating process")?;
         for _ in 0..count {
             monitor.check()?;
@@ -89,11 +91,19 @@ impl<'a> Past<'a> {
     }
 
     /// Drives `bounds` through the events, and gives its state at time 0 if that is certain.
-    pub fn replay(&self, mut bounds: impl Bounds, monitor: &Monitor) -> Result<Option<Vec<Site>>> {
+    ///
+    /// Bounds from a longer past lie within those from a shorter one. So once they have the size
+    /// of the last replay's, which failed, they are the same from there on, and must fail too.
+    pub fn replay(
+        &mut self,
+        mut bounds: impl Bounds,
+        monitor: &Monitor,
+    ) -> Result<Option<Vec<Site>>> {
+        self.sizes.resize(self.events.len().div_ceil(BURST), Size::default());
         for point in self.alive.iter().filter(|point| point.threshold < 0.0) {
             bounds.add(point, false)?;
         }
-        for burst in self.events.rchunks(BURST) {
+        for (burst, last_size) in self.events.chunks(BURST).zip(&mut self.sizes).rev() {
             monitor.check()?;
             for event in burst.iter().rev() {
                 match event.is_birth {
@@ -102,9 +112,20 @@ impl<'a> Past<'a> {
                     false => bounds.remove(event.label),
                 }
             }
+            let size = bounds.size();
+            if std::mem::replace(last_size, size) == size && size.in_doubt > 0 {
+                return Ok(None);
+            }
         }
         Ok(bounds.into_pattern())
     }
+}
+
+/// The numbers of points in the upper pattern, and in it alone.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) struct Size {
+    pub upper: usize,
+    pub in_doubt: usize,
 }
 
 /// What is known of the target process: points that it certainly has (the lower pattern), and
@@ -117,6 +138,8 @@ pub(super) trait Bounds {
 
     /// Responds to a birth in the dominating process.
     fn birth(&mut self, point: &Point) -> Result<()>;
+
+    fn size(&self) -> Size;
 
     /// The pattern, if no point is in doubt.
     fn into_pattern(self) -> Option<Vec<Site>>;

@@ -112,3 +112,35 @@ pub fn perfect(
         |(index, done): (usize, Option<_>)| done.map_or_else(|| attempt(index, memory), Ok);
     draws.into_iter().enumerate().map(finish).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::{Rect, Window};
+    use crate::interaction::{Hybrid, Potential, build};
+    use crate::simulate::Activity;
+
+    /// A past that is replayed once cannot be given up early, so it is the standard.
+    #[test]
+    fn a_replay_is_given_up_only_if_it_would_fail() {
+        let window = Window::Rectangle(Rect::new([0.0, 1.0], [0.0, 1.0]));
+        let strauss = ("Strauss", vec![("r", vec![0.1])], 0.3, 100.0);
+        let geyer = ("Geyer", vec![("r", vec![0.1]), ("sat", vec![2.0])], 0.6, 70.0);
+        for (kind, par, gamma, beta) in [strauss, geyer] {
+            let hybrid = Hybrid::new(vec![build(kind, &par.into_iter().collect()).unwrap()]);
+            let potential = Potential::new(hybrid, &[f64::ln(gamma)]).unwrap();
+            let activity = Activity::constant(&window, Default::default(), None, beta).unwrap();
+            let process = Process { activity, potential: &potential };
+            for seed in 0..40 {
+                let draw = |first, most| {
+                    let monitor = Monitor::default();
+                    draw_within(&process, stream(seed, 0), first, most, &monitor).unwrap()
+                };
+                let lengths = std::iter::successors(Some(256), |events| Some(events + events / 2));
+                let once = lengths.take(22).find_map(|events| draw(events, events));
+                assert!(once.as_ref().is_some_and(|draw| draw.1 > 512));
+                assert_eq!(draw(256, 1 << 22), once);
+            }
+        }
+    }
+}

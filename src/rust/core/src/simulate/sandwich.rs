@@ -1,5 +1,5 @@
 use super::Process;
-use super::past::{Bounds, Past, Point};
+use super::past::{Bounds, Past, Point, Size};
 use crate::Result;
 use crate::geometry::Site;
 use crate::interaction::Potential;
@@ -13,8 +13,7 @@ pub(super) struct Sandwich<'a> {
     lower: Grid,
     /// By label: the slot in the upper pattern and in the lower.
     slots: Vec<[Slot; 2]>,
-    /// Points in the upper pattern alone.
-    in_doubt: usize,
+    size: Size,
     near: [Neighbourhood; 2],
     t: Vec<f64>,
 }
@@ -29,7 +28,7 @@ impl<'a> Sandwich<'a> {
             upper: grid()?,
             lower: grid()?,
             slots: filled([Slot::NONE; 2], past.labels as usize, "exact sampler")?,
-            in_doubt: 0,
+            size: Size::default(),
             near: Default::default(),
             t: process.potential.scratch(),
         })
@@ -40,7 +39,8 @@ impl Bounds for Sandwich<'_> {
     fn add(&mut self, point: &Point, is_certain: bool) -> Result<()> {
         let lower = if is_certain { self.lower.insert(point.site)? } else { Slot::NONE };
         self.slots[point.label as usize] = [self.upper.insert(point.site)?, lower];
-        self.in_doubt += usize::from(!is_certain);
+        self.size.upper += 1;
+        self.size.in_doubt += usize::from(!is_certain);
         Ok(())
     }
 
@@ -48,8 +48,9 @@ impl Bounds for Sandwich<'_> {
         let [upper, lower] = std::mem::replace(&mut self.slots[label as usize], [Slot::NONE; 2]);
         if upper != Slot::NONE {
             self.upper.remove(upper);
+            self.size.upper -= 1;
             match lower {
-                Slot::NONE => self.in_doubt -= 1,
+                Slot::NONE => self.size.in_doubt -= 1,
                 _ => self.lower.remove(lower),
             }
         }
@@ -60,7 +61,7 @@ impl Bounds for Sandwich<'_> {
     fn birth(&mut self, point: &Point) -> Result<()> {
         let [in_upper, in_lower] = &mut self.near;
         self.lower.find(point.site, Slot::NONE, in_lower);
-        let (is_possible, is_certain) = if self.in_doubt == 0 {
+        let (is_possible, is_certain) = if self.size.in_doubt == 0 {
             let is_born = point.threshold < self.potential.value(in_lower, &mut self.t);
             (is_born, is_born)
         } else {
@@ -72,8 +73,12 @@ impl Bounds for Sandwich<'_> {
         if is_possible { self.add(point, is_certain) } else { Ok(()) }
     }
 
+    fn size(&self) -> Size {
+        self.size
+    }
+
     fn into_pattern(self) -> Option<Vec<Site>> {
         let members = self.slots.iter().filter(|slots| slots[0] != Slot::NONE);
-        (self.in_doubt == 0).then(|| members.map(|slots| self.upper.site(slots[0])).collect())
+        (self.size.in_doubt == 0).then(|| members.map(|slots| self.upper.site(slots[0])).collect())
     }
 }

@@ -5,7 +5,7 @@
 //! swap is reversible, and settles doubt about the blocker, so denser models coalesce.
 
 use super::Process;
-use super::past::{Bounds, Past, Point};
+use super::past::{Bounds, Past, Point, Size};
 use crate::Result;
 use crate::geometry::Site;
 use crate::interaction::Potential;
@@ -65,7 +65,7 @@ pub(super) struct Swapper<'a, 'b> {
     grid: Grid,
     by_label: Vec<Slot>,
     by_slot: Vec<Occupant>,
-    in_doubt: usize,
+    size: Size,
     near: Neighbourhood,
     blockers: Vec<Slot>,
 }
@@ -76,12 +76,12 @@ impl<'a, 'b> Swapper<'a, 'b> {
         Ok(Self {
             factor,
             grid: Grid::new(
-                Search { positions: true, labels: true, ..search },
+                Search { positions: false, labels: true, ..search },
                 past.alive.len() / 2,
             )?,
             by_label: filled(Slot::NONE, past.labels as usize, "exact sampler")?,
             by_slot: Vec::new(),
-            in_doubt: 0,
+            size: Size::default(),
             near: Neighbourhood::default(),
             blockers: Vec::new(),
         })
@@ -92,12 +92,13 @@ impl<'a, 'b> Swapper<'a, 'b> {
     fn find_blockers(&mut self, point: &Point) -> usize {
         self.grid.find(point.site, Slot::NONE, &mut self.near);
         let mut count = 0;
-        for (k, (site, d2)) in self.near.points().enumerate() {
+        for (k, &d2) in self.near.squared_distances().iter().enumerate() {
             if count == self.blockers.len() {
                 self.blockers.push(Slot::NONE);
             }
-            self.blockers[count] = self.near.slot(k);
-            count += usize::from(pair_uniform(point, site) >= self.factor.at(d2));
+            let slot = self.near.slot(k);
+            self.blockers[count] = slot;
+            count += usize::from(pair_uniform(point, self.grid.site(slot)) >= self.factor.at(d2));
         }
         count
     }
@@ -112,7 +113,8 @@ impl Bounds for Swapper<'_, '_> {
         }
         self.by_slot[slot.index()] = Occupant { label: point.label, is_certain };
         self.by_label[point.label as usize] = slot;
-        self.in_doubt += usize::from(!is_certain);
+        self.size.upper += 1;
+        self.size.in_doubt += usize::from(!is_certain);
         Ok(())
     }
 
@@ -121,14 +123,15 @@ impl Bounds for Swapper<'_, '_> {
         let slot = std::mem::replace(&mut self.by_label[label as usize], Slot::NONE);
         if slot != Slot::NONE {
             self.grid.remove(slot);
-            self.in_doubt -= usize::from(!self.by_slot[slot.index()].is_certain);
+            self.size.upper -= 1;
+            self.size.in_doubt -= usize::from(!self.by_slot[slot.index()].is_certain);
         }
     }
 
     #[inline]
     fn birth(&mut self, point: &Point) -> Result<()> {
         let count = self.find_blockers(point);
-        if count > 1 && self.in_doubt == 0 {
+        if count > 1 && self.size.in_doubt == 0 {
             return Ok(());
         }
         let mut slots = self.blockers[..count].iter().copied();
@@ -145,15 +148,19 @@ impl Bounds for Swapper<'_, '_> {
             // It is swapped out if none of the other blockers is really there.
             (Some(slot), None) => {
                 self.by_slot[slot.index()].is_certain = false;
-                self.in_doubt += 1;
+                self.size.in_doubt += 1;
             }
             _ => {}
         }
         self.add(point, false)
     }
 
+    fn size(&self) -> Size {
+        self.size
+    }
+
     fn into_pattern(self) -> Option<Vec<Site>> {
         let members = self.by_label.iter().filter(|&&slot| slot != Slot::NONE);
-        (self.in_doubt == 0).then(|| members.map(|&slot| self.grid.site(slot)).collect())
+        (self.size.in_doubt == 0).then(|| members.map(|&slot| self.grid.site(slot)).collect())
     }
 }
