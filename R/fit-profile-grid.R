@@ -59,7 +59,7 @@ candidate_forms <- function(grid, candidates) {
     list(creators(grid$interactions[[i]]), grid$facts$dimension[grid$members[[i]]])
   }
   forms <- lapply(candidates, form)
-  match_exactly(forms, forms)
+  match_exactly(forms, unique(forms))
 }
 
 # They have the trend and the form of candidate `i`.

@@ -153,10 +153,10 @@ candidate_grid <- function(s, f, spec) {
   delayedAssign("closest", closest_pair(spec$X))
   given <- lapply(rows_of(for_f), function(row) as_interaction(do.call(f, row), "the result of f"))
   # Candidates share most of their components, so each distinct one is prepared once.
-  parts <- lapply(given, function(x) if (is_hybrid(x)) .subset2(x, "par") else list(x))
-  all_terms <- unlist(parts, recursive = FALSE, use.names = FALSE)
-  distinct <- unique(all_terms)
-  numbers <- split(match_exactly(all_terms, distinct), rep(seq_along(parts), lengths(parts)))
+  parts <- lapply(given, all_terms)
+  terms <- unlist(parts, recursive = FALSE, use.names = FALSE)
+  distinct <- unique(terms)
+  numbers <- split(match_exactly(terms, distinct), rep(seq_along(parts), lengths(parts)))
   prepared <- lapply(distinct, resolve_interaction, closest, spec$X)
   whole <- list(creator = "Hybrid", par = prepared)
   check_dimensions(whole, space_of(spec$X), paste0("`", spec$name, "`"))
@@ -171,7 +171,7 @@ candidate_grid <- function(s, f, spec) {
   arguments <- rows_of(for_trend)
   pool <- core_terms(whole, described = TRUE)
   facts <- describe_terms(pool)
-  is_real <- vapply(prepared, .subset2, "", "creator") != "Poisson"
+  is_real <- creators_of(prepared) != "Poisson"
   members <- lapply(unname(numbers), function(k) cumsum(is_real)[k[is_real[k]]])
   is_broken <- vapply(facts$hard_core, breaks_hard_core, NA, closest)
   list(
@@ -187,11 +187,14 @@ candidate_grid <- function(s, f, spec) {
 
 # match() compares lists as text, to 15 digits.
 match_exactly <- function(x, table) {
+  if (length(table) == 1) {
+    return(match(vapply(x, identical, NA, table[[1]], USE.NAMES = FALSE), TRUE))
+  }
   places <- utils::hashtab()
   for (k in rev(seq_along(table))) {
     utils::sethash(places, table[[k]], k)
   }
-  vapply(x, function(item) utils::gethash(places, item, NA_integer_), 0L, USE.NAMES = FALSE)
+  vapply(x, utils::gethash, 0L, h = places, nomatch = NA_integer_, USE.NAMES = FALSE)
 }
 
 check_profile_columns <- function(s, f, for_trend, trend) {

@@ -39,6 +39,7 @@ new_kind <- function(
 
 # The parameters that the core takes. For a user's potential they are its table.
 kind_par <- function(term) {
+  term <- unclass(term)
   if (!is.null(term[["table"]])) {
     term[["table"]]
   } else if (!is.null(term[["pot"]])) {

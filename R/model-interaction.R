@@ -2,12 +2,16 @@
 # has its components for parameters. Rust defines T(u, x); what R knows of a kind is in `kinds`.
 
 new_interaction <- function(creator, ...) {
-  # Some of spatstat's functions look only at the first class.
-  classes <- c("hinteract", "interact")
-  if (any(search() == "package:spatstat.model") && !is_ours_alone(creator)) {
-    classes <- rev(classes)
+  `class<-`(list(creator = creator, par = list(...)), interaction_classes(creator))
+}
+
+# Some of spatstat's functions look only at the first class.
+interaction_classes <- function(creators) {
+  if (any(search() == "package:spatstat.model") && !any(is_ours_alone(creators))) {
+    c("interact", "hinteract")
+  } else {
+    c("hinteract", "interact")
   }
-  `class<-`(list(creator = creator, par = list(...)), classes)
 }
 
 is_ours_alone <- function(creator) {
@@ -83,11 +87,20 @@ is_hybrid <- function(interaction) .subset2(interaction, "creator") == "Hybrid"
 
 # The terms that the core sees. Poisson terms contribute nothing, so they are left out.
 components <- function(interaction) {
-  terms <- if (is_hybrid(interaction)) .subset2(interaction, "par") else list(interaction)
-  terms[vapply(terms, .subset2, "", "creator") != "Poisson"]
+  terms <- all_terms(interaction)
+  terms[creators_of(terms) != "Poisson"]
 }
 
-creators <- function(interaction) vapply(components(interaction), .subset2, "", "creator")
+all_terms <- function(interaction) {
+  if (is_hybrid(interaction)) .subset2(interaction, "par") else list(interaction)
+}
+
+creators_of <- function(terms) vapply(terms, .subset2, "", "creator")
+
+creators <- function(interaction) {
+  all <- creators_of(all_terms(interaction))
+  all[all != "Poisson"]
+}
 
 is_poisson <- function(interaction) length(components(interaction)) == 0
 
@@ -105,7 +118,9 @@ describe_terms <- function(terms) {
 }
 
 unknown_as_zero <- function(term) {
-  term$par <- lapply(term$par, function(value) replace(value, is.na(value), 0))
+  if (anyNA(term$par, recursive = TRUE)) {
+    term$par <- lapply(term$par, function(value) replace(value, is.na(value), 0))
+  }
   term
 }
 
@@ -155,14 +170,14 @@ resolve_interaction <- function(interaction, closest, X = NULL) {
     if (is_lifted(term)) {
       return(with_lift(term, check_has_types(X, term), X))
     }
-    if (!is.null(term[["pot"]])) {
+    if (!is.null(.subset2(term, "pot"))) {
       is_paired <- term$creator != "Ord"
       return(replace(term, "table", list(if (is_paired) tabulate_potential(term, closest$extent))))
     }
-    unknown <- names(term$par)[vapply(term$par, anyNA, NA)]
-    if (length(unknown) == 0) {
+    if (!anyNA(.subset2(term, "par"), recursive = TRUE)) {
       return(term)
     }
+    unknown <- names(term$par)[vapply(term$par, anyNA, NA)]
     if (!is_positive(closest$distance)) {
       cause <- if (closest$n < 2) "has fewer than 2 points" else "has duplicated points"
       abort(

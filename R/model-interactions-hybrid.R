@@ -26,10 +26,6 @@ Hybrid <- function(...) {
     }
     terms <- c(terms, if (is_hybrid(part)) part$par else `names<-`(list(part), labels[k]))
   }
-  hybrid <- new_interaction("Hybrid")
-  hybrid$par <- `names<-`(terms, make.unique(names(terms)))
-  if (any(is_ours_alone(creators(hybrid)))) {
-    class(hybrid) <- c("hinteract", "interact")
-  }
-  hybrid
+  names(terms) <- make.unique(names(terms))
+  `class<-`(list(creator = "Hybrid", par = terms), interaction_classes(creators_of(terms)))
 }

@@ -10,7 +10,7 @@
 # order     for a hierarchy, its types from first to last
 # rounds    whether ties in distance fall as in spatstat's multitype models
 
-is_lifted <- function(term) !is.null(kinds[[term$creator]]$lift)
+is_lifted <- function(term) !is.null(kinds[[.subset2(term, "creator")]]$lift)
 
 has_lifts <- function(interaction) any(vapply(components(interaction), is_lifted, NA))
 

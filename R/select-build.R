@@ -185,7 +185,7 @@ term_table <- function(term = character(), r = numeric(), sat = NA_real_) {
 model_interaction <- function(model) {
   make <- function(term, r, sat) construct(term, c(list(r), if (!is.na(sat)) list(sat)))
   terms <- c(if (!is.na(model$hc)) list(Hardcore(model$hc)), do.call(Map, c(make, model$terms)))
-  combine_terms(setNames(terms, make.unique(vapply(terms, `[[`, "", "creator"), "")))
+  combine_terms(setNames(terms, make.unique(creators_of(terms), "")))
 }
 
 term_text <- function(terms) {
