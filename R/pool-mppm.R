@@ -46,7 +46,9 @@
 #' [vcov.hppm()]. Real subjects differ among themselves. `cluster = ~ patient` allows for any
 #' difference or dependence among the patterns of one subject, and `cluster = ~ id` lets every
 #' pattern differ. Without `cluster`, the functions above say when the patterns differ far more than
-#' the model allows.
+#' the model allows, alone or in the groups that a column of `data` makes. So keep the subjects'
+#' column in `data`. That check can miss a difference among few subjects: if there are subjects, use
+#' `cluster`.
 #'
 #' With `cluster`, the variance is the bias-reduced sandwich of Bell and McCaffrey (2002), and each
 #' coefficient has a t distribution with Satterthwaite's degrees of freedom. A coefficient that

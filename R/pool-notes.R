@@ -96,7 +96,7 @@ inference_notes <- function(fit, variance, table = contrast_table(fit, variance)
   labels <- names(fit$theta)
   notes <- list(
     quadrature = pooled_bias_note(fit, variance, table$std.error),
-    heterogeneity = if (is.null(variance$clusters)) spread_note(fit, variance, table$std.error),
+    heterogeneity = if (is.null(variance$clusters)) spread_note(fit, table$std.error),
     variance = c(
       listing(
         "A negative variance, as with few points or strong attraction",
@@ -177,44 +177,4 @@ pooled_bias_note <- function(fit, variance, se) {
     utils::head(lines, 6),
     if (length(lines) > 6) paste("  and", length(lines) - 6, "more")
   )
-}
-
-# For each coefficient, the `ratio` of its variance between patterns to the model's, with its `df`.
-between_patterns <- function(fit, se) {
-  maps <- member_maps(fit$model, fit$members)
-  inverse <- bread(with_estimated(list(hessian = pooled_curvature(fit, maps)), fit))
-  observed <- expected <- squares <- support <- numeric(length(se))
-  for (i in seq_along(maps)) {
-    map <- maps[[i]]
-    member <- fit$members[[i]]
-    weight <- fit$spec$weights[i]
-    own <- multiply(map$matrix, inverse[map$columns, , drop = FALSE])
-    pull <- weight * multiply(member$curvature, own)
-    back <- multiply(multiply(own[, map$columns, drop = FALSE], t(map$matrix)), pull)
-    share <- colSums(pull * (own - back)) / diag(inverse)
-    observed <- observed + drop(weight * member$score %*% own)^2
-    expected <- expected + share
-    squares <- squares + share^2
-    support[map$columns] <- support[map$columns] + drop(member$totals %*% (map$matrix != 0))
-  }
-  # A coefficient that rests on few points, or on one pattern, cannot be judged.
-  is_judged <- expected > 0.3 & support >= 50
-  list(ratio = ifelse(is_judged, observed / (expected * se^2), NA), df = expected^3 / squares)
-}
-
-spread_note <- function(fit, variance, se) {
-  spread <- between_patterns(fit, se)
-  chance <- pchisq(spread$ratio * spread$df, spread$df, lower.tail = FALSE)
-  wide <- which(spread$ratio > 1.5 & chance < 0.02 / sum(!is.na(chance)))
-  wide <- wide[order(-spread$ratio[wide])]
-  if (length(wide)) {
-    c(
-      sprintf(
-        "The patterns differ far more than the model allows, in %s (%s times its variance).",
-        enumerate(names(fit$theta)[wide], most = 3),
-        paste0(if (length(wide) > 1) "up to ", format(spread$ratio[wide[1]], digits = 2))
-      ),
-      "So the errors are too small. Use cluster = ~ subject, or if each has its own, ~ id."
-    )
-  }
 }

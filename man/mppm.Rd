@@ -135,7 +135,9 @@ By default the patterns are taken to follow the model exactly, and each adds its
 \code{\link[=vcov.hppm]{vcov.hppm()}}. Real subjects differ among themselves. \code{cluster = ~ patient} allows for any
 difference or dependence among the patterns of one subject, and \code{cluster = ~ id} lets every
 pattern differ. Without \code{cluster}, the functions above say when the patterns differ far more than
-the model allows.
+the model allows, alone or in the groups that a column of \code{data} makes. So keep the subjects'
+column in \code{data}. That check can miss a difference among few subjects: if there are subjects, use
+\code{cluster}.
 
 With \code{cluster}, the variance is the bias-reduced sandwich of Bell and McCaffrey (2002), and each
 coefficient has a t distribution with Satterthwaite's degrees of freedom. A coefficient that

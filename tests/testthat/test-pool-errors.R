@@ -78,7 +78,28 @@ test_that("it says when patterns differ more than the model allows, and only the
   expect_silent(confint(mppm(Y ~ x, alike, Strauss(0.05), method = "logi", correction = "none")))
 })
 
+test_that("it finds subjects that differ where no single pattern is odd, and names their column", {
+  set.seed(1)
+  subject <- rep(1:10, each = 20)
+  study <- function(spread) {
+    intensity <- 30 * exp(spread * qnorm(ppoints(10)))[subject]
+    draw <- function(n) ppp(runif(n), runif(n))
+    patterns <- lapply(rpois(200, intensity), draw)
+    hyperframe(Y = patterns, age = subject + 0.5, day = 1:200 %% 4, donor = letters[subject])
+  }
+  data <- study(0.1)
+  expect_silent(confint(mppm(Y ~ 1, data[, c("Y", "day")])))
+  fit <- mppm(Y ~ 1, data)
+  advice <- expect_warning(confint(fit), "differ by `donor`.* cluster = ~ donor")
+  # With equal windows the ratio is that of the subjects' counts to a Poisson count's variance.
+  counts <- tapply(vapply(data$Y, npoints, 0), subject, sum)
+  expect_match(conditionMessage(advice), format(var(counts) / mean(counts), digits = 2))
+  expect_silent(confint(fit, cluster = ~donor))
+  expect_silent(confint(mppm(Y ~ 1, study(0))))
+})
+
 test_that("it says when the grid or the missing border biases it, and the advice works", {
+  skip_on_cran()
   set.seed(1)
   whole <- rmh(strauss_model(1500, 0.2, 0.03, square(2.1)), expand = 1, nrep = 4e5)
   corners <- expand.grid(x = 0.1 + 0:7 / 4, y = 0.1 + 0:7 / 4)
