@@ -111,14 +111,17 @@ core_term <- function(term) {
   if (is_lifted(term)) {
     core_lift(term)
   } else {
-    list(kind = term$creator, par = Filter(length, kind_par(term)))
+    par <- kind_par(term)
+    list(kind = .subset2(term, "creator"), par = par[lengths(par) > 0])
   }
 }
 
 # lapply() with a progress bar, unless `label` is NULL.
 map_with_progress <- function(items, f, label) {
-  lapply(
-    if (is.null(label)) seq_along(items) else cli::cli_progress_along(items, label),
-    function(k) f(items[[k]])
-  )
+  lapply(progress_along(items, label), function(k) f(items[[k]]))
+}
+
+# seq_along(), with a progress bar for the caller's loop if there is a `label`.
+progress_along <- function(items, label, frame = parent.frame()) {
+  if (is.null(label)) seq_along(items) else cli::cli_progress_along(items, label, .envir = frame)
 }

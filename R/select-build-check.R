@@ -141,19 +141,14 @@ simulate_for_check <- function(request, nsim, label) {
   # Saturated terms can give a model a dense phase, which a chain from the data would take very long
   # to find. So a second chain starts dense.
   probes <- list(
-    list(start = request["x_start"], size = n, rounds = 30),
-    list(start = list(x_start = NULL, n_start = most), size = most, rounds = 5)
+    list(start = request["x_start"], rounds = 30),
+    list(start = list(x_start = NULL, n_start = most), rounds = 5)
   )
+  still_gains <- function(free, before) length(free$x) > max(most, before)
   ends <- list()
   for (probe in probes) {
-    size <- probe$size
-    still_gains <- function(free) {
-      before <- size
-      size <<- length(free$x)
-      size > max(most, before)
-    }
     started <- replace(request, names(probe$start), probe$start)
-    chain <- watch_chain(started, probe$rounds, 10 * n, still_gains)
+    chain <- watch_chain(started, probe$rounds, 10 * n, still_gains, label)
     if (chain$is_stopped) {
       return(list(patterns = list(chain$points), fault = keep_growing))
     }

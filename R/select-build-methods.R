@@ -63,10 +63,8 @@ plot_scan <- function(scan, defaults, has_legend, ...) {
   plot_band(r, c(NA, NA), -scan$limit + 0 * r, scan$limit + 0 * r, c(defaults, labels), ...)
   colours <- c("black", grDevices::hcl.colors(length(curves) - 1, "Dark 3"))
   Map(function(curve, col) graphics::lines(curve$r, curve$z, col = col), curves, colours)
-  # Simulation stops early then, so the p-value is only a bound.
-  is_plain <- max(abs(scan$curves$z)) > 2 * scan$limit
   graphics::mtext(
-    paste(if (is_plain) "p <" else "p =", format(scan$p.value, digits = 2)),
+    paste(if (isTRUE(scan$is_bound)) "p <=" else "p =", format(scan$p.value, digits = 2)),
     line = -1.2,
     adj = 0.98,
     cex = 0.75

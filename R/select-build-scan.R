@@ -122,7 +122,8 @@ score_candidates <- function(problem, model) {
 }
 
 # The `curves` of standardised scores, the `p.value` of the largest, and the `limit` that it must
-# pass. Simulation stops early if many replicates beat the data, or if none comes near them.
+# pass. Simulation stops early if many replicates beat the data, or if none comes near them, and
+# the p-value then `is_bound` from above.
 scan_model <- function(problem, model) {
   settings <- problem$settings
   candidates <- scan_candidates(problem)
@@ -136,13 +137,15 @@ scan_model <- function(problem, model) {
     scores <- c(scores, scan_replicates(request, length(scores):total, label))
     z <- standardise_scores(do.call(cbind, scores)[candidates$is_wanted, , drop = FALSE])
     largest <- apply(abs(z), 2, max)
-    if (sum(largest >= largest[1]) > 1.5 * allowed || largest[1] > 1.5 * max(largest[-1])) {
+    is_plain <- largest[1] > 1.5 * max(largest[-1])
+    if (is_plain || sum(largest >= largest[1]) > 1.5 * allowed) {
       break
     }
   }
   list(
     curves = data.frame(candidates[candidates$is_wanted, 1:3], z = z[, 1], row.names = NULL),
     p.value = mean(largest >= largest[1]),
+    is_bound = is_plain,
     limit = unname(quantile(largest[-1], 1 - settings$level)),
     model = model_text(model)
   )
@@ -176,20 +179,22 @@ collapses <- function(problem, model) {
     length(closepairs(X, max(model$terms$r), twice = FALSE, what = "indices")$i)
   }
   most <- 3 * (pairs(request$x_start) + n)
+  is_clumped <- function(free, before) pairs(free) > most
   request[c("p", "q")] <- list(1, 0.5)
-  watch_chain(request, replicate_sweeps / 3, 3 * n, function(free) pairs(free) > most)$is_stopped
+  watch_chain(request, replicate_sweeps / 3, 3 * n, is_clumped)$is_stopped
 }
 
-# Runs one chain in `rounds` of so many `steps`, until its free points make `should_stop` true. It
-# gives the last `points`, the fixed ones too, and whether it `is_stopped`.
-watch_chain <- function(request, rounds, steps, should_stop) {
+# Runs one chain in `rounds` of so many `steps`, until `should_stop` is true of its free points and
+# their number a round before. It gives the last `points`, fixed ones too, and whether `is_stopped`.
+watch_chain <- function(request, rounds, steps, should_stop, label = NULL) {
   request[c("nsim", "nrep")] <- list(1, steps)
-  for (round in seq_len(rounds)) {
+  for (round in progress_along(seq_len(rounds), label)) {
+    before <- request$n_start %||% length(request$x_start$x)
     request$seed <- draw_seed()
     points <- run_replicates(core_metropolis, request, NULL, NULL)[[1]]$points
     request$n_start <- NULL
     request$x_start <- take_sites(points, seq_along(points$x) > length(request$fixed$x))
-    if (should_stop(request$x_start)) {
+    if (should_stop(request$x_start, before)) {
       return(list(points = points, is_stopped = TRUE))
     }
   }

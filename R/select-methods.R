@@ -31,9 +31,7 @@ logLik.hybrid_search <- function(object, ...) logLik(object$fit, ...)
 logLik.sparse_ppm <- logLik.hybrid_search
 
 #' @export
-simulate.sparse_ppm <- function(object, nsim = 1, seed = NULL, ...) {
-  simulate(object$fit, nsim, seed, ...)
-}
+simulate.sparse_ppm <- simulate.hybrid_search
 
 #' @export
 envelope.hybrid_search <- function(Y, ...) envelope(Y$fit, ...)

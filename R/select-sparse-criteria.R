@@ -5,6 +5,49 @@ most_weighed <- 1000
 # A statistic that fewer points have cannot show its own variance.
 fewest_bearing <- 10
 
+# Terms that resemble others enter late, however much they add. So a path is made deeper until its
+# end has every term, or is well beyond its best: by twenty terms, or by the cost of three.
+path_depths <- c(1, 30, 900)
+
+# The path's `theta`, and the `table` that judges each of its models.
+judged_path <- function(problem, request, penalty, settings, bearing) {
+  n <- sum(problem$rows$count)
+  is_free <- request$group == 0
+  request <- with_penalty(request, penalty, settings$alpha)
+  for (depth in path_depths) {
+    lambda <- settings$lambda %||% default_lambdas(penalty, settings, n, depth)
+    path <- follow_path(request, n * lambda, refits = settings$criterion == "bic")
+    table <- data.frame(
+      lambda,
+      nonzero = colSums(path$theta[!is_free, , drop = FALSE] != 0),
+      logPL = path$value
+    )
+    table <- cbind(table, switch(
+      settings$criterion,
+      bic = composite_bic(problem, path, is_free, bearing),
+      cv = cross_validate(problem, request, n * lambda, settings$folds)
+    ))
+    if (!is.null(settings$lambda) || is_past_best(table, penalty, n)) {
+      break
+    }
+  }
+  list(theta = path$theta, table = table)
+}
+
+is_past_best <- function(table, penalty, n) {
+  last <- table[nrow(table), ]
+  usable <- sum(penalty$origin$curvature > 0 & is.finite(penalty$weight[penalty$number]))
+  is_far <- last$nonzero > table$nonzero[which.min(table$criterion)] + 20
+  last$nonzero >= usable || is_far || last$criterion - min(table$criterion) > 3 * log(n)
+}
+
+# The smallest model within a standard error of the best, at the least penalty that gives it.
+choose_model <- function(table) {
+  limit <- table$criterion[which.min(table$criterion)] + (table$std.error %||% 0)
+  first <- which(table$criterion <= limit)[1]
+  max(which(table$criterion == table$criterion[first] & table$nonzero == table$nonzero[first]))
+}
+
 # The `df` and the `criterion` of each model.
 composite_bic <- function(problem, path, is_free, bearing) {
   rows <- problem$rows

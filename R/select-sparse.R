@@ -158,39 +158,17 @@ select_on_path <- function(problem, settings) {
   entries <- data_entries(problem$rows)
   one_point <- entries$square * columns$is_interaction
   penalty <- choose_penalty(request, columns$group, settings, one_point)
-  request <- with_penalty(request, penalty, settings$alpha)
-  for (depth in path_depths) {
-    lambda <- settings$lambda %||% default_lambdas(penalty, settings, n, depth)
-    path <- follow_path(request, n * lambda, refits = settings$criterion == "bic")
-    table <- data.frame(
-      lambda,
-      nonzero = colSums(path$theta[!is_free, , drop = FALSE] != 0),
-      logPL = path$value
-    )
-    table <- cbind(table, switch(
-      settings$criterion,
-      bic = composite_bic(problem, path, is_free, entries$bearing),
-      cv = cross_validate(problem, request, n * lambda, settings$folds)
-    ))
-    if (!is.null(settings$lambda) || is_past_best(table, penalty, n)) {
-      break
-    }
-  }
-  best <- which.min(table$criterion)
-  limit <- table$criterion[best] + (table$std.error %||% 0)
-  first <- which(table$criterion <= limit)[1]
-  chosen <- max(
-    which(table$criterion == table$criterion[first] & table$nonzero == table$nonzero[first])
-  )
+  path <- judged_path(problem, request, penalty, settings, entries$bearing)
+  chosen <- choose_model(path$table)
   model <- problem$with_theta(path$theta[, chosen])
   refit <- problem$refit(is_free | coef(model) != 0)
   structure(
     class = "sparse_ppm",
     list(
       fit = refit$fit,
-      lambda = lambda,
+      lambda = path$table$lambda,
       path = reported_path(model, path$theta),
-      table = table,
+      table = path$table,
       chosen = chosen,
       penalty = data.frame(
         group = penalty$label,
@@ -205,17 +183,6 @@ select_on_path <- function(problem, settings) {
       version = format_version
     )
   )
-}
-
-# Terms that resemble others enter late, however much they add. So a path is made deeper until its
-# end has every term, or is well beyond its best: by twenty terms, or by the cost of three.
-path_depths <- c(1, 30, 900)
-
-is_past_best <- function(table, penalty, n) {
-  last <- table[nrow(table), ]
-  usable <- sum(penalty$origin$curvature > 0 & is.finite(penalty$weight[penalty$number]))
-  is_far <- last$nonzero > table$nonzero[which.min(table$criterion)] + 20
-  last$nonzero >= usable || is_far || last$criterion - min(table$criterion) > 3 * log(n)
 }
 
 reported_path <- function(model, theta) {

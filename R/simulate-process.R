@@ -16,7 +16,7 @@ as_process <- function(
   new_coef = NULL,
   start_types = NULL
 ) {
-  if (inherits(model, c("hprofilepl", "profilepl", "ppm", "hybrid_search", "sparse_ppm"))) {
+  if (inherits(model, c("ppm", fit_holders))) {
     model <- as_hppm(model)
   }
   process <- if (inherits(model, "hppm")) {
@@ -106,7 +106,8 @@ read_cifs <- function(cif, par, types) {
 }
 
 read_cif <- function(cif, par, types) {
-  known <- Filter(Negate(is.na), vapply(as.list(kinds), `[[`, "", "cif"))
+  known <- vapply(as.list(kinds), `[[`, "", "cif")
+  known <- known[!is.na(known)]
   if (!cif %in% known) {
     abort(
       "unsupported",

@@ -23,7 +23,7 @@ as.ppm <- function(object) UseMethod("as.ppm")
 
 #' @export
 as.ppm.default <- function(object) {
-  if (inherits(object, c("hybrid_search", "sparse_ppm", "hmppm"))) {
+  if (inherits(object, c(setdiff(fit_holders, "profilepl"), "hmppm"))) {
     return(as.ppm(as_fit(object, "object")))
   }
   forward_to_spatstat("spatstat.model", "as.ppm", object)
@@ -152,8 +152,11 @@ NULL
 #' @export
 as_hppm <- function(x) as_fit(x, "x")
 
+# The classes that stand for their `$fit`.
+fit_holders <- c("profilepl", "hprofilepl", "hybrid_search", "sparse_ppm")
+
 as_fit <- function(x, arg) {
-  if (inherits(x, c("profilepl", "hprofilepl", "hybrid_search", "sparse_ppm"))) {
+  if (inherits(x, fit_holders)) {
     x <- x$fit
   }
   if (inherits(x, "hppm")) {
