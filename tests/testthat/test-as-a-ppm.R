@@ -90,6 +90,7 @@ test_that("a fit's model for spatstat's simulator is spatstat's", {
 })
 
 test_that("a Q-Q plot shows a missing inhibition, and nothing for the right model", {
+  skip_on_cran()
   set.seed(2)
   outside <- function(qq) mean(qq$y < qq$q.025 | qq$y > qq$q.975)
   expect_gt(outside(qqplot.ppm(ppm(cells ~ 1), 39, plot.it = FALSE)), 0.5)

@@ -12,6 +12,7 @@ run_with <- function(packages, code) {
 }
 
 test_that("attaching the package changes nothing that spatstat could do", {
+  skip_on_cran()
   code <- alist(
     coef(update(spatstat.model::ppm(swedishpines ~ 1, Strauss(7)), Strauss(9))),
     class(spatstat.model::ppm(swedishpines ~ 1, Geyer(7, 1))),
@@ -52,6 +53,7 @@ test_that("a misspelt argument, or one that only we have, is never handed back",
 })
 
 test_that("printing a fit hands nothing back", {
+  skip_on_cran()
   code <- alist(tryCatch(
     utils::capture.output(ppm(redwood ~ 1, Concom(0.07), rbord = 0.07))[1],
     message = conditionMessage

@@ -68,6 +68,7 @@ test_that("a bad potential is refused for its fault", {
 })
 
 test_that("components and cells have T(u, x) = S(x with u) - S(x without u)", {
+  skip_on_cran()
   set.seed(2)
   X <- uniform_points(90)
   U <- uniform_points(15)

@@ -51,6 +51,7 @@ test_that("psst equals spatstat's on its fast paths and its slow one", {
 })
 
 test_that("each pseudo-residual equals its definition, in a window with a hole", {
+  skip_on_cran()
   set.seed(2)
   window <- setminus.owin(square(1), owin(c(0.4, 0.6), c(0.3, 0.55)))
   Y <- ppp(runif(16), runif(16))[window]
@@ -87,6 +88,7 @@ test_that("each pseudo-residual equals its definition, in a window with a hole",
 })
 
 test_that("each residual has mean zero under the true model, and not under a wrong one", {
+  skip_on_cran()
   set.seed(3)
   patterns <- rperfect(strauss_model(150, 0.2, 0.06), 60)
   residuals_of <- function(fit) {
@@ -179,6 +181,7 @@ test_that("simulation bands refit each replicate, whatever the number of process
 })
 
 test_that("the scan finds an omitted component, and holds its level when none is omitted", {
+  skip_on_cran()
   set.seed(5)
   model <- list(
     cif = c("strauss", "geyer"),

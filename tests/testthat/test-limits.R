@@ -21,6 +21,7 @@ in_small_process <- function(code) {
 }
 
 test_that("work beyond a limit is refused for that reason, before memory runs out", {
+  skip_on_cran()
   outcomes <- in_small_process(writeLines(vapply(
     FUN = outcome,
     FUN.VALUE = "",
@@ -45,6 +46,7 @@ test_that("work beyond a limit is refused for that reason, before memory runs ou
 })
 
 test_that("R survives work that is within the limits but too large for its memory", {
+  skip_on_cran()
   outcomes <- in_small_process(writeLines(vapply(
     FUN = outcome,
     FUN.VALUE = "",

@@ -21,6 +21,7 @@ test_that("the package works by its namespace alone, with nothing attached", {
 
 # spatstat moves functions between its packages, and those that are merely attached hide the loss.
 test_that("every function that the package calls is its own, an import, or in base R", {
+  skip_on_cran()
   namespace <- asNamespace("hybridppm")
   calls_of <- function(f) if (is.function(f)) codetools::findGlobals(f, merge = FALSE)$functions
   is_found <- function(name) {

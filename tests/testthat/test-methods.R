@@ -64,6 +64,7 @@ test_that("residuals equal spatstat's", {
 })
 
 test_that("leverage, influence and dfbetas equal spatstat's", {
+  skip_on_cran()
   for (model in alist(
     ppm(X ~ x + y),
     ppm(X ~ x, Strauss(7)),

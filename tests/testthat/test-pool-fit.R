@@ -176,6 +176,7 @@ test_that("a profile compares fits with one border", {
 })
 
 test_that("a saved fit works in a new process, and any way of sharing the work gives one result", {
+  skip_on_cran()
   work <- function(data) {
     set.seed(1)
     fit <- hybridppm::mppm(Y ~ Z, data, hybridppm::Strauss(4), method = "logi")

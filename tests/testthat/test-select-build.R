@@ -73,6 +73,7 @@ test_that("a model that cannot describe the data is said to fail", {
 })
 
 test_that("the search depends on the seed alone, and takes a border", {
+  skip_on_cran()
   search <- function() build_hybrid(swedishpines ~ x, nsim = 19, rmax = 10, correction = "border")
   one <- with_threads(1, search())
   expect_identical(one[c("terms", "check")], with_threads(2, search())[c("terms", "check")])
@@ -80,6 +81,7 @@ test_that("the search depends on the seed alone, and takes a border", {
 })
 
 test_that("the bootstrap searches again, and matches terms by sign and scale", {
+  skip_on_cran()
   set.seed(1)
   again <- bootstrap_search(build_hybrid(swedishpines ~ 1, nsim = 19), nboot = 8)
   expect_length(again$searches, 8)
@@ -109,6 +111,7 @@ test_that("the search takes no term whose maximum is at infinity", {
 })
 
 test_that("the README's example finds personal space and groups, with no warning", {
+  skip_on_cran()
   set.seed(1)
   edge <- distfun(edges(Window(gordon)))
   expect_silent(found <- build_hybrid(gordon ~ log(edge)))

@@ -216,6 +216,7 @@ test_that("a rare type's first step may overshoot, hidden by the gain of a commo
 })
 
 test_that("lone points of rare types are not taken for evidence, in a sparse design with holes", {
+  skip_on_cran()
   set.seed(1)
   # Each of twenty types has one point, and six of them stand in pairs.
   places <- replicate(2, runif(20, 0.1, 0.9))

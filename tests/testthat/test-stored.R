@@ -18,6 +18,7 @@ test_that("the arguments of exported functions and methods do not change by acci
 })
 
 test_that("a saved fit keeps its rasters, and what its functions take from the workspace", {
+  skip_on_cran()
   map <- pines_map()
   rasters <- list(z = map$raster, spare = map$raster^2)
   fits <- at_prompt({
