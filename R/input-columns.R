@@ -167,7 +167,10 @@ axes_by_position <- function(names, arg, width) {
       hint = if (length(names) > 1) {
         coords_hint(names[c(open, seq_along(names))])
       } else {
-        "If the file has semicolons, read it with read.csv2(); if it has a title, use `skip = 1`."
+        c(
+          "If the file has semicolons, read it with `sep = \";\"`, or read.csv2() for decimal commas.",
+          "If it has a title, use `skip = 1`."
+        )
       }
     )
   }

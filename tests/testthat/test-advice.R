@@ -176,6 +176,110 @@ test_that("advice about space-time, limits and diagnostics works as printed", {
   )
 })
 
+test_that("advice about precision works as printed", {
+  skip_on_cran()
+  set.seed(1)
+  X <- ppp(runif(1e5), runif(1e5))
+  compensate <- function(...) Kcom(ppm(X ~ 1, ...), c(0, 0.002, 0.004), correction = "border")
+  expect_mended(compensate(), "`method = \"converged\"`", compensate(method = "converged"))
+  expect_mended(compensate(), "simulation_band()", simulation_band(ppm(X ~ 1), Kres, nsim = 2))
+  refine <- function(work, ...) {
+    withr::local_options(hybridppm.max_work = work)
+    ppm(swedishpines ~ 1, Strauss(7), method = "converged", ...)
+  }
+  expect_mended(refine(1e5, tol = 1e-4), "hybridppm.max_work", refine(1e9, tol = 1e-4))
+  expect_mended(refine(1e5, tol = 1e-4), "or `tol`", refine(1e5, tol = 0.5))
+  strong <- function(...) ppm(redwood ~ 1, Geyer(0.1, 6), ...)
+  expect_mended(strong(method = "ho", nsim = 10), "`method = \"mle\"`", strong(method = "mle"))
+  expect_mended(strong(method = "ho", nsim = 10), "`nsim`", strong(method = "ho", nsim = 1000))
+  likely <- function(...) ppm(redwood ~ 1, ..., correction = "none")
+  expect_mended(
+    likely(Strauss(0.1), method = "mle"),
+    "Geyer()",
+    likely(Geyer(0.1, 1), method = "mle")
+  )
+})
+
+test_that("advice about what a model lacks works as printed", {
+  set.seed(1)
+  soft <- function(...) ppm(cells ~ 1, Softcore(0.5), ...)
+  expect_mended(soft(), "Give `rbord`", soft(rbord = 0.1))
+  expect_mended(soft(), "`correction = \"none\"`", soft(correction = "none"))
+  far <- shift(swedishpines, c(5e6, 5e6))
+  smooth <- function(formula) ppm(formula, use.gam = TRUE)
+  expect_mended(
+    smooth(swedishpines ~ s(y) + x + I(2 * x)),
+    "Drop repeated terms",
+    smooth(swedishpines ~ s(y) + x)
+  )
+  expect_silent(smooth(far ~ s(y) + poly(x, 2)))
+  radii <- matrix(0.06, 2, 2)
+  beside <- function(term) {
+    rmh(ppm(amacrine ~ marks, Hybrid(HierStrauss(radii), term)), nrep = 1e4)
+  }
+  expect_mended(
+    beside(ByType(Strauss(0.08))),
+    "ByType(pairs = \"within\")",
+    beside(ByType(Strauss(0.08), pairs = "within"))
+  )
+  skip_without_oracle()
+  pieces <- ppm(redwood ~ 1, SatPiece(c(0.03, 0.06), 1))
+  expect_mended(spatstat.random::rmhmodel(pieces), "rmh()", rmh(pieces))
+})
+
+test_that("advice about tables and their windows works as printed", {
+  set.seed(1)
+  table <- data.frame(x = runif(40), y = runif(40))
+  fit <- function(points, window = square(1)) ppm(points ~ 1, window = window)
+  file <- withr::local_tempfile()
+  utils::write.table(table, file, sep = ";", row.names = FALSE)
+  expect_mended(fit(read.csv(file)), "`sep = \";\"`", fit(read.csv(file, sep = ";")))
+  utils::write.csv2(table, file, row.names = FALSE)
+  expect_mended(fit(read.delim(file)), "read.csv2()", fit(read.csv2(file)))
+  writeLines(c("Plot A,1998", "x,y", paste(table$x, table$y, sep = ",")), file)
+  expect_mended(fit(read.csv(file)), "`skip = 1`", fit(read.csv(file, skip = 1)))
+  expect_mended(
+    fit(table, matrix(c(-1, 1.5, 1, 3), 2)),
+    "owin(xrange, yrange)",
+    fit(table, owin(c(-1, 1), c(0, 3)))
+  )
+  ring <- data.frame(x = c(0, 2, 1, 0), y = c(0, 0, 1, 2))
+  expect_mended(
+    fit(table, cbind(rbind(ring, ring + 5), id = rep(1:2, each = 4))),
+    "owin(poly = list(...))",
+    fit(table, owin(poly = list(ring, ring + 5)))
+  )
+  cells <- data.frame(x = runif(4000), y = runif(4000), image = 1:2)
+  tissue <- cells[cells$x + cells$y < 1, ]
+  pooled <- function(...) mppm(~1, tissue, by = "image", ...)
+  expect_mended(pooled(), "`window = \"mask\"`", pooled(window = "mask"))
+  expect_mended(pooled(), "`window = \"frame\"`", pooled(window = "frame"))
+  skip_if_not_installed("sf")
+  crowns <- sf::st_buffer(sf::st_as_sf(table, coords = 1:2), 1e-3)
+  expect_mended(fit(crowns), "sf::st_centroid()", fit(sf::st_centroid(crowns)))
+})
+
+test_that("advice about comparing many patterns works as printed", {
+  set.seed(1)
+  patterns <- lapply(rep(60, 12), function(n) ppp(runif(n), runif(n)))
+  study <- hyperframe(Y = patterns, z = sin(1:12), a = rep(1:6, 2), b = rep(1:3, each = 4))
+  flat <- mppm(Y ~ 1, study, cluster = ~a)
+  curved <- mppm(Y ~ poly(z, 3), study, cluster = ~b)
+  expect_mended(anova(flat, curved), "one `cluster`", anova(flat, curved, cluster = ~id))
+  expect_mended(anova(flat, curved, cluster = ~b), "summary()", summary(curved))
+  expect_mended(
+    mppm(Y ~ 1, hyperframe(Y = list(amacrine, cells))),
+    "unmark() the others",
+    mppm(Y ~ 1, hyperframe(Y = list(unmark(amacrine), unmark(amacrine)[1:99])))
+  )
+  both <- hyperframe(near = Strauss(0.04), far = Strauss(0.08))
+  expect_mended(
+    sparse_ppm(Y ~ 1, both, data = study, iformula = ~ near:I(z > 0) + far:I(z <= 0)),
+    "Hybrid()",
+    sparse_ppm(Y ~ 1, Hybrid(Strauss(0.04), Strauss(0.08)), data = study)
+  )
+})
+
 test_that("a chosen model answers for its fit, but its errors must be asked of that", {
   set.seed(1)
   found <- build_hybrid(swedishpines ~ 1, nsim = 19, check = FALSE)
