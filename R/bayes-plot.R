@@ -11,7 +11,8 @@
 #' @return Invisibly, for the last plot: the data frame of the potential, the image of the activity,
 #'   the probabilities of the numbers of tiles, or the draws.
 #' @examples
-#' fit <- bppm(japanesepines ~ 1, Strauss(0.05), list(r = prior_uniform(0.02, 0.08)), chains = 2)
+#' priors <- list(r = prior_uniform(0.04, 0.08))
+#' fit <- bppm(japanesepines ~ 1, Strauss(0.05), priors, chains = 2, iter = 2000)
 #' plot(fit)
 #' plot(fit, "potential")
 #' @export

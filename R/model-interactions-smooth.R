@@ -29,11 +29,11 @@
 #' @inherit Poisson return
 #' @family interactions
 #' @examples
-#' ppm(swedishpines ~ 1, Softcore(0.5), correction = "isotropic")
+#' ppm(cells ~ 1, Softcore(0.5), correction = "none")
 #' ppm(swedishpines ~ 1, DiggleGratton(rho = 9))
 #' ppm(swedishpines ~ 1, DiggleGatesStibbard(9))
 #' ppm(swedishpines ~ 1, Fiksel(9, kappa = 0.3))
-#' ppm(cells ~ 1, LennardJones(), rbord = 0.1)
+#' ppm(redwood ~ 1, LennardJones(), rbord = 0.1)
 #' plot(fitin(ppm(swedishpines ~ 1, Penttinen(5))))
 #' @export
 Softcore <- function(kappa, sigma0 = NA) {

@@ -19,7 +19,7 @@
 #'   terms.
 #' @examples
 #' set.seed(1)
-#' bootstrap_search(build_hybrid(swedishpines ~ 1, nsim = 19), nboot = 10)
+#' bootstrap_search(build_hybrid(swedishpines ~ 1, nsim = 19), nboot = 6)
 #' @export
 bootstrap_search <- function(object, nboot = 99, level = 0.95, verbose = TRUE) {
   if (!inherits(object, "hybrid_search")) {

@@ -60,11 +60,11 @@ sums over all pairs, so its cost is quadratic. Simulation leaves out pairs so di
 together they change \eqn{\log\lambda} by less than 1e-4.
 }
 \examples{
-ppm(swedishpines ~ 1, Softcore(0.5), correction = "isotropic")
+ppm(cells ~ 1, Softcore(0.5), correction = "none")
 ppm(swedishpines ~ 1, DiggleGratton(rho = 9))
 ppm(swedishpines ~ 1, DiggleGatesStibbard(9))
 ppm(swedishpines ~ 1, Fiksel(9, kappa = 0.3))
-ppm(cells ~ 1, LennardJones(), rbord = 0.1)
+ppm(redwood ~ 1, LennardJones(), rbord = 0.1)
 plot(fitin(ppm(swedishpines ~ 1, Penttinen(5))))
 }
 \seealso{

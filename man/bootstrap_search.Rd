@@ -39,5 +39,5 @@ searches that match in those too. The trend's are over all.
 }
 \examples{
 set.seed(1)
-bootstrap_search(build_hybrid(swedishpines ~ 1, nsim = 19), nboot = 10)
+bootstrap_search(build_hybrid(swedishpines ~ 1, nsim = 19), nboot = 6)
 }

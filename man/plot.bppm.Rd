@@ -28,7 +28,8 @@ the probabilities of the numbers of tiles, or the draws.
 Plot a posterior
 }
 \examples{
-fit <- bppm(japanesepines ~ 1, Strauss(0.05), list(r = prior_uniform(0.02, 0.08)), chains = 2)
+priors <- list(r = prior_uniform(0.04, 0.08))
+fit <- bppm(japanesepines ~ 1, Strauss(0.05), priors, chains = 2, iter = 2000)
 plot(fit)
 plot(fit, "potential")
 }
