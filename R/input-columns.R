@@ -168,8 +168,8 @@ axes_by_position <- function(names, arg, width) {
         coords_hint(names[c(open, seq_along(names))])
       } else {
         c(
-          "If the file has semicolons, read it with `sep = \";\"`, or read.csv2() for decimal commas.",
-          "If it has a title, use `skip = 1`."
+          "If the file has semicolons, read it with `sep = \";\"`, or read.csv2() for",
+          "decimal commas. If it has a title, use `skip = 1`."
         )
       }
     )
