@@ -25,14 +25,13 @@ spread_note <- function(fit, se) {
       enumerate(names(ratios), most = 3),
       paste0(if (length(ratios) > 1) "up to ", format(ratios[[1]], digits = 2))
     ),
+    "So the errors are too small. Use cluster = ~ subject, or if each has its own, ~ id.",
     if (length(found)) {
       sprintf(
-        "So the errors are too small. They differ by `%s`: if that is the subject, use %s.",
+        "They differ by `%s`: if that is the subject, use cluster = ~ %s.",
         column,
-        paste("cluster = ~", deparse(as.name(column), backtick = TRUE))
+        deparse(as.name(column), backtick = TRUE)
       )
-    } else {
-      "So the errors are too small. Use cluster = ~ subject, or if each has its own, ~ id."
     }
   )
 }
