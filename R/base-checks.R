@@ -155,4 +155,19 @@ check_grid_size <- function(counts, arg, things) {
   }
 }
 
+# Their curvature is a square, of which several copies are held.
+most_coefficients <- 2e4
+
+check_coefficient_count <- function(count) {
+  if (count > most_coefficients) {
+    abort(
+      "too_large",
+      "The model has at least %s, above the limit of %s.",
+      counted(count, "coefficient"),
+      format(most_coefficients, big.mark = ",", scientific = FALSE),
+      hint = "Merge the rare types, or take fewer pairs, as with ByType(pairs = \"within\")."
+    )
+  }
+}
+
 optional <- function(x, check, ...) if (!is.null(x)) check(x, ...)

@@ -43,12 +43,20 @@ inform <- function(kind, message, ...) {
   message(new_condition("message", kind, paste0(fill_message(message, ...), "\n"), NULL))
 }
 
+without_warnings <- function(kinds, code) {
+  suppressWarnings(code, classes = paste0("hybridppm_warning_", kinds))
+}
+
 abort_unsupported <- function(what, spatstat_function) {
   abort(
     "unsupported",
     "%s is not supported.",
     what,
-    hint = paste0("Call ", spatstat_function, "(), or attach spatstat before this package.")
+    hint = paste0(
+      "If spatstat has the rest of the model, call ",
+      spatstat_function,
+      "(), or attach spatstat before this package."
+    )
   )
 }
 

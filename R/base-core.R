@@ -6,7 +6,6 @@ unwrap <- function(result) {
   hint <- switch(
     result$kind %||% "none",
     none = return(result$value),
-    interrupted = resume_interrupt(),
     not_inhibitory = "Use rmh(), which simulates any valid model.",
     no_coalescence = paste(
       "The model is too dense, or too strongly inhibited.",
@@ -19,29 +18,33 @@ unwrap <- function(result) {
 # For work on other threads. `label` names the progress bar, and NULL hides it. `trend` is a
 # function of sites that the workers may ask to have evaluated.
 run_core <- function(entry, request, label = "Computing", trend = NULL) {
-  watcher <- new_watcher(label)
-  on.exit(watcher$finish())
-  request$threads <- thread_count()
-  request$poll <- watcher$guard(watcher$poll)
-  request$evaluate <- if (!is.null(trend)) watcher$guard(trend)
+  progress <- new_progress(label)
+  jump <- new.env()
+  on.exit({
+    jump$token <- NULL
+    progress$finish()
+  })
+  # The core holds any jump out of a callback until its workers have stopped. It cannot hold one
+  # from elsewhere, so only callbacks may be interrupted.
+  interruptible <- function(f) if (!is.null(f)) function(x) allowInterrupts(f(x))
+  request[c("threads", "jump", "poll", "evaluate")] <- list(
+    thread_count(),
+    jump,
+    interruptible(progress$poll),
+    interruptible(trend)
+  )
   result <- suspendInterrupts(entry(request))
-  if (inherits(watcher$caught(), "error")) {
-    stop(watcher$caught())
+  if (!is.null(jump$token)) {
+    call_core(core_resume, list(jump = jump))
   }
   unwrap(result)
 }
 
-# Rust calls back into R at the top level, where no handler of ours or the user's is in force.
-# guard() keeps an error or interrupt there, so that it can be raised once the workers have stopped.
-# Interrupts are allowed only inside it: a time limit that struck elsewhere would end a script.
-new_watcher <- function(label) {
+# A bar that appears once the work has taken long.
+new_progress <- function(label) {
   started <- proc.time()[["elapsed"]]
   frame <- environment()
-  caught <- bar <- NULL
-  keep <- function(condition) {
-    caught <<- condition
-    FALSE
-  }
+  bar <- NULL
   poll <- function(fraction) {
     # This lets R notice Ctrl-C or a time limit. Windows looks only during a sleep that is not 0.
     Sys.sleep(if (.Platform$OS.type == "windows") 0.001 else 0)
@@ -52,34 +55,8 @@ new_watcher <- function(label) {
       is_live <- cli::is_dynamic_tty()
       cli::cli_progress_update(set = 1000 * fraction, id = bar, force = is_live, .envir = frame)
     }
-    TRUE
   }
-  list(
-    poll = poll,
-    guard = function(f) function(x) tryCatch(allowInterrupts(f(x)), error = keep, interrupt = keep),
-    caught = function() caught,
-    finish = function() if (!is.null(bar)) cli::cli_progress_done(id = bar)
-  )
-}
-
-# Does what Ctrl-C does in R code: runs the handlers, then returns to the prompt.
-resume_interrupt <- function() {
-  signalCondition(structure(list(), class = c("interrupt", "condition")))
-  invokeRestart("abort")
-}
-
-# detectCores() starts a shell, which takes longer than a small fit.
-core_count <- local({
-  cores <- NULL
-  function() cores <<- cores %||% max(1, parallel::detectCores(), na.rm = TRUE)
-})
-
-thread_count <- function() {
-  threads <- getOption("hybridppm.threads") %||% core_count()
-  threads <- check_count(threads, "options(hybridppm.threads)", least = 1, most = 1024)
-  is_checking <- nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_")) ||
-    !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-  if (is_checking) min(threads, 2) else threads
+  list(poll = poll, finish = function() if (!is.null(bar)) cli::cli_progress_done(id = bar))
 }
 
 # An image or a mask.
@@ -122,6 +99,9 @@ map_with_progress <- function(items, f, label) {
 }
 
 # seq_along(), with a progress bar for the caller's loop if there is a `label`.
-progress_along <- function(items, label, frame = parent.frame()) {
-  if (is.null(label)) seq_along(items) else cli::cli_progress_along(items, label, .envir = frame)
+progress_along <- function(items, label) {
+  if (is.null(label)) {
+    return(seq_along(items))
+  }
+  cli::cli_progress_along(items, label, .envir = parent.frame())
 }

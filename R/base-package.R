@@ -64,10 +64,12 @@
 #'
 #' @section Options:
 #' \describe{
-#'   \item{`hybridppm.threads`}{The number of threads. The default is the number of cores, and at
+#'   \item{`hybridppm.threads`}{The number of threads. The default is the number of processors
+#'     that the process may use, within `options(mc.cores)` and a scheduler's allocation; and at
 #'     most 2 under `R CMD check`. Results never depend on it.}
-#'   \item{`hybridppm.fork`}{Whether refits may run in forked processes. The default is `TRUE` in a
-#'     Unix terminal or script, and `FALSE` in RStudio, Positron and other GUIs.}
+#'   \item{`hybridppm.fork`}{Whether refits may run in forked processes. The default is `TRUE`
+#'     only where that is known to be safe: on Linux, outside a GUI, with the reference BLAS or
+#'     Debian's OpenBLAS without OpenMP. A `future` plan serves anywhere.}
 #'   \item{`hybridppm.max_work`}{Evaluations in one pass of `method = "converged"`. The default is
 #'     `1e9`.}
 #'   \item{`hybridppm.max_memory`}{Bytes that [rperfect()] may use. The default is `1e9`.}
@@ -81,7 +83,8 @@
 #'
 #' | What | At most |
 #' |---|---|
-#' | Dummy points, or pixels of a prediction | \eqn{10^8} |
+#' | Dummy points, or pixels of a prediction, over all types and patterns | \eqn{10^8} |
+#' | Coefficients of a fit | 20,000 |
 #' | Expected points in a simulation, before interaction | \eqn{10^8} |
 #' | Points in all the patterns that a simulation returns | \eqn{10^9} |
 #' | Steps with `track = TRUE` | \eqn{2 \times 10^8} |
@@ -90,7 +93,7 @@
 #'
 #' That limit on pairs holds for leverage, [Kst()], and the translation and isotropic corrections.
 #' Data points have no limit of their own, but the default quadrature has four dummy points for
-#' each.
+#' each. Default quadratures count one pattern at a time.
 #'
 #' @section Conditions:
 #' Errors have the class `hybridppm_error`, warnings `hybridppm_warning` and messages

@@ -13,7 +13,7 @@ map_parallel <- function(items, f, label = NULL) {
   seeds <- floor(runif(length(items)) * .Machine$integer.max)
   tasks <- Map(list, item = items, seed = seeds)
   local_random_state()
-  settings <- options()[grep("^hybridppm\\.max", names(options()))]
+  settings <- options()[grep("^hybridppm\\.max|^contrasts$", names(options()))]
   settings$hybridppm.threads <- if (has_future_plan() || may_fork()) 1 else thread_count()
   worker <- new_worker(f, RNGkind(), settings)
   outcomes <- if (has_future_plan()) map_futures(tasks, worker) else map_forks(tasks, worker, label)
@@ -47,9 +47,11 @@ run_replicates <- function(entry, request, label, trend) {
 
 new_worker <- function(f, kind, settings) {
   force(list(f, kind, settings))
+  spatstat_settings <- spatstat.options()
   function(task) {
     old <- options(c(settings, cli.progress_show_after = Inf))
     on.exit(options(old))
+    local_spatstat_options(spatstat_settings)
     set.seed(task$seed, kind[1], kind[2], kind[3])
     outcome <- tryCatch(list(value = f(task$item)), error = function(e) list(error = e))
     structure(outcome, class = "hybridppm_outcome")
@@ -73,15 +75,6 @@ map_futures <- function(tasks, worker) {
   )
 }
 
-# Windows cannot fork, Positron refuses to, and R advises against it in any GUI.
-may_fork <- function() {
-  is_console <- .Platform$GUI %in% c("X11", "unknown") && !any(nzchar(Sys.getenv(gui_variables)))
-  option <- optional(getOption("hybridppm.fork"), check_flag, "options(hybridppm.fork)")
-  .Platform$OS.type == "unix" && (option %||% is_console)
-}
-
-gui_variables <- c("RSTUDIO", "POSITRON", "JPY_PARENT_PID")
-
 # In batches, so that there is progress to show.
 map_forks <- function(tasks, worker, label) {
   cores <- if (may_fork()) thread_count() else 1
@@ -93,4 +86,15 @@ map_forks <- function(tasks, worker, label) {
     suppressWarnings(parallel::mclapply(batch, worker, mc.cores = cores, mc.set.seed = FALSE))
   }
   do.call(c, unname(map_with_progress(batches, run, label)))
+}
+
+# Sets those that differ, until the calling function returns.
+local_spatstat_options <- function(wanted, frame = parent.frame()) {
+  own <- spatstat.options()
+  shared <- intersect(names(wanted), names(own))
+  differing <- shared[!as.logical(Map(identical, wanted[shared], own[shared]))]
+  if (length(differing)) {
+    spatstat.options(wanted[differing])
+    do.call(on.exit, list(as.call(list(spatstat.options, own[differing])), TRUE), envir = frame)
+  }
 }

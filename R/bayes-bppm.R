@@ -55,7 +55,7 @@
 #' @param warmup The first iterations, which tune the proposals and are not kept.
 #' @param method `"exchange"` or `"importance"`.
 #' @param ... Not used.
-#' @param data,window,coords As for [ppm()].
+#' @param data,window,coords,duplicates,outside,jitter As for [ppm()].
 #' @param start A named list of starting values. By default, chains start scattered about the
 #'   maximum of the pseudolikelihood.
 #' @param inner The steps of an inner chain. By default, warm-up finds a length at which 98% of the
@@ -96,7 +96,10 @@ bppm <- function(
   dimyx = 128,
   verbose = TRUE,
   coords = NULL,
-  max.iter = if (missing(iter)) 10 * iter else iter
+  max.iter = if (missing(iter)) 10 * iter else iter,
+  duplicates = "warn",
+  outside = "error",
+  jitter = FALSE
 ) {
   force(max.iter)
   check_unused(list(...))
@@ -121,7 +124,16 @@ bppm <- function(
     likelihood = check_flag(likelihood, "likelihood"),
     dimyx = dimyx
   )
-  spec <- ppm_spec(formula, interaction, data = data, window = window, coords = coords)
+  spec <- ppm_spec(
+    formula,
+    interaction,
+    data = data,
+    window = window,
+    coords = coords,
+    duplicates = duplicates,
+    outside = outside,
+    jitter = jitter
+  )
   if (inherits(spec$X, "stpattern")) {
     abort("unsupported", "bppm() takes planar patterns only.", hint = "Use ppm() in space-time.")
   }
@@ -130,6 +142,7 @@ bppm <- function(
   }
   grid <- bayes_grid(spec, dimyx)
   model <- new_bayes_model(spec, grid, partition, priors, start)
+  warn_about_rounding(interaction_rounding(list(spec$X), model$interaction))
   states <- lapply(seq_len(chains), first_state, model, inner_settings(settings, spec$X$n))
   fit <- list(
     model = model,
@@ -247,9 +260,10 @@ update.bppm <- function(object, formula = NULL, ..., more = NULL, verbose = TRUE
   environment(new) <- environment(formula %||% old)
   data <- c(as.list(check_data(changes$data)), object$model$trend$variables, spec$data)
   if (identical(new[[2]], old[[2]])) {
-    data <- c(setNames(list(spec$X), spec$name), data)
+    data <- c(setNames(list(spec$recorded %||% spec$X), spec$name), data)
   }
-  arguments <- c(object$settings, list(interaction = spec$interaction, verbose = verbose))
+  arguments <- c(object$settings, spec$cleaning, list(interaction = spec$interaction))
+  arguments$verbose <- verbose
   if ("iter" %in% names(changes)) {
     arguments[c("warmup", "max.iter")] <- NULL
   } else {

@@ -18,33 +18,47 @@ Gcom <- function(
   from = NULL,
   to = NULL
 ) {
-  fit <- fit_from_arguments(environment(), "spatstat.model::Gcom")
-  scheme <- residual_scheme(fit, conditional %||% !is_poisson(fit$interaction), restrict, from, to)
-  correction <- check_corrections(
-    correction %||% "all",
-    c("border", "Hanisch"),
-    "Hanisch",
-    c(hanisch = "Hanisch")
-  )
-  is_default <- is.null(r) && is.null(rmax)
-  r <- distance_values(r, rmax, scheme, "G")
-  nearest <- nearest_points(scheme$X, scheme$sites, scheme$identity)$first
-  poisson <- 1 - exp(-intensity(scheme$X) * pi * r^2)
-  columns <- c(
-    list(pois = list(poisson, "%s[pois](r)", "theoretical Poisson %s")),
-    if ("border" %in% correction) g_border(scheme, nearest, r),
-    if ("Hanisch" %in% correction) g_hanisch(scheme, nearest, r)
-  )
-  xlim <- range(r[!is_default | poisson <= 0.99])
-  value <- if ("Hanisch" %in% correction) "hcom" else "bcom"
-  new_fv(r, columns, "G", value, c("han", "hcom", "border", "bcom", "pois"), scheme, xlim)
+  or_spatstat("Gcom", {
+    fit <- fit_from_arguments(environment(), "spatstat.model::Gcom")
+    scheme <- residual_scheme(
+      fit,
+      conditional %||% !is_poisson(fit$interaction),
+      restrict,
+      from,
+      to
+    )
+    correction <- check_corrections(
+      correction %||% "all",
+      c("border", "Hanisch"),
+      "Hanisch",
+      c(hanisch = "Hanisch")
+    )
+    is_default <- is.null(r) && is.null(rmax)
+    r <- distance_values(r, rmax, scheme, "G")
+    nearest <- nearest_points(scheme$X, scheme$sites, scheme$identity)$first
+    poisson <- 1 - exp(-intensity(scheme$X) * pi * r^2)
+    columns <- c(
+      list(pois = list(poisson, "%s[pois](r)", "theoretical Poisson %s")),
+      if ("border" %in% correction) g_border(scheme, nearest, r),
+      if ("Hanisch" %in% correction) g_hanisch(scheme, nearest, r)
+    )
+    xlim <- range(r[!is_default | poisson <= 0.99])
+    value <- if ("Hanisch" %in% correction) "hcom" else "bcom"
+    new_fv(r, columns, "G", value, c("han", "hcom", "border", "bcom", "pois"), scheme, xlim)
+  })
 }
 
 #' @rdname Kcom
 #' @export
 Gres <- function(object, ...) {
-  table <- if (inherits(object, "fv")) object else Gcom(object, ...)
-  residual_table(table, "G", c(var = "hvar", sd = "hsd", hi = "hi", lo = "lo", stdres = "hstdres"))
+  or_spatstat("Gres", {
+    table <- if (inherits(object, "fv")) object else Gcom(object, ...)
+    residual_table(
+      table,
+      "G",
+      c(var = "hvar", sd = "hsd", hi = "hi", lo = "lo", stdres = "hstdres")
+    )
+  })
 }
 
 # For each r, the total weight of the values that are at most r.

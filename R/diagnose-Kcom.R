@@ -58,35 +58,43 @@ Kcom <- function(
   from = NULL,
   to = NULL
 ) {
-  fit <- fit_from_arguments(environment(), "spatstat.model::Kcom")
-  scheme <- residual_scheme(fit, conditional %||% !is_poisson(fit$interaction), restrict, from, to)
-  correction <- k_corrections(correction, scheme$window)
-  r <- distance_values(r, rmax, scheme, "K")
-  weights <- lapply(correction, core_edge_weight, scheme$free, scheme$window)
-  moments <- residual_moments(
-    core_pair_counts,
-    scheme,
-    r,
-    weights = weights,
-    clearance = scheme$clearance
-  )
-  columns <- list(pois = list(pi * r^2, "%s[pois](r)", "theoretical Poisson %s"))
-  for (k in seq_along(correction)) {
-    curve <- lapply(moments, function(moment) moment[, k])
-    columns <- c(
-      columns,
-      k_columns(correction[k], curve, scheme, r, check_flag(compute.var, "compute.var"))
+  or_spatstat("Kcom", {
+    fit <- fit_from_arguments(environment(), "spatstat.model::Kcom")
+    scheme <- residual_scheme(
+      fit,
+      conditional %||% !is_poisson(fit$interaction),
+      restrict,
+      from,
+      to
     )
-  }
-  estimates <- intersect(c("iso", "trans", "border"), names(columns))
-  new_fv(
-    r,
-    columns,
-    "K",
-    estimates[1],
-    c("icom", "iso", "tcom", "trans", "bcom", "border", "pois"),
-    scheme
-  )
+    correction <- k_corrections(correction, scheme$window)
+    r <- distance_values(r, rmax, scheme, "K")
+    weights <- lapply(correction, core_edge_weight, scheme$free, scheme$window)
+    moments <- residual_moments(
+      core_pair_counts,
+      scheme,
+      r,
+      weights = weights,
+      clearance = scheme$clearance
+    )
+    columns <- list(pois = list(pi * r^2, "%s[pois](r)", "theoretical Poisson %s"))
+    for (k in seq_along(correction)) {
+      curve <- lapply(moments, function(moment) moment[, k])
+      columns <- c(
+        columns,
+        k_columns(correction[k], curve, scheme, r, check_flag(compute.var, "compute.var"))
+      )
+    }
+    estimates <- intersect(c("iso", "trans", "border"), names(columns))
+    new_fv(
+      r,
+      columns,
+      "K",
+      estimates[1],
+      c("icom", "iso", "tcom", "trans", "bcom", "border", "pois"),
+      scheme
+    )
+  })
 }
 
 check_corrections <- function(correction, known, best, aliases) {
@@ -176,12 +184,14 @@ estimate_columns <- function(name, estimate, compensator) {
 #' @rdname Kcom
 #' @export
 Kres <- function(object, ...) {
-  table <- if (inherits(object, "fv")) object else Kcom(object, ...)
-  residual_table(
-    table,
-    "K",
-    c(var = "ivar", sd = "isd", hi = "ihi", lo = "ilo", stdres = "istdres")
-  )
+  or_spatstat("Kres", {
+    table <- if (inherits(object, "fv")) object else Kcom(object, ...)
+    residual_table(
+      table,
+      "K",
+      c(var = "ivar", sd = "isd", hi = "ihi", lo = "ilo", stdres = "istdres")
+    )
+  })
 }
 
 # From the table of Kcom() or Gcom(). `errors` names the columns for the last correction's variance.

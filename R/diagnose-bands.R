@@ -35,10 +35,7 @@ simulation_band <- function(
   fun <- portable(fun)
   arguments <- list(...)
   # The simulations share the bias of the grid.
-  observed <- withCallingHandlers(
-    check_fv(do.call(fun, c(list(fit), arguments))),
-    hybridppm_warning_quadrature = function(w) invokeRestart("muffleWarning")
-  )
+  observed <- without_warnings("quadrature", check_fv(do.call(fun, c(list(fit), arguments))))
   column <- check_choice(
     column %||% spatstat.explore::fvnames(observed, ".y"),
     "column",
@@ -95,7 +92,7 @@ refit_simulations <- function(fit, nsim, f, control = NULL, refit = update, patt
       "replicates",
       "%s of %s could not be fitted, and are left out. The first failed thus: %s",
       sum(failed),
-      counted(nsim, "simulation"),
+      counted(length(patterns), "simulation"),
       conditionMessage(results[failed][[1]])
     )
   }
@@ -105,5 +102,7 @@ refit_simulations <- function(fit, nsim, f, control = NULL, refit = update, patt
 refitter <- function(fit, f, refit) {
   force(list(f, refit))
   fit$glm <- NULL
+  # Simulated points are neither repeated nor rounded.
+  fit$spec[c("cleaning", "recorded")] <- list(list(duplicates = "keep"), NULL)
   function(pattern) tryCatch(suppressWarnings(f(refit(fit, pattern))), hybridppm_error = identity)
 }

@@ -25,48 +25,50 @@ compareFit <- function(
   same = NULL,
   different = NULL
 ) {
-  if (!is.function(Fun)) {
-    abort_argument(Fun, "Fun", "a diagnostic such as Kres")
-  }
-  fits <- fits_to_compare(object, trend, interaction, rbord)
-  labels <- modelnames %||%
-    ifelse(nzchar(names2(fits)), names2(fits), paste0("Model", seq_along(fits)))
-  if (length(labels) != length(fits)) {
-    abort_argument(modelnames, "modelnames", "one name for each model")
-  }
-  first <- Fun(fits[[1]], r = r, ...)
-  arguments <- c(list(r = first$r), list(...)[names2(list(...)) != "rmax"])
-  tables <- c(list(first), lapply(fits[-1], function(fit) do.call(Fun, c(list(fit), arguments))))
-  different <- different %||% spatstat.explore::fvnames(first, ".y")
-  for (name in c(same, different)) {
-    check_choice(name, "same` or `different", names(first))
-  }
-  columns <- lapply(setNames(nm = same), function(name) {
-    list(first[[name]], attr(first, "labl")[match(name, names(first))], name)
-  })
-  for (name in different) {
-    keys <- if (length(different) > 1) paste(labels, name) else labels
-    columns[make.names(keys)] <- Map(
-      function(table, key) {
-        list(
-          table[[name]],
-          paste0("%s[", gsub("%", "%%", deparse(key)), "](r)"),
-          gsub("%", "%%", key)
-        )
-      },
-      tables,
-      keys
+  or_spatstat("compareFit", {
+    if (!is.function(Fun)) {
+      abort_argument(Fun, "Fun", "a diagnostic such as Kres")
+    }
+    fits <- fits_to_compare(object, trend, interaction, rbord)
+    labels <- modelnames %||%
+      ifelse(nzchar(names2(fits)), names2(fits), paste0("Model", seq_along(fits)))
+    if (length(labels) != length(fits)) {
+      abort_argument(modelnames, "modelnames", "one name for each model")
+    }
+    first <- Fun(fits[[1]], r = r, ...)
+    arguments <- c(list(r = first$r), list(...)[names2(list(...)) != "rmax"])
+    tables <- c(list(first), lapply(fits[-1], function(fit) do.call(Fun, c(list(fit), arguments))))
+    different <- different %||% spatstat.explore::fvnames(first, ".y")
+    for (name in c(same, different)) {
+      check_choice(name, "same` or `different", names(first))
+    }
+    columns <- lapply(setNames(nm = same), function(name) {
+      list(first[[name]], attr(first, "labl")[match(name, names(first))], name)
+    })
+    for (name in different) {
+      keys <- if (length(different) > 1) paste(labels, name) else labels
+      columns[make.names(keys)] <- Map(
+        function(table, key) {
+          list(
+            table[[name]],
+            paste0("%s[", gsub("%", "%%", deparse(key)), "](r)"),
+            gsub("%", "%%", key)
+          )
+        },
+        tables,
+        keys
+      )
+    }
+    new_fv(
+      first$r,
+      columns,
+      attr(first, "fname"),
+      names(columns)[1],
+      names(columns),
+      list(X = first),
+      attr(first, "alim")
     )
-  }
-  new_fv(
-    first$r,
-    columns,
-    attr(first, "fname"),
-    names(columns)[1],
-    names(columns),
-    list(X = first),
-    attr(first, "alim")
-  )
+  })
 }
 
 fits_to_compare <- function(object, trend, interaction, rbord) {

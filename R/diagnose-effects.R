@@ -14,31 +14,35 @@
 #' plot(effectfun(fit, "elev", grad = 0.1, se.fit = TRUE))
 #' @export
 effectfun <- function(model, covname, ..., se.fit = FALSE, nvalues = 256) {
-  fit <- planar_fit(model, "model", "effectfun()")
-  inputs <- varying_inputs(fit)
-  covname <- if (missing(covname)) only_input(fit, "covname") else covname
-  covname <- check_choice(covname, "covname", c(union(inputs, c("x", "y")), ""))
-  fixed <- check_named_list(list(...), "...", union(inputs, c("x", "y", names(fit$spec$data))))
-  lacking <- setdiff(inputs, c(covname, names(fixed)))
-  if (length(lacking)) {
-    hint <- sprintf("Add it, as in `%s = 1`.", lacking[1])
-    abort("argument", "A fixed value of %s is needed.", backticked(lacking), hint = hint)
-  }
-  values <- covariate_range(fit, covname, check_count(nvalues, "nvalues", 2, most_r_values))
-  table <- utils::modifyList(as.list(take_sites(data_pattern(fit), 1)), fixed)
-  table <- list2DF(lapply(replace(table, covname, list(values)), rep, length.out = length(values)))
-  check_flag(se.fit, "se.fit")
-  trend <- predict(fit, locations = table[1:2], covariates = table, se = se.fit)
-  columns <- list(lambda = list(if (se.fit) trend$estimate else trend, "hat(%s)", "fitted trend"))
-  if (se.fit) {
-    columns$se <- list(trend$se, "se[%s]", "standard error")
-    columns$hi <- list(trend$estimate + 2 * trend$se, "%s[hi]", "upper 95%% limit")
-    columns$lo <- list(trend$estimate - 2 * trend$se, "%s[lo]", "lower 95%% limit")
-  }
-  if (!is.numeric(values)) {
-    return(list2DF(c(setNames(list(values), covname), lapply(columns, `[[`, 1))))
-  }
-  covariate_fv(covname, values, columns, "lambda", c("lambda", "hi", "lo"))
+  or_spatstat("effectfun", {
+    fit <- planar_fit(model, "model", "effectfun()")
+    inputs <- varying_inputs(fit)
+    covname <- if (missing(covname)) only_input(fit, "covname") else covname
+    covname <- check_choice(covname, "covname", c(union(inputs, c("x", "y")), ""))
+    fixed <- check_named_list(list(...), "...", union(inputs, c("x", "y", names(fit$spec$data))))
+    lacking <- setdiff(inputs, c(covname, names(fixed)))
+    if (length(lacking)) {
+      hint <- sprintf("Add it, as in `%s = 1`.", lacking[1])
+      abort("argument", "A fixed value of %s is needed.", backticked(lacking), hint = hint)
+    }
+    values <- covariate_range(fit, covname, check_count(nvalues, "nvalues", 2, most_r_values))
+    table <- utils::modifyList(as.list(take_sites(data_pattern(fit), 1)), fixed)
+    table <- list2DF(
+      lapply(replace(table, covname, list(values)), rep, length.out = length(values))
+    )
+    check_flag(se.fit, "se.fit")
+    trend <- predict(fit, locations = table[1:2], covariates = table, se = se.fit)
+    columns <- list(lambda = list(if (se.fit) trend$estimate else trend, "hat(%s)", "fitted trend"))
+    if (se.fit) {
+      columns$se <- list(trend$se, "se[%s]", "standard error")
+      columns$hi <- list(trend$estimate + 2 * trend$se, "%s[hi]", "upper 95%% limit")
+      columns$lo <- list(trend$estimate - 2 * trend$se, "%s[lo]", "lower 95%% limit")
+    }
+    if (!is.numeric(values)) {
+      return(list2DF(c(setNames(list(values), covname), lapply(columns, `[[`, 1))))
+    }
+    covariate_fv(covname, values, columns, "lambda", c("lambda", "hi", "lo"))
+  })
 }
 
 # The names in a fit's trend whose values change from place to place.

@@ -36,46 +36,55 @@ leverage.default <- function(model, ...) {
 #' @export
 #' @rawNamespace S3method(spatstat.model::leverage, hppm)
 leverage.hppm <- function(model, ...) {
-  check_unused(list(...)[!names(list(...)) %in% c("dimyx", "eps")], "spatstat.model::leverage.ppm")
-  check_pixels(Window(model), list(...)[["dimyx"]], list(...)[["eps"]])
-  effects <- score_effects(model, dummies = TRUE)
-  values <- effects$design$lambda *
-    rowSums((effects$design$matrix %*% effects$inverse) * effects$change)
-  values[!model$used] <- 0
-  locations <- as_pattern(effects$sites, effects$sites$window)
-  weight <- effects$design$weight
-  image <- smooth_values(locations, values, weight, ...)
-  average <- weighted.mean(values[model$used], weight[model$used])
-  lev <- list(val = setmarks(locations, values), smo = image, ave = average, nearest = image)
-  new_diagnostic(model, list(lev = lev), c("hleverage", "leverage.ppm"))
+  or_spatstat("leverage.ppm", {
+    check_unused(
+      list(...)[!names(list(...)) %in% c("dimyx", "eps")],
+      "spatstat.model::leverage.ppm"
+    )
+    check_pixels(Window(model), list(...)[["dimyx"]], list(...)[["eps"]])
+    effects <- score_effects(model, dummies = TRUE)
+    values <- effects$design$lambda *
+      rowSums((effects$design$matrix %*% effects$inverse) * effects$change)
+    values[!model$used] <- 0
+    locations <- as_pattern(effects$sites, effects$sites$window)
+    weight <- effects$design$weight
+    image <- smooth_values(locations, values, weight, ...)
+    average <- weighted.mean(values[model$used], weight[model$used])
+    lev <- list(val = setmarks(locations, values), smo = image, ave = average, nearest = image)
+    new_diagnostic(model, list(lev = lev), c("hleverage", "leverage.ppm"))
+  })
 }
 
 #' @rdname leverage
 #' @export
 influence.hppm <- function(model, ...) {
-  check_unused(list(...), "spatstat.model::influence.ppm")
-  effects <- score_effects(model)
-  change <- effects$change[seq_len(nobs(model)), , drop = FALSE]
-  values <- rowSums((change %*% effects$inverse) * change) / ncol(change)
-  new_diagnostic(
-    model,
-    list(infl = setmarks(data_pattern(model), values)),
-    c("hinfluence", "influence.ppm")
-  )
+  or_spatstat("influence.ppm", {
+    check_unused(list(...), "spatstat.model::influence.ppm")
+    effects <- score_effects(model)
+    change <- effects$change[seq_len(nobs(model)), , drop = FALSE]
+    values <- rowSums((change %*% effects$inverse) * change) / ncol(change)
+    new_diagnostic(
+      model,
+      list(infl = setmarks(data_pattern(model), values)),
+      c("hinfluence", "influence.ppm")
+    )
+  })
 }
 
 #' @rdname leverage
 #' @export
 dfbetas.hppm <- function(model, ...) {
-  check_unused(list(...), "spatstat.model::dfbetas.ppm")
-  effects <- score_effects(model)
-  to_coefficients <- effects$inverse %*% t(conversion(model))
-  discrete <- (effects$change * effects$design$is_data) %*% to_coefficients
-  density <- -(effects$own * effects$design$lambda) %*% to_coefficients
-  structure(
-    new_measure(model, chosen_rows(model, FALSE), effects$design$weight, discrete, density),
-    typename = "dfbetas"
-  )
+  or_spatstat("dfbetas.ppm", {
+    check_unused(list(...), "spatstat.model::dfbetas.ppm")
+    effects <- score_effects(model)
+    to_coefficients <- effects$inverse %*% t(conversion(model))
+    discrete <- (effects$change * effects$design$is_data) %*% to_coefficients
+    density <- -(effects$own * effects$design$lambda) %*% to_coefficients
+    structure(
+      new_measure(model, chosen_rows(model, FALSE), effects$design$weight, discrete, density),
+      typename = "dfbetas"
+    )
+  })
 }
 
 #' @rdname leverage
@@ -89,24 +98,32 @@ dffit.default <- function(object, ...) forward_to_spatstat("spatstat.model", "df
 #' @export
 #' @rawNamespace S3method(spatstat.model::dffit, hppm)
 dffit.hppm <- function(object, ..., collapse = FALSE, dfb = NULL) {
-  measure <- dfb %||% dfbetas(object, ...)
-  design <- model.matrix(object)
-  for (part in c("val", "discrete", "density")) {
-    effect <- measure[[part]] * design
-    measure[[part]] <- if (check_flag(collapse, "collapse")) rowSums(effect) else effect
-  }
-  structure(measure, typename = "dffit")
+  or_spatstat("dffit.ppm", {
+    measure <- dfb %||% dfbetas(object, ...)
+    design <- model.matrix(object)
+    for (part in c("val", "discrete", "density")) {
+      effect <- measure[[part]] * design
+      measure[[part]] <- if (check_flag(collapse, "collapse")) rowSums(effect) else effect
+    }
+    structure(measure, typename = "dffit")
+  })
 }
 
 #' @rdname leverage
 #' @export
 ppmInfluence <- function(fit, what = c("leverage", "influence", "dfbetas"), ..., fitname = NULL) {
-  check_unused(list(...)[!...names() %in% c("dimyx", "eps")], "spatstat.model::ppmInfluence")
-  fit <- as_fit(fit, "fit")
-  fit$spec$name <- fitname %||% fit$spec$name
-  makers <- list(leverage = function(x) leverage(x, ...), influence = influence, dfbetas = dfbetas)
-  what <- vapply(what, check_choice, "", "what", names(makers))
-  new_diagnostic(fit, lapply(makers[what], function(make) make(fit)), "ppmInfluence")
+  or_spatstat("ppmInfluence", {
+    check_unused(list(...)[!...names() %in% c("dimyx", "eps")], "spatstat.model::ppmInfluence")
+    fit <- as_fit(fit, "fit")
+    fit$spec$name <- fitname %||% fit$spec$name
+    makers <- list(
+      leverage = function(x) leverage(x, ...),
+      influence = influence,
+      dfbetas = dfbetas
+    )
+    what <- vapply(what, check_choice, "", "what", names(makers))
+    new_diagnostic(fit, lapply(makers[what], function(make) make(fit)), "ppmInfluence")
+  })
 }
 
 new_diagnostic <- function(fit, fields, class) {

@@ -16,6 +16,8 @@
 #'   default for one.
 #' @param clipwindow The region to use. The default is the domain of the fit.
 #' @param envelope,nsim,nrank Whether to give limits by simulation, as in [simulation_band()].
+#'   `envelope` may also be a list of simulated patterns, or an envelope that saved them. All of
+#'   those are used.
 #' @param covname The label of the covariate.
 #' @param oldstyle Whether the limits should ignore the estimation of the coefficients.
 #' @param nx The number of values at which the mean and the limits are given.
@@ -42,46 +44,53 @@ lurking <- function(
   oldstyle = FALSE,
   nx = 128
 ) {
-  covname <- covname %||%
-    if (is.language(covariate)) {
-      deparse1(as.expression(covariate)[[1]])
+  or_spatstat("lurking", {
+    covname <- covname %||%
+      if (is.language(covariate)) {
+        deparse1(as.expression(covariate)[[1]])
+      } else {
+        expression_name(substitute(covariate))
+      }
+    fit <- diagnosed_fit(object, list(trend = ~1), list(), NULL)
+    type <- check_residual_type(type, "eem")
+    at <- covariate_reader(covariate, fit, parent.frame())
+    table <- first_order_table(fit, at, type, clipwindow)
+    z <- seq(min(table$z), max(table$z), length.out = check_count(nx, "nx", 4, most_r_values))
+    shape <- if (check_flag(cumulative, "cumulative")) {
+      function(x, y) y
     } else {
-      expression_name(substitute(covariate))
+      function(x, y) predict(smooth.spline(x, y, spar = 0.5), x, deriv = 1)$y
     }
-  fit <- diagnosed_fit(object, list(trend = ~1), list(), NULL)
-  type <- check_residual_type(type, "eem")
-  at <- covariate_reader(covariate, fit, parent.frame())
-  table <- first_order_table(fit, at, type, clipwindow)
-  z <- seq(min(table$z), max(table$z), length.out = check_count(nx, "nx", 4, most_r_values))
-  shape <- if (check_flag(cumulative, "cumulative")) {
-    function(x, y) y
-  } else {
-    function(x, y) predict(smooth.spline(x, y, spar = 0.5), x, deriv = 1)$y
-  }
-  seen <- sort(unique(table$z[table$is_data | type != "eem"]))
-  theoretical <- data.frame(
-    covariate = z,
-    mean = shape(z, weight_up_to(table$z, table$expected, z))
-  )
-  if (check_flag(envelope, "envelope")) {
-    curve <- function(refit) with_table(first_order_table(refit, at, type, clipwindow), z, shape)
-    theoretical[c("lower", "upper")] <- rank_limits(refit_simulations(fit, nsim, curve), nrank)
-  } else if (check_flag(plot.sd %||% is_poisson(fit$interaction), "plot.sd") && cumulative) {
-    theoretical$sd <- cumulative_sd(table, z, check_flag(oldstyle, "oldstyle"))
-  }
-  result <- list(
-    empirical = data.frame(covariate = seen, value = with_table(table, seen, shape)),
-    theoretical = theoretical
-  )
-  label <- paste(
-    if (cumulative) "cumulative" else "marginal",
-    if (type == "eem") "exponential energy weights" else paste(residual_names[[type]], "residuals")
-  )
-  result <- structure(result, labels = list(xlab = covname, ylab = label), class = "hlurking")
-  if (check_flag(plot.it, "plot.it")) {
-    plot(result, ...)
-  }
-  invisible(result)
+    seen <- sort(unique(table$z[table$is_data | type != "eem"]))
+    theoretical <- data.frame(
+      covariate = z,
+      mean = shape(z, weight_up_to(table$z, table$expected, z))
+    )
+    patterns <- if (is.list(envelope)) reference_patterns(envelope, Inf, NULL, "envelope")
+    if (!is.null(patterns) || check_flag(envelope, "envelope")) {
+      curve <- function(refit) with_table(first_order_table(refit, at, type, clipwindow), z, shape)
+      curves <- refit_simulations(fit, nsim, curve, patterns = patterns)
+      theoretical[c("lower", "upper")] <- rank_limits(curves, nrank)
+    } else if (check_flag(plot.sd %||% is_poisson(fit$interaction), "plot.sd") && cumulative) {
+      theoretical$sd <- cumulative_sd(table, z, check_flag(oldstyle, "oldstyle"))
+    }
+    result <- list(
+      empirical = data.frame(covariate = seen, value = with_table(table, seen, shape)),
+      theoretical = theoretical
+    )
+    label <- paste(
+      if (cumulative) "cumulative" else "marginal",
+      if (type == "eem") "exponential energy weights" else paste(
+        residual_names[[type]],
+        "residuals"
+      )
+    )
+    result <- structure(result, labels = list(xlab = covname, ylab = label), class = "hlurking")
+    if (check_flag(plot.it, "plot.it")) {
+      plot(result, ...)
+    }
+    invisible(result)
+  })
 }
 
 #' @rawNamespace S3method(spatstat.model::lurking, hppm, lurking)
@@ -96,7 +105,7 @@ covariate_reader <- function(covariate, fit, env) {
   if (is.language(covariate)) {
     expr <- as.expression(covariate)[[1]]
     variables <- find_variables(expr, c(as.list(fit$spec$data), fit$first_order$variables), env)
-    functions <- capture_functions(expr, env)
+    functions <- portable_home(expr, env)
     values_at <- function(sites) evaluate_variables(variables, sites, fit$first_order$covfunargs)
     if (!is_pointwise(expr, variables)) {
       expr <- freeze_call(expr, values_at(quadrature_sites(fit$Q)), functions)
@@ -122,7 +131,7 @@ first_order_table <- function(fit, covariate_at, type = "raw", clip = NULL) {
     )
   }
   clip <- optional(clip, check_window, "clipwindow", like = Window(fit))
-  rows <- is.finite(z) & if (is.null(clip)) fit$used else inside.owin(sites$x, sites$y, clip)
+  rows <- is.finite(z) & if (is.null(clip)) fit$used else is_in_window(sites, clip)
   if (!any(rows & sites$identity > 0)) {
     abort("covariate", "`covariate` is NA at every data point in the domain.")
   }

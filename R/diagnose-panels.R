@@ -32,47 +32,49 @@ diagnose.ppm <- function(
   nrank = 1,
   oldstyle = FALSE
 ) {
-  fit <- diagnosed_fit(object, list(trend = ~1), list(), NULL)
-  type <- check_residual_type(type, "eem")
-  parts <- c("marks", "smooth", "x", "y", "sum")
-  which <- vapply(which, check_choice, "", "which", c(parts, "all"))
-  wants <- setNames(parts %in% which | "all" %in% which, parts)
-  field <- residual_field(fit, type, sigma, rbord)
-  window <- field$window
-  along <- function(name) {
-    lurking(
-      fit,
-      as.name(name),
-      type,
-      cumulative,
-      plot.it = FALSE,
-      plot.sd = compute.sd,
-      clipwindow = window,
-      envelope = envelope,
-      nsim = nsim,
-      nrank = nrank,
-      oldstyle = oldstyle
+  or_spatstat("diagnose.ppm", {
+    fit <- diagnosed_fit(object, list(trend = ~1), list(), NULL)
+    type <- check_residual_type(type, "eem")
+    parts <- c("marks", "smooth", "x", "y", "sum")
+    which <- vapply(which, check_choice, "", "which", c(parts, "all"))
+    wants <- setNames(parts %in% which | "all" %in% which, parts)
+    field <- residual_field(fit, type, sigma, rbord)
+    window <- field$window
+    along <- function(name) {
+      lurking(
+        fit,
+        as.name(name),
+        type,
+        cumulative,
+        plot.it = FALSE,
+        plot.sd = compute.sd,
+        clipwindow = window,
+        envelope = envelope,
+        nsim = nsim,
+        nrank = nrank,
+        oldstyle = oldstyle
+      )
+    }
+    result <- structure(
+      class = "hdiagnosis",
+      list(
+        type = type,
+        measure = if (wants[["marks"]]) {
+          residuals(fit, if (type == "eem") "inverse" else type, drop = TRUE)
+        },
+        smooth = if (wants[["smooth"]]) field[c("Z", "sigma")],
+        xcumul = if (wants[["x"]]) along("x"),
+        ycumul = if (wants[["y"]]) along("y"),
+        sum = if (wants[["sum"]]) list(marksum = field$total, areaWclip = area(window))
+      )
     )
-  }
-  result <- structure(
-    class = "hdiagnosis",
-    list(
-      type = type,
-      measure = if (wants[["marks"]]) {
-        residuals(fit, if (type == "eem") "inverse" else type, drop = TRUE)
-      },
-      smooth = if (wants[["smooth"]]) field[c("Z", "sigma")],
-      xcumul = if (wants[["x"]]) along("x"),
-      ycumul = if (wants[["y"]]) along("y"),
-      sum = if (wants[["sum"]]) list(marksum = field$total, areaWclip = area(window))
-    )
-  )
-  if (check_flag(plot.it, "plot.it")) {
-    plot(result, ...)
-  } else {
-    check_unused(list(...), "spatstat.model::diagnose.ppm")
-  }
-  invisible(result)
+    if (check_flag(plot.it, "plot.it")) {
+      plot(result, ...)
+    } else {
+      check_unused(list(...), "spatstat.model::diagnose.ppm")
+    }
+    invisible(result)
+  })
 }
 
 # The smoothed residuals `Z`, with their bandwidth, window and total.

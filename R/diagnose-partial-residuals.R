@@ -41,38 +41,46 @@ parres <- function(
   bw.restrict = FALSE,
   covname = NULL
 ) {
-  check_unused(list(...), "spatstat.model::parres")
-  fit <- with_diagnostic_quadrature(planar_fit(model, "model", "parres()"))
-  name <- covname %||% if (!missing(covariate)) covariate_label(covariate, substitute(covariate))
-  covariate <- if (missing(covariate)) only_input(fit, "covariate") else covariate
-  table <- first_order_table(fit, named_reader(covariate, fit), "inverse")
-  image <- if (is.character(covariate)) fit$first_order$variables[[covariate]] else covariate
-  if (is.im(image) && is.null(subregion)) {
-    from <- from %||% min(image)
-    to <- to %||% max(image)
-  }
-  smoother <- new_smoother(table$z, table, environment())
-  effect <- fitted_effect(fit, covariate, table, smoother$at)
-  exposure <- smoother$sum(table$weight)
-  partial <- if (check_flag(smooth.effect, "smooth.effect")) {
-    smoother$sum(table$residual + table$weight * effect$own) / exposure
-  } else {
-    smoother$sum(table$residual) / exposure + effect$curve
-  }
-  columns <- list(h = list(partial, "hat(%s)", "smoothed partial residual"))
-  if (is_poisson(fit$interaction)) {
-    variance <- smoother$squares(table$h * table$weight) / exposure^2
-    by_sum <- smoother$squares(table$h^2 * table$is_data) / exposure^2
-    columns <- c(
+  or_spatstat("parres", {
+    check_unused(list(...), "spatstat.model::parres")
+    fit <- with_diagnostic_quadrature(planar_fit(model, "model", "parres()"))
+    name <- covname %||% if (!missing(covariate)) covariate_label(covariate, substitute(covariate))
+    covariate <- if (missing(covariate)) only_input(fit, "covariate") else covariate
+    table <- first_order_table(fit, named_reader(covariate, fit), "inverse")
+    image <- if (is.character(covariate)) fit$first_order$variables[[covariate]] else covariate
+    if (is.im(image) && is.null(subregion)) {
+      from <- from %||% min(image)
+      to <- to %||% max(image)
+    }
+    smoother <- new_smoother(table$z, table, environment())
+    effect <- fitted_effect(fit, covariate, table, smoother$at)
+    exposure <- smoother$sum(table$weight)
+    partial <- if (check_flag(smooth.effect, "smooth.effect")) {
+      smoother$sum(table$residual + table$weight * effect$own) / exposure
+    } else {
+      smoother$sum(table$residual) / exposure + effect$curve
+    }
+    columns <- list(h = list(partial, "hat(%s)", "smoothed partial residual"))
+    if (is_poisson(fit$interaction)) {
+      variance <- smoother$squares(table$h * table$weight) / exposure^2
+      by_sum <- smoother$squares(table$h^2 * table$is_data) / exposure^2
+      columns <- c(
+        columns,
+        list(varh = list(variance, "bold(var)~hat(%s)", "variance")),
+        band_columns(partial, variance),
+        setNames(band_columns(partial, by_sum), c("hiX", "loX"))
+      )
+    }
+    columns$fit <- list(effect$curve, "%s[fit]", "fitted effect")
+    result <- covariate_fv(
+      name %||% covariate,
+      smoother$at,
       columns,
-      list(varh = list(variance, "bold(var)~hat(%s)", "variance")),
-      band_columns(partial, variance),
-      setNames(band_columns(partial, by_sum), c("hiX", "loX"))
+      "h",
+      c("h", "hi", "lo", "fit")
     )
-  }
-  columns$fit <- list(effect$curve, "%s[fit]", "fitted effect")
-  result <- covariate_fv(name %||% covariate, smoother$at, columns, "h", c("h", "hi", "lo", "fit"))
-  structure(result, stuff = list(sigma = smoother$sigma), class = c("hparres", class(result)))
+    structure(result, stuff = list(sigma = smoother$sigma), class = c("hparres", class(result)))
+  })
 }
 
 #' @rdname parres
@@ -91,33 +99,35 @@ addvar <- function(
   bw.restrict = FALSE,
   covname = NULL
 ) {
-  check_unused(list(...), "spatstat.model::addvar")
-  fit <- with_diagnostic_quadrature(planar_fit(model, "model", "addvar()"))
-  table <- first_order_table(fit, named_reader(covariate, fit), "pearson")
-  slopes <- replace_na(coef(lm.wfit(table$matrix, table$z, table$mass)), 0)
-  xresid <- replace_na(ratio_or_na(table$z - drop(table$matrix %*% slopes), table$h), 0)
-  smoother <- new_smoother(xresid, table, environment())
-  exposure <- smoother$sum(table$weight)
-  columns <- list(
-    rpts = list(smoother$sum(table$residual) / exposure, "%s[pts]", "smoothed Pearson residual"),
-    theo = list(0 * exposure, "%s[theo]", "its mean if the covariate is not needed")
-  )
-  if (is_poisson(fit$interaction)) {
-    variance <- smoother$squares(table$weight) / exposure^2
-    columns <- c(columns, list(var = list(variance, "bold(var)~%s", "variance")))
-    columns <- c(columns, band_columns(0, variance))
-  }
-  result <- covariate_fv("rcov", smoother$at, columns, "r", c("rpts", "theo", "hi", "lo"))
-  name <- covname %||% covariate_label(covariate, substitute(covariate))
-  structure(
-    result,
-    stuff = list(sigma = smoother$sigma, covname = name),
-    spatial = setmarks(
-      as_pattern(table$sites, Window(fit)),
-      data.frame(covariate = table$z, xresid, yresid = table$residual / table$weight)
-    ),
-    class = c("haddvar", class(result))
-  )
+  or_spatstat("addvar", {
+    check_unused(list(...), "spatstat.model::addvar")
+    fit <- with_diagnostic_quadrature(planar_fit(model, "model", "addvar()"))
+    table <- first_order_table(fit, named_reader(covariate, fit), "pearson")
+    slopes <- replace_na(coef(lm.wfit(table$matrix, table$z, table$mass)), 0)
+    xresid <- replace_na(ratio_or_na(table$z - drop(table$matrix %*% slopes), table$h), 0)
+    smoother <- new_smoother(xresid, table, environment())
+    exposure <- smoother$sum(table$weight)
+    columns <- list(
+      rpts = list(smoother$sum(table$residual) / exposure, "%s[pts]", "smoothed Pearson residual"),
+      theo = list(0 * exposure, "%s[theo]", "its mean if the covariate is not needed")
+    )
+    if (is_poisson(fit$interaction)) {
+      variance <- smoother$squares(table$weight) / exposure^2
+      columns <- c(columns, list(var = list(variance, "bold(var)~%s", "variance")))
+      columns <- c(columns, band_columns(0, variance))
+    }
+    result <- covariate_fv("rcov", smoother$at, columns, "r", c("rpts", "theo", "hi", "lo"))
+    name <- covname %||% covariate_label(covariate, substitute(covariate))
+    structure(
+      result,
+      stuff = list(sigma = smoother$sigma, covname = name),
+      spatial = setmarks(
+        as_pattern(table$sites, Window(fit)),
+        data.frame(covariate = table$z, xresid, yresid = table$residual / table$weight)
+      ),
+      class = c("haddvar", class(result))
+    )
+  })
 }
 
 covariate_label <- function(covariate, expr) {

@@ -51,22 +51,24 @@ psst <- function(
   hi.res = NULL,
   funargs = list(correction = "best")
 ) {
-  if (!is.function(fun)) {
-    abort_argument(fun, "fun", "a summary function, such as spatstat.explore::Gest")
-  }
-  scheme <- residual_scheme(fit_from_arguments(environment(), "spatstat.model::psst"))
-  r <- distance_values(r, rmax, scheme, "G")
-  fun <- portable(fun)
-  funargs <- check_named_list(funargs, "funargs")
-  summarise <- function(X) do.call(fun, c(list(X, r = r), funargs))
-  whole <- check_fv(summarise(scheme$X))
-  column <- spatstat.explore::fvnames(whole, ".y")
-  moments <- if (all(names(funargs) == "correction")) {
-    fast_changes(fun, scheme, r, column, whole[[column]])
-  }
-  moments <- moments %||%
-    direct_changes(function(X) summarise(X)[[column]], scheme, whole[[column]])
-  pseudo_table(moments, r, "S", scheme, xlim = attr(whole, "alim"))
+  or_spatstat("psst", {
+    if (!is.function(fun)) {
+      abort_argument(fun, "fun", "a summary function, such as spatstat.explore::Gest")
+    }
+    scheme <- residual_scheme(fit_from_arguments(environment(), "spatstat.model::psst"))
+    r <- distance_values(r, rmax, scheme, "G")
+    fun <- portable(fun)
+    funargs <- check_named_list(funargs, "funargs")
+    summarise <- function(X) do.call(fun, c(list(X, r = r), funargs))
+    whole <- check_fv(summarise(scheme$X))
+    column <- spatstat.explore::fvnames(whole, ".y")
+    moments <- if (all(names(funargs) == "correction")) {
+      fast_changes(fun, scheme, r, column, whole[[column]])
+    }
+    moments <- moments %||%
+      direct_changes(function(X) summarise(X)[[column]], scheme, whole[[column]])
+    pseudo_table(moments, r, "S", scheme, xlim = attr(whole, "alim"))
+  })
 }
 
 #' @rdname psst
@@ -85,15 +87,17 @@ psstA <- function(
   hi.res = NULL,
   nr = 30
 ) {
-  scheme <- residual_scheme(fit_from_arguments(environment(), "spatstat.model::psstA"))
-  r <- distance_values(r, rmax, scheme, "F", check_count(nr, "nr", 2, most_r_values))
-  moments <- residual_moments(
-    core_unclaimed_areas,
-    scheme,
-    r,
-    window = core_window(as.polygonal(scheme$window))
-  )
-  pseudo_table(moments, r, "V[A]", scheme, upper = "up")
+  or_spatstat("psstA", {
+    scheme <- residual_scheme(fit_from_arguments(environment(), "spatstat.model::psstA"))
+    r <- distance_values(r, rmax, scheme, "F", check_count(nr, "nr", 2, most_r_values))
+    moments <- residual_moments(
+      core_unclaimed_areas,
+      scheme,
+      r,
+      window = core_window(as.polygonal(scheme$window))
+    )
+    pseudo_table(moments, r, "V[A]", scheme, upper = "up")
+  })
 }
 
 #' @rdname psst
@@ -110,13 +114,15 @@ psstG <- function(
   truecoef = NULL,
   hi.res = NULL
 ) {
-  scheme <- residual_scheme(fit_from_arguments(environment(), "spatstat.model::psstG"))
-  r <- distance_values(r, rmax, scheme, "G")
-  nearest <- nearest_points(scheme$X, k = 2)
-  moments <- do.call(residual_moments, c(list(core_geyer_changes, scheme, r), nearest))
-  curve <- function(k) lapply(moments, function(moment) moment[, k])
-  parts <- c(pseudo_columns(curve(1), "1"), pseudo_columns(curve(2), "2"))
-  pseudo_table(curve(3), r, "V[G]", scheme, parts = parts)
+  or_spatstat("psstG", {
+    scheme <- residual_scheme(fit_from_arguments(environment(), "spatstat.model::psstG"))
+    r <- distance_values(r, rmax, scheme, "G")
+    nearest <- nearest_points(scheme$X, k = 2)
+    moments <- do.call(residual_moments, c(list(core_geyer_changes, scheme, r), nearest))
+    curve <- function(k) lapply(moments, function(moment) moment[, k])
+    parts <- c(pseudo_columns(curve(1), "1"), pseudo_columns(curve(2), "2"))
+    pseudo_table(curve(3), r, "V[G]", scheme, parts = parts)
+  })
 }
 
 #' @rdname psst

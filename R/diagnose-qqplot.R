@@ -40,36 +40,39 @@ qqplot.ppm <- function(
   limcol = if (monochrome) "black" else "red",
   envir.expr = parent.frame()
 ) {
-  fit <- planar_fit(fit, "fit", "qqplot.ppm()")
-  dots <- list(...)
-  check_unused(dots[!names2(dots) %in% c("sigma", "rbord")], "spatstat.model::qqplot.ppm")
-  type <- check_residual_type(type, "eem")
-  style <- check_choice(style, "style", c("mean", "classical"))
-  dimyx <- dimyx %||% if (check_flag(fast, "fast")) 40
-  field <- function(fit) residual_field(fit, type, dots[["sigma"]], dots[["rbord"]], dimyx)$Z$v
-  control <- check_named_list(unclass_control(control), "control")
-  control$nrep <- control$nrep %||% nrep
-  patterns <- reference_patterns(expr, check_nsim(nsim), envir.expr)
-  fields <- refit_simulations(fit, nsim, function(fit) c(field(fit)), control, patterns = patterns)
-  observed <- field(fit)
-  quantiles <- function(values) quantile(values, ppoints(100, 3 / 8), na.rm = TRUE)
-  each <- apply(fields, 2, quantiles)
-  result <- list(x = if (style == "mean") rowMeans(each) else quantiles(fields))
-  result$y <- quantiles(observed)
-  if (style == "mean") {
-    limits <- apply(each, 1, quantile, c(0.025, 0.975))
-    result[c("sdq", "q.025", "q.975")] <- list(apply(each, 1, sd), limits[1, ], limits[2, ])
-  }
-  about <- list(data = observed, rtype = type, nsim = ncol(fields), limcol = limcol)
-  result <- structure(c(result, about), class = "hqqppm")
-  if (check_flag(plot.it, "plot.it")) {
-    plot(result)
-  }
-  invisible(result)
+  or_spatstat("qqplot.ppm", {
+    fit <- planar_fit(fit, "fit", "qqplot.ppm()")
+    dots <- list(...)
+    check_unused(dots[!names2(dots) %in% c("sigma", "rbord")], "spatstat.model::qqplot.ppm")
+    type <- check_residual_type(type, "eem")
+    style <- check_choice(style, "style", c("mean", "classical"))
+    dimyx <- dimyx %||% if (check_flag(fast, "fast")) 40
+    field <- function(fit) residual_field(fit, type, dots[["sigma"]], dots[["rbord"]], dimyx)$Z$v
+    control <- check_named_list(unclass_control(control), "control")
+    control$nrep <- control$nrep %||% nrep
+    patterns <- reference_patterns(expr, check_nsim(nsim), envir.expr)
+    values_of <- function(fit) c(field(fit))
+    fields <- refit_simulations(fit, nsim, values_of, control, patterns = patterns)
+    observed <- field(fit)
+    quantiles <- function(values) quantile(values, ppoints(100, 3 / 8), na.rm = TRUE)
+    each <- apply(fields, 2, quantiles)
+    result <- list(x = if (style == "mean") rowMeans(each) else quantiles(fields))
+    result$y <- quantiles(observed)
+    if (style == "mean") {
+      limits <- apply(each, 1, quantile, c(0.025, 0.975))
+      result[c("sdq", "q.025", "q.975")] <- list(apply(each, 1, sd), limits[1, ], limits[2, ])
+    }
+    about <- list(data = observed, rtype = type, nsim = ncol(fields), limcol = limcol)
+    result <- structure(c(result, about), class = "hqqppm")
+    if (check_flag(plot.it, "plot.it")) {
+      plot(result)
+    }
+    invisible(result)
+  })
 }
 
 # NULL for simulations of the fit.
-reference_patterns <- function(expr, nsim, env) {
+reference_patterns <- function(expr, nsim, env, arg = "expr") {
   patterns <- if (is.language(expr)) {
     replicate(nsim, eval(expr, env), simplify = FALSE)
   } else if (inherits(expr, "envelope")) {
@@ -78,7 +81,8 @@ reference_patterns <- function(expr, nsim, env) {
     expr
   }
   if (!is.null(patterns) && !(length(patterns) && all(vapply(patterns, is.ppp, NA)))) {
-    abort("unsupported", "`expr` must give point patterns.")
+    hint <- if (inherits(expr, "envelope")) "Make the envelope with `savepatterns = TRUE`."
+    abort("unsupported", "`%s` must give point patterns.", arg, hint = hint)
   }
   utils::head(patterns, nsim)
 }

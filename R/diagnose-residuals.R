@@ -33,18 +33,26 @@ residuals.hppm <- function(
   quad = NULL,
   dropcoef = FALSE
 ) {
-  check_unused(list(...), "spatstat.model::residuals.ppm")
-  type <- check_residual_type(type, "score")
-  fit <- with_coef(object, new.coef %||% optional(quad, coef_on_scheme, object))
-  rows <- chosen_rows(fit, drop)
-  design <- quadrature_design(fit, rows)
-  weight <- if (type == "score") {
-    as.matrix(design$matrix %*% conversion(fit, "from_raw"))
-  } else {
-    residual_weight(type, design$lambda)
-  }
-  measure <- new_measure(fit, rows, design$weight, weight * design$is_data, -weight * design$lambda)
-  structure(measure, type = type, typename = paste(residual_names[[type]], "residuals"))
+  or_spatstat("residuals.ppm", {
+    check_unused(list(...), "spatstat.model::residuals.ppm")
+    type <- check_residual_type(type, "score")
+    fit <- with_coef(object, new.coef %||% optional(quad, coef_on_scheme, object))
+    rows <- chosen_rows(fit, drop)
+    design <- quadrature_design(fit, rows)
+    weight <- if (type == "score") {
+      as.matrix(design$matrix %*% conversion(fit, "from_raw"))
+    } else {
+      residual_weight(type, design$lambda)
+    }
+    measure <- new_measure(
+      fit,
+      rows,
+      design$weight,
+      weight * design$is_data,
+      -weight * design$lambda
+    )
+    structure(measure, type = type, typename = paste(residual_names[[type]], "residuals"))
+  })
 }
 
 coef_on_scheme <- function(quad, fit) {
@@ -110,7 +118,7 @@ integral.hmsr <- function(f, domain = NULL, ..., weight = NULL) {
     return(if (is.matrix(totals)) t(totals) else totals)
   }
   domain <- optional(domain, check_window, "domain", like = Window(f$loc))
-  rows <- if (is.null(domain)) TRUE else inside.owin(f$loc, w = domain)
+  rows <- if (is.null(domain)) TRUE else is_in_window(f$loc, as.owin(domain))
   colSums(as.matrix(f$val)[rows, , drop = FALSE], na.rm = TRUE)
 }
 

@@ -20,6 +20,8 @@
 #' @param sat The saturation of the Geyer terms.
 #' @param terms The kinds of term to try.
 #' @param plot.it Whether to plot the result.
+#' @param jitter Whether to fit the model again first, with rounded coordinates spread within their
+#'   pixels. By default that is done, with a message, if the grid could pass for an interaction.
 #' @param x The result of `scan_interactions()`.
 #' @param ... Graphical arguments.
 #' @return An object of class `interaction_scan`. Its `candidates` is a data frame, best first, with
@@ -37,10 +39,17 @@ scan_interactions <- function(
   sat = 1,
   terms = c("Strauss", "Geyer", "AreaInter", "Triplets"),
   control = NULL,
-  plot.it = TRUE
+  plot.it = TRUE,
+  jitter = NULL
 ) {
   fit <- planar_fit(fit, "fit", "The scan")
   grid <- scan_grid(fit, r, rmax, vapply(terms, check_choice, "", "terms", eval(formals()$terms)))
+  jitter <- optional(jitter, check_flag, "jitter")
+  spec <- refit_spec(fit)
+  spec <- if (isTRUE(jitter)) jitter_spec(spec) else searchable_spec(spec, grid$r, jitter)
+  if (!identical(spec$X, data_pattern(fit))) {
+    fit <- fit_model(spec)
+  }
   build <- function(term, r) construct(term, c(list(r), if (term == "Geyer") list(sat)))
   pool <- core_terms(do.call(Hybrid, unname(Map(build, grid$term, grid$r))))
   scores <- function(fit) pseudoscores(fit, pool) / sqrt(ifelse(grid$term == "Triplets", 3, 2))
@@ -78,7 +87,7 @@ scan_grid <- function(fit, r, rmax, terms) {
 # The model of `fit` for the pattern `X`, on dummy points that have all the weight.
 refit_evenly <- function(fit, X) {
   check_simulable_trend(fit$first_order)
-  spec <- replace(fit$spec, c("X", "method"), list(X, "mpl"))
+  spec <- replace(refit_spec(fit), c("X", "method"), list(X, "mpl"))
   Q <- even_scheme(X, max(1500, 4 * X$n))
   even <- suppressWarnings(fit_regression(spec, prepare_interaction(spec$interaction, X), Q))
   check_estimated(even, "The scan")

@@ -94,7 +94,7 @@ residual_scheme <- function(fit, conditional = TRUE, restrict = FALSE, from = NU
   rbord <- if (check_flag(conditional, "conditional")) fit$rbord else 0
   free <- if (rbord > 0) erosion(Window(X), rbord) else Window(X)
   restrict <- check_flag(restrict, "restrict") && rbord > 0
-  rows <- if (restrict) inside.owin(sites$x, sites$y, free) else clearance > rbord | rbord == 0
+  rows <- if (restrict) is_in_window(sites, free) else clearance > rbord | rbord == 0
   # Outside the subset, or where a covariate is missing, the model says nothing.
   rows <- rows & (fit$used | (clearance < fit$rbord & domain_rows(fit$spec, sites, 0)))
   pair <- chosen_pair(types_of(X), from, to)

@@ -50,6 +50,8 @@ core_perfect <- function(request) .Call(wrap__core_perfect, request)
 
 core_posterior <- function(request) .Call(wrap__core_posterior, request)
 
+core_processors <- function(request) .Call(wrap__core_processors, request)
+
 core_product <- function(request) .Call(wrap__core_product, request)
 
 core_profile <- function(request) .Call(wrap__core_profile, request)
@@ -57,6 +59,8 @@ core_profile <- function(request) .Call(wrap__core_profile, request)
 core_pseudoscores <- function(request) .Call(wrap__core_pseudoscores, request)
 
 core_regress <- function(request) .Call(wrap__core_regress, request)
+
+core_resume <- function(request) .Call(wrap__core_resume, request)
 
 core_run_length <- function(request) .Call(wrap__core_run_length, request)
 

@@ -34,33 +34,37 @@ anova.hppm <- function(
   fine = FALSE,
   hardcore = TRUE
 ) {
-  if (!is.null(test)) {
-    test <- check_choice(test, "test", c("Chisq", "LRT", "Rao", "score"))
-  }
-  fits <- if (...length()) list(object, ...) else sequential_fits(object)
-  fits <- comparable_fits(fits, check_flag(warn, "warn"))
-  is_smooth <- any(vapply(fits, function(fit) !is.null(fit$first_order$gam), NA))
-  is_adjusted <- check_flag(adjust, "adjust") &&
-    !all(vapply(fits, function(fit) is_poisson(fit$interaction), NA))
-  is_score <- isTRUE(test %in% c("Rao", "score"))
-  variance <- list(fine = check_flag(fine, "fine"), hardcore = check_flag(hardcore, "hardcore"))
-  if (is_smooth) {
-    is_adjusted <- check_smooth_test(is_adjusted, is_score)
-  }
-  compare <- function(a, b) {
-    if (is_smooth) {
-      c(2 * (b$maxlogpl - a$maxlogpl), NA)
-    } else {
-      compare_nested(a, b, is_adjusted, is_score, variance)
+  or_spatstat("anova.ppm", {
+    if (!is.null(test)) {
+      test <- check_choice(test, "test", c("Chisq", "LRT", "Rao", "score"))
     }
-  }
-  steps <- unname(rbind(c(NA, NA), do.call(rbind, Map(compare, fits[-length(fits)], fits[-1]))))
-  size <- vapply(fits, function(fit) sum(fit$first_order$gam$edf %||% !is.na(fit$theta)), 0)
-  warn_about_quadrature(fits[[which.max(size)]])
-  table <- data.frame(Npar = size, Df = c(NA, diff(size)))
-  lacks_law <- if (!is.null(test)) c(FALSE, changes_core(fits, warn))
-  describe <- function(fit) paste(deparse1(formula(fit)), "\t", interaction_label(fit$interaction))
-  as_anova(with_deviances(table, steps, is_adjusted, test, lacks_law), vapply(fits, describe, ""))
+    fits <- if (...length()) list(object, ...) else sequential_fits(object)
+    fits <- comparable_fits(fits, check_flag(warn, "warn"))
+    is_smooth <- any(vapply(fits, function(fit) !is.null(fit$first_order$gam), NA))
+    is_adjusted <- check_flag(adjust, "adjust") &&
+      !all(vapply(fits, function(fit) is_poisson(fit$interaction), NA))
+    is_score <- isTRUE(test %in% c("Rao", "score"))
+    variance <- list(fine = check_flag(fine, "fine"), hardcore = check_flag(hardcore, "hardcore"))
+    if (is_smooth) {
+      is_adjusted <- check_smooth_test(is_adjusted, is_score)
+    }
+    compare <- function(a, b) {
+      if (is_smooth) {
+        c(2 * (b$maxlogpl - a$maxlogpl), NA)
+      } else {
+        compare_nested(a, b, is_adjusted, is_score, variance)
+      }
+    }
+    steps <- unname(rbind(c(NA, NA), do.call(rbind, Map(compare, fits[-length(fits)], fits[-1]))))
+    size <- vapply(fits, function(fit) sum(fit$first_order$gam$edf %||% !is.na(fit$theta)), 0)
+    warn_about_quadrature(fits[[which.max(size)]])
+    table <- data.frame(Npar = size, Df = c(NA, diff(size)))
+    lacks_law <- if (!is.null(test)) c(FALSE, changes_core(fits, warn))
+    describe <- function(fit) {
+      paste(deparse1(formula(fit)), "\t", interaction_label(fit$interaction))
+    }
+    as_anova(with_deviances(table, steps, is_adjusted, test, lacks_law), vapply(fits, describe, ""))
+  })
 }
 
 # `steps` has the deviances, and then the score statistics.
@@ -125,7 +129,7 @@ interaction_label <- function(interaction) {
 }
 
 sequential_fits <- function(fit) {
-  terms <- labels(fit)
+  terms <- attr(terms(refit_spec(fit)$trend$formula), "term.labels")
   drop_after <- function(k) {
     update(
       fit,
@@ -152,7 +156,8 @@ comparable_fits <- function(fits, warn) {
   if (warn && any(vapply(fits, is_changed, NA))) {
     warn("refit", "The models were fitted again, with a common quadrature and border.")
   }
-  is_stale <- vapply(fits, function(fit) differs(fit) || has_closed_form(fit$spec), NA)
+  is_unfitted <- function(fit) has_closed_form(fit$spec) || !is.null(fit$pooled)
+  is_stale <- vapply(fits, function(fit) differs(fit) || is_unfitted(fit), NA)
   fits[is_stale] <- lapply(fits[is_stale], refit_within, borders, Q)
   if (length(unique(lapply(fits, function(fit) fit$used))) > 1) {
     abort(
@@ -165,7 +170,7 @@ comparable_fits <- function(fits, warn) {
 }
 
 refit_within <- function(fit, borders, Q) {
-  spec <- fit$spec
+  spec <- refit_spec(fit)
   spec[c("rbord", "qbord", "forcefit")] <- list(borders[1], borders[2], TRUE)
   spec$correction <- if (any(borders > 0)) "border" else fit$correction
   fit_regression(spec, fit$interaction, Q)

@@ -15,18 +15,35 @@ domain_rows <- function(spec, sites, rbord) {
 # domain_rows() for a fit, which needs something to be left.
 fitting_rows <- function(spec, sites, rbord) {
   rows <- domain_rows(spec, sites, rbord)
-  if (!any(rows) && is.null(spec$subset)) {
-    abort_no_interior(rbord)
+  if (is.null(spec$subset) && !any(rows[sites$identity > 0])) {
+    abort_no_interior(spec, rbord, has_room = any(rows))
   }
   rows
 }
 
-abort_no_interior <- function(rbord) {
+# `patterns` are those of a pooled fit, of which `spec` then has the settings. The border may
+# leave some of the window, which then `has_room` but no points.
+abort_no_interior <- function(spec, rbord, patterns = list(spec$X), has_room = FALSE) {
+  X <- patterns[[which.max(vapply(patterns, function(X) area(X$window), 0))]]
+  is_brief <- isTRUE(2 * spec$qbord >= diff(X$clock$period))
+  arg <- if (is_brief) "qbord" else "rbord"
+  is_given <- isTRUE(spec$has_border[arg])
   abort(
     "empty",
-    "The border correction leaves nothing of the window or period: `rbord` is %s.",
-    format(rbord),
-    hint = "Use a smaller `rbord` or interaction radius, or `correction = \"none\"`."
+    "%s: %s is %s, and the %s is %s.",
+    if (has_room) {
+      "No data point is left after the border correction"
+    } else {
+      "The border correction leaves nothing of the window or period"
+    },
+    if (is_given) backticked(arg) else "its width, the reach of the interaction,",
+    format(if (is_brief) spec$qbord else rbord),
+    if (is_brief) "period" else if (length(patterns) > 1) "largest window" else "window",
+    if (is_brief) paste(format(diff(X$clock$period)), X$clock$unit) else format_extent(X$window),
+    hint = paste(
+      if (is_given) paste0("Use a smaller `", arg, "`,") else "Use a smaller radius in that unit,",
+      "or `correction = \"none\"`."
+    )
   )
 }
 
@@ -48,7 +65,7 @@ new_subset <- function(expr, data, env, space = plane()) {
   }
   # `subset = erosion(W, 1)` needs the window itself, and `subset = Z > x` the values of Z.
   whole <- if (!any(space$axes %in% all.vars(expr))) {
-    tryCatch(list(eval(expr, as.list(data), env)), error = function(e) NULL)
+    tryCatch(list(evaluate_once(expr, data, env)), error = function(e) NULL)
   }
   if (identical(whole, list(NULL))) {
     NULL
@@ -59,7 +76,7 @@ new_subset <- function(expr, data, env, space = plane()) {
     list(
       expr = expr,
       variables = find_variables(expr, data, env, space),
-      env = capture_functions(expr, env)
+      env = portable_home(expr, env)
     )
   }
 }

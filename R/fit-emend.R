@@ -26,7 +26,7 @@ emend.hppm <- function(object, ..., fatal = FALSE, trace = FALSE) {
   if (valid(object)) {
     return(object)
   }
-  spec <- object$spec
+  spec <- refit_spec(object)
   spec[c("rbord", "forcefit")] <- list(object$rbord, TRUE)
   spec$arguments[c("rbord", "forcefit")] <- spec[c("rbord", "forcefit")]
   spec$trend <- without_aliased_terms(object)
@@ -45,8 +45,9 @@ emend.hppm <- function(object, ..., fatal = FALSE, trace = FALSE) {
 }
 
 without_aliased_terms <- function(fit) {
-  trend <- fit$spec$trend
-  if (!anyNA(fit$theta[!fit$is_interaction]) || inherits(fit, "hppm_types")) {
+  trend <- refit_spec(fit)$trend
+  is_sound <- !anyNA(fit$theta[!fit$is_interaction])
+  if (is_sound || inherits(fit, "hppm_types") || !is.null(fit$pooled)) {
     return(trend)
   }
   term <- attr(

@@ -145,6 +145,7 @@ fit_rows <- function(spec, trend, sites, terms, guess = NULL) {
   rows <- regression_rows(trend$design, sites, used, terms$offset)
   check_possible(rows)
   order <- coefficient_order(trend, ncol(terms$matrix))
+  check_coefficient_count(length(order))
   estimate <- if (has_closed_form(spec)) {
     list(attained = TRUE)
   } else {
@@ -229,8 +230,17 @@ is_converged <- function(Q) !is.null(Q$param$convergence)
 # own.
 shared_quadrature <- function(fit) if (!is_converged(fit[["Q"]])) fit[["Q"]]
 
+fit_rounding <- function(fit) {
+  interaction_rounding(
+    list(data_pattern(fit)),
+    fit$interaction,
+    least_error(weighted_square(data_design(fit)$matrix), fit$is_interaction)
+  )
+}
+
 warn_about_fit <- function(fit) {
   warn_about_convergence(fit[["Q"]]$param$convergence, fit$attained)
+  warn_about_rounding(fit_rounding(fit))
   inflation <- max(dummy_inflation(fit))
   if (fit$method == "logi" && inflation >= tolerable_inflation && !inherits(fit, "hppm_types")) {
     warn(

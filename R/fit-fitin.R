@@ -107,6 +107,10 @@ coef.summary.hfii <- function(object, ...) coef(object$fitted)
 #' @export
 plot.hfii <- function(x, ..., d = NULL, plotit = TRUE) {
   if (has_lifts(x$interaction)) {
+    if (length(lacking_terms(x))) {
+      hint <- "Use plot(pair_table(fit))."
+      abort("unsupported", "This plot does not apply to %s.", lacking_terms(x)[1], hint = hint)
+    }
     need_package("spatstat.model", "This plot")
     x$interaction <- to_spatstat_interaction(x$interaction)
     return(invisible(plot(structure(x, class = "fii"), ...)))

@@ -38,7 +38,7 @@ improve_once <- function(fit, settings) {
 # In a large pattern the grid's bias is many standard errors, which one step cannot undo.
 without_grid_bias <- function(fit) {
   better <- if (has_fixed_quadrature(fit)) quadrature_bias(fit)$better
-  if (length(better) && !anyNA(better)) with_coef(fit, better) else fit
+  if (length(better) && !anyNA(better)) with_coef(fit, unname(better)) else fit
 }
 
 # Small samples bring the coefficients near, and then larger ones pin them down. Each sample's

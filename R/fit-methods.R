@@ -30,14 +30,7 @@ NULL
 
 #' @rdname hppm-methods
 #' @export
-coef.hppm <- function(object, ...) {
-  theta <- object$theta
-  theta[!object$is_interaction] <- convert_coefficients(
-    object$first_order$to_raw,
-    theta[!object$is_interaction]
-  )
-  theta
-}
+coef.hppm <- function(object, ...) reported_coef(object)
 
 interaction_coef <- function(fit) fit$theta[fit$is_interaction]
 
@@ -45,23 +38,14 @@ data_pattern <- function(fit) fit$spec$X
 
 with_coef <- function(fit, new_coef) {
   fit <- upgrade_fit(fit)
-  if (is.null(new_coef)) {
-    return(fit)
-  }
-  theta <- check_new_coef(new_coef, fit)
-  if (!is.null(fit$first_order$origin)) {
-    # Converting the difference keeps the digits that the raw coefficients lack.
-    trend <- !fit$is_interaction
-    change <- theta[trend] - replace_na(coef(fit)[trend], 0)
-    theta[trend] <- replace_na(fit$theta[trend], 0) +
-      convert_coefficients(fit$first_order$from_raw, change)
-  }
-  with_theta(fit, theta)
+  if (is.null(new_coef)) fit else with_theta(fit, centred_coef(fit, check_new_coef(new_coef, fit)))
 }
 
 check_new_coef <- function(new_coef, fit) {
   wanted <- paste(counted(length(fit$theta), "number"), "as in coef(), with no NA")
-  check_numbers(new_coef, "new.coef", wanted, function(x) x < Inf, length(fit$theta))
+  values <- check_numbers(new_coef, "new.coef", wanted, function(x) x < Inf, length(fit$theta))
+  names(values) <- names(new_coef)
+  unname(by_name(values, names(fit$theta), "new.coef", "coefficient"))
 }
 
 # What was computed at the estimate no longer holds.

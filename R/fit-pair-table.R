@@ -2,42 +2,43 @@
 #'
 #' `pair_table()` lists a fit's coefficients by pair of types, under the types' own names. Its plot
 #' is a matrix of types for each term: blue is repulsion, red is attraction, and cells fade as their
-#' p-value rises.
+#' adjusted p-value rises.
 #'
 #' A pair with no close points has the estimate `-Inf`, and a cross in the plot. One that rests on
-#' too few points for a finite estimate has `NA`, and is blank. Neither has an error.
+#' too few points for a finite estimate, or whose type is absent, has `NA`, and is blank. Neither
+#' has an error.
 #'
 #' For a fit from [mppm()], with or without types, it lists each group that `iformula` makes, and
 #' then the differences between groups. Beyond six groups, each is compared with the first alone; or
 #' if a covariate is a number, the terms of `iformula` are listed. The further columns are `group`,
-#' `difference`, `df` and `p.adjusted`. That is adjusted for the number of pairs in one group or
-#' difference, by Holm's method unless `adjust` names another from [p.adjust()]. The plot fades by
-#' it.
+#' `difference` and `df`.
 #'
 #' @param fit A fit with [ByType()] or another multitype interaction, a fit from [mppm()], or the
 #'   result of [sparse_ppm()]. For one pattern, that adds the column `chosen`.
-#' @param ... For `pair_table()`, arguments of [vcov.hppm()] or [vcov.hmppm()], and `adjust`. For
-#'   the plot, graphical parameters.
+#' @param ... For `pair_table()`, arguments of [vcov.hppm()] or [vcov.hmppm()]. For the plot,
+#'   graphical parameters.
+#' @param adjust The method of [p.adjust()] that allows for the number of pairs: of all those in the
+#'   table, or for many patterns, of those in one group or difference.
 #' @param x A table from `pair_table()`, or some of its rows.
 #' @param types The types to draw, in that order.
 #' @param limit The size of coefficient that gets the deepest colour. By default it is the 95th
 #'   percentile of those with p-values below 0.05.
 #' @return A data frame with the columns `term`, `from`, `to`, `estimate` (the logarithm of
-#'   \eqn{\gamma}), `std.error` and `p.value`. The p-values are not adjusted for the number of
-#'   pairs: see [p.adjust()]. For a directed term, `from` is the type whose neighbours are counted;
-#'   in a hierarchy, it is the earlier type.
+#'   \eqn{\gamma}), `std.error`, `p.value` and `p.adjusted`. For a directed term, `from` is the
+#'   type whose neighbours are counted; in a hierarchy, it is the earlier type.
 #' @examples
 #' pairs <- pair_table(ppm(lansing ~ marks, ByType(Geyer(0.02, 2))))
 #' head(pairs)
 #' plot(pairs)
 #' @export
-pair_table <- function(fit, ...) {
+pair_table <- function(fit, ..., adjust = "holm") {
+  adjust <- check_choice(adjust, "adjust", p.adjust.methods)
   fit <- if (inherits(fit, "hprofilepl")) fit$fit else fit
   if (inherits(fit, "sparse_ppm")) {
-    return(sparse_pair_table(fit, ...))
+    return(sparse_pair_table(fit, adjust, ...))
   }
   if (inherits(fit, "hmppm")) {
-    return(pooled_pair_table(fit, ...))
+    return(pooled_pair_table(fit, adjust, ...))
   }
   fit <- as_fit(fit, "fit")
   pairs <- coefficient_pairs(fit$interaction)
@@ -47,8 +48,21 @@ pair_table <- function(fit, ...) {
   pairs$estimate <- unname(replace(fit$theta, fit$is_loose, NA))[fit$is_interaction]
   pairs$std.error <- se[fit$is_interaction]
   pairs$p.value <- 2 * pnorm(-abs(pairs$estimate / pairs$std.error))
+  X <- data_pattern(fit)
+  is_absent <- lacks_type(
+    pairs,
+    types_of(X),
+    tabulate(X$marks[data_rows(fit)], nlevels(X$marks)) == 0
+  )
+  pairs$estimate[is_absent & !is.finite(pairs$estimate)] <- NA
   table <- data.frame(pairs[!is.na(pairs$from), ], row.names = NULL)
-  as_pair_table(table, list(fit$interaction), types_of(data_pattern(fit)))
+  table$p.adjusted <- p.adjust(table$p.value, adjust)
+  as_pair_table(table, list(fit$interaction), types_of(X))
+}
+
+# That a type has no points shows no repulsion. `is_absent` has a value for each of `types`.
+lacks_type <- function(pairs, types, is_absent) {
+  all(is_absent) | pairs$from %in% types[is_absent] | pairs$to %in% types[is_absent]
 }
 
 check_has_pairs <- function(pairs) {

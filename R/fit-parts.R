@@ -34,20 +34,22 @@ eem.hppm <- function(fit, ...) {
 #' @rdname eem
 #' @export
 suffstat <- function(model, X = data.ppm(model)) {
-  fit <- uncentred(planar_fit(model, "model", "suffstat()"))
-  if (is_weighted(fit$correction)) {
-    abort_unsupported("suffstat() under this edge correction", "spatstat.model::suffstat")
-  }
-  X <- check_pattern(X, "X")
-  is_free <- if (fit$rbord > 0) is_interior(X, Window(X), fit$rbord) else rep(TRUE, X$n)
-  total <- function(sites) {
-    request <- list(terms = core_terms(fit$interaction))
-    run_core(core_total, c(request, core_sample(X, sites, integer(), fit$correction)))$total
-  }
-  statistic <- fit$theta * 0
-  statistic[!fit$is_interaction] <- colSums(trend_design(fit$first_order, X[is_free])$matrix)
-  statistic[fit$is_interaction] <- total(X) - total(X[!is_free])
-  statistic
+  or_spatstat("suffstat", {
+    fit <- uncentred(planar_fit(model, "model", "suffstat()"))
+    if (is_weighted(fit$correction)) {
+      abort_unsupported("suffstat() under this edge correction", "spatstat.model::suffstat")
+    }
+    X <- check_pattern(X, "X")
+    is_free <- if (fit$rbord > 0) is_interior(X, Window(X), fit$rbord) else rep(TRUE, X$n)
+    total <- function(sites) {
+      request <- list(terms = core_terms(fit$interaction))
+      run_core(core_total, c(request, core_sample(X, sites, integer(), fit$correction)))$total
+    }
+    statistic <- fit$theta * 0
+    statistic[!fit$is_interaction] <- colSums(trend_design(fit$first_order, X[is_free])$matrix)
+    statistic[fit$is_interaction] <- total(X) - total(X[!is_free])
+    statistic
+  })
 }
 
 #' @rdname eem
@@ -63,26 +65,32 @@ model.images.default <- function(object, ...) {
 #' @export
 #' @rawNamespace S3method(spatstat.model::model.images, hppm)
 model.images.hppm <- function(object, W = as.owin(object), ...) {
-  check_unused(list(...), "spatstat.model::model.images.ppm")
-  fit <- uncentred(planar_fit(object, "object", "model.images()"))
-  check_simulable_trend(fit$first_order)
-  target <- prediction_target(W, NULL, NULL, NULL)
-  matrix <- site_design(fit, target$sites)$matrix
-  as.imlist(lapply(setNames(nm = colnames(matrix)), function(k) fill_target(target, matrix[, k])))
+  or_spatstat("model.images.ppm", {
+    check_unused(list(...), "spatstat.model::model.images.ppm")
+    fit <- uncentred(planar_fit(object, "object", "model.images()"))
+    check_simulable_trend(fit$first_order)
+    target <- prediction_target(W, NULL, NULL, NULL)
+    matrix <- site_design(fit, target$sites)$matrix
+    as.imlist(lapply(setNames(nm = colnames(matrix)), function(k) fill_target(target, matrix[, k])))
+  })
 }
 
 #' @rdname eem
 #' @export
 intensity.hppm <- function(X, ..., approx = "Poisson") {
-  fit <- planar_fit(X, "X", "intensity()")
-  if (check_choice(approx, "approx", c("Poisson", "DPP")) == "DPP") {
-    abort_unsupported("`approx = \"DPP\"`", "spatstat.model::intensity.ppm")
-  }
-  if (is_constant_trend(fit$first_order)) {
-    fitted_intensity(fit, exp(log_trend(fit, take_sites(data_pattern(fit), 1))))
-  } else {
-    predict(fit, ..., type = "intensity")
-  }
+  or_spatstat("intensity.ppm", {
+    fit <- planar_fit(X, "X", "intensity()", is_poisson(X$interaction))
+    if (check_choice(approx, "approx", c("Poisson", "DPP")) == "DPP") {
+      abort_unsupported("`approx = \"DPP\"`", "spatstat.model::intensity.ppm")
+    }
+    if (!is_constant_trend(fit$first_order)) {
+      predict(fit, ..., type = "intensity")
+    } else if (inherits(fit, "hppm_types")) {
+      type_levels(fit)
+    } else {
+      fitted_intensity(fit, exp(log_trend(fit, take_sites(data_pattern(fit), 1))))
+    }
+  })
 }
 
 #' @rdname eem

@@ -8,7 +8,8 @@
 #' covariates. A covariate is an image or a `terra` raster, a `function(x, y)`, a window (true
 #' inside it), a tessellation (a factor) or a constant. Quadrature points where one is `NA` are left
 #' out, with a warning. The fit keeps its covariates, and a copy of each object in the workspace
-#' that their functions use, so later changes to those do not affect it.
+#' that their functions use, so later changes to those do not affect it. Made in a function, it also
+#' keeps up to 1 MB of that function's other covariates for `update()`, and nothing else of it.
 #'
 #' A term that summarises the sample, such as `I(x - mean(x))` or `cut(x, 3)`, keeps the summaries
 #' of the fit's quadrature points wherever it is used later. If that cannot be done, as for
@@ -57,7 +58,14 @@
 #'   in `x`, `y` and the covariates is true. Points outside it still count as neighbours.
 #' @param clipwin A window to which the pattern is cut before fitting.
 #' @param window The window, if the points are `sf` or `terra` points or a table of coordinates. See
-#'   [input] for the forms that both may take.
+#'   [input] for the forms that both may take, and for the rules `"frame"`, `"hull"` and `"mask"`,
+#'   which estimate it from the points.
+#' @param duplicates What to do with points at the position of an earlier one: `"warn"`, `"drop"` or
+#'   `"keep"`. See [input].
+#' @param outside What to do with rows of a table that are outside the window: `"error"` or
+#'   `"drop"`.
+#' @param jitter Whether to spread rounded coordinates within their pixels; or the size of a pixel.
+#'   See [input].
 #' @param marks The column that has the types, in a table, an `sf` object or a data frame of marks.
 #'   Without it a table has no types. See [types].
 #' @param coords The names of the table's columns with x and y, if they are not plain.
@@ -137,12 +145,12 @@ ppm <- function(
   tol = NULL,
   coords = NULL,
   quad.args = list(),
-  marks = NULL
+  marks = NULL,
+  duplicates = "warn",
+  outside = "error",
+  jitter = FALSE
 ) {
-  if (is_called_by_spatstat(sys.nframe())) {
-    return(eval(as.call(c(quote(spatstat.model::ppm), as.list(sys.call())[-1])), parent.frame()))
-  }
-  fit_model(read_spec(environment(), match.call(), parent.frame()))
+  or_spatstat("ppm", fit_model(read_spec(environment(), match.call(), parent.frame())))
 }
 
 # What ppm() would fit, given the same arguments.
@@ -157,8 +165,8 @@ read_spec <- function(args, call, caller) {
   data <- check_data(args$covariates, used = used)
   model <- read_model(args, call, data)
   covfunargs <- check_named_list(args$covfunargs, "covfunargs")
-  pattern <- with_window(model$pattern, args$window, model$name, args$coords, args$marks)
-  pattern <- read_pattern(pattern, model$name)
+  cleaning <- read_cleaning(args)
+  pattern <- read_pattern(with_window(model$pattern, model$name, args, cleaning), model$name)
   space <- space_of(pattern$X)
   trend <- new_trend(model$trend, data, covfunargs, space)
   interaction <- as_interaction(model$interaction)
@@ -174,10 +182,14 @@ read_spec <- function(args, call, caller) {
     read_settings(args, if (is.null(call$method)) default_method(pattern, trend, interaction, args))
   )
   spec$type_column <- args$marks
+  spec$window_rule <- if (is.character(args$window)) args$window
   spec$method <- method_for_scheme(spec)
   check_crs(c(spec$trend$variables, spec$subset$variables), Window(spec$X))
   check_dimensions(spec$interaction, space, paste0("`", spec$name, "`"))
   check_settings_apply(spec, args$clipwin)
+  check_requested_grid(spec, list(spec$X))
+  warn_about_spellings(types_of(spec$X), "Some types")
+  spec <- clean_spec(spec, cleaning, is_bare(model$pattern))
   if (is.null(args$clipwin)) {
     return(spec)
   }
@@ -192,6 +204,7 @@ clip_spec <- function(spec, window) {
     spec$name
   )
   attr(spec$X$window, "crs") <- crs
+  spec$recorded <- spec$recorded[window]
   spec
 }
 
@@ -217,17 +230,18 @@ read_model <- function(args, call, data) {
     abort("argument", "When `Q` is a formula, it has the trend: give only the interaction.")
   }
   list(
-    pattern = eval(Q[[2]], as.list(data), environment(Q)),
+    pattern = evaluate_once(Q[[2]], data, environment(Q)),
     name = deparse1(Q[[2]]),
     trend = Q[-2],
     interaction = args[[c(given, "interaction")[1]]]
   )
 }
 
-with_window <- function(points, window, name, coords, marks = NULL) {
+# `args` has the arguments of ppm().
+with_window <- function(points, name, args, cleaning) {
   if (!is_bare(points)) {
-    check_no_coords(coords, name)
-    if (!is.null(window)) {
+    check_no_coords(args$coords, name)
+    if (!is.null(args$window)) {
       abort(
         "argument",
         "`%s` has a window of its own, so `window` does not apply.",
@@ -235,19 +249,23 @@ with_window <- function(points, window, name, coords, marks = NULL) {
         hint = "Use `clipwin` to cut it."
       )
     }
-    return(with_type_column(points, marks, name))
+    return(with_type_column(points, args$marks, name))
   }
-  table <- read_table(points, name, coords)
-  if (is.null(window)) {
+  table <- read_table(points, name, args$coords)
+  if (is.null(args$window)) {
     abort(
       "argument",
       "`%s` has no window, so `window` must be given.",
       name,
-      hint = "It is the region that was searched, including the parts with no points."
+      hint = c(
+        "It is the region that was searched, including the parts with no points.",
+        "`window = \"frame\"` takes the rectangle around them."
+      )
     )
   }
-  table$sites$marks <- if (!is.null(marks)) type_column(table$others, marks, name, table$rows)
-  as_planar(table, window, name, coords)
+  table <- with_table_types(table, args$marks, name)
+  warn_about_overlays(table, name, taken = table$type_column)
+  as_planar(table, args$window, name, args$coords, cleaning$outside)
 }
 
 read_pattern <- function(pattern, name) {
@@ -264,6 +282,20 @@ is_quad <- function(x) inherits(x, "quad")
 
 expression_name <- function(expr) {
   is_short <- is.name(expr) ||
-    (is.call(expr) && !identical(expr[[1]], quote(base::quote)) && utils::object.size(expr) < 1e4)
+    (is.call(expr) && !endsWith(deparse(expr[[1]])[1], "quote") && utils::object.size(expr) < 1e4)
   if (is_short) deparse1(expr) else "X"
+}
+
+# ppm_spec() of the dots of another function, each evaluated once.
+spec_of_dots <- function(caller, ...) {
+  written <- as.list(substitute(list(...)))[-1]
+  # `subset` must reach ppm() unevaluated.
+  is_value <- names2(written) != "subset"
+  dots <- replace(written, is_value, lapply(which(is_value), function(k) call("quote", ...elt(k))))
+  spec <- eval(as.call(c(ppm_spec, dots)), caller)
+  first <- match("Q", names2(written), nomatch = match("", names2(written)))
+  if (!inherits(...elt(first), "formula")) {
+    spec$name <- expression_name(written[[first]])
+  }
+  spec
 }

@@ -11,7 +11,7 @@ fitted_intensity <- function(fit, beta) {
     abort(
       "unsupported",
       "The intensity is approximated only for pairwise interactions that repel overall.",
-      hint = "Estimate it from simulate(fit, nsim), or see spatstat.model::intensity.ppm()."
+      hint = "Estimate it from simulate(fit, nsim)."
     )
   }
   if (cost == 0) beta else lambert_w(beta * cost) / cost

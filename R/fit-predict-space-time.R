@@ -55,6 +55,7 @@ predict.hppm_st <- function(
     )
     with_errors(prediction, errors, se, "none", 0.95, function(values) fill_target(target, values))
   }
+  check_pixels(NULL, ngrid, NULL, "ngrid", max(1, length(times)))
   target <- timed_target(X, locations, times, ngrid, coords)
   t <- target$t
   if (is.null(target$mask) || length(t) == 1) {

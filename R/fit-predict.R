@@ -61,58 +61,69 @@ predict.hppm <- function(
   rule.eps = NULL,
   rule.pix = NULL
 ) {
-  check_unused(list(...), "spatstat.model::predict.ppm")
-  type <- if (is.character(type) && length(type) > 1) type[1] else type
-  type <- check_choice(type, "type", eval(formals()$type), c(lambda = "cif"))
-  if (!isFALSE(total %||% FALSE)) {
-    type <- "count"
-  }
-  window <- prediction_window(if (is.logical(total)) window else total %||% window, coords)
-  interval <- check_choice(interval, "interval", eval(formals()$interval))
-  fit <- with_coef(object, new.coef)
-  errors <- prediction_errors(
-    fit,
-    type,
-    check_flag(se, "se"),
-    interval,
-    hardcore,
-    is.null(new.coef)
-  )
-  covariates <- check_data(covariates, "covariates", names(fit$first_order$variables))
-  fit$first_order <- with_covariates(fit$first_order, covariates)
-  given <- list(locations = locations, window = window, X = X)
-  check_crs(c(fit$first_order$variables, given), Window(fit))
-  fit$correction <- check_correction(correction %||% fit$correction)
-  X <- given_pattern(X, fit, coords)
-  check_correction_applies(fit$correction, fit$interaction, Window(X))
-  target <- function(window) {
-    rules <- Filter(length, list(rule.eps = rule.eps, rule.pix = rule.pix))
-    prediction_target(window %||% Window(fit), locations, ngrid %||% dimyx, eps, coords, rules)
-  }
-  at <- function(sites) {
-    predict_sites(fit, sites, type, X, check_flag(ignore.hardcore, "ignore.hardcore"))
-  }
-  finish <- function(prediction, shape) with_errors(prediction, errors, se, interval, level, shape)
-  if (type == "count") {
-    targets <- lapply(count_regions(fit, window, locations), target)
-    return(
-      for_each_type(
-        fit,
-        function(typed) finish(predict_counts(targets, function(u) at(typed(u))), identity)
-      )
+  or_spatstat("predict.ppm", {
+    check_unused(list(...), "spatstat.model::predict.ppm")
+    type <- if (is.character(type) && length(type) > 1) type[1] else type
+    type <- check_choice(type, "type", eval(formals()$type), c(lambda = "cif"))
+    if (!isFALSE(total %||% FALSE)) {
+      type <- "count"
+    }
+    window <- prediction_window(if (is.logical(total)) window else total %||% window, coords)
+    interval <- check_choice(interval, "interval", eval(formals()$interval))
+    fit <- with_coef(object, new.coef)
+    errors <- prediction_errors(
+      fit,
+      type,
+      check_flag(se, "se"),
+      interval,
+      hardcore,
+      is.null(new.coef)
     )
-  }
-  place <- target(window)
-  if (type == "probability") {
-    return(type_probabilities(fit, place, X))
-  }
-  shape <- function(values) fill_target(place, values)
-  given <- located_types(fit, locations, place$sites)
-  if (is.null(given)) {
-    for_each_type(fit, function(typed) finish(at(typed(place$sites)), shape))
-  } else {
-    finish(at(given), shape)
-  }
+    covariates <- check_data(covariates, "covariates", names(fit$first_order$variables))
+    fit$first_order <- with_covariates(fit$first_order, covariates)
+    given <- list(locations = locations, window = window, X = X)
+    check_crs(c(fit$first_order$variables, given), Window(fit))
+    fit$correction <- check_correction(correction %||% fit$correction)
+    X <- given_pattern(X, fit, coords)
+    check_correction_applies(fit$correction, fit$interaction, Window(X))
+    target <- function(window) {
+      check_pixels(
+        window %||% Window(fit),
+        ngrid %||% dimyx,
+        eps,
+        "ngrid",
+        max(1, nlevels(X$marks))
+      )
+      rules <- Filter(length, list(rule.eps = rule.eps, rule.pix = rule.pix))
+      prediction_target(window %||% Window(fit), locations, ngrid %||% dimyx, eps, coords, rules)
+    }
+    at <- function(sites) {
+      predict_sites(fit, sites, type, X, check_flag(ignore.hardcore, "ignore.hardcore"))
+    }
+    finish <- function(prediction, shape) {
+      with_errors(prediction, errors, se, interval, level, shape)
+    }
+    if (type == "count") {
+      targets <- lapply(count_regions(fit, window, locations), target)
+      return(
+        for_each_type(
+          fit,
+          function(typed) finish(predict_counts(targets, function(u) at(typed(u))), identity)
+        )
+      )
+    }
+    place <- target(window)
+    if (type == "probability") {
+      return(type_probabilities(fit, place, X))
+    }
+    shape <- function(values) fill_target(place, values)
+    given <- located_types(fit, locations, place$sites)
+    if (is.null(given)) {
+      for_each_type(fit, function(typed) finish(at(typed(place$sites)), shape))
+    } else {
+      finish(at(given), shape)
+    }
+  })
 }
 
 prediction_window <- function(window, coords) {
@@ -261,10 +272,14 @@ pixel_rules <- function(rules) {
   rules
 }
 
-check_pixels <- function(window, dimyx, eps, arg = "dimyx") {
-  optional(dimyx, check_count, arg, least = 1, most = 1e4, lengths = 1:2)
+# There are so many `copies` of each pixel, as for types, times or patterns.
+check_pixels <- function(window, dimyx, eps, arg = "dimyx", copies = 1) {
+  if (!is.null(dimyx)) {
+    counts <- rep_len(check_count(dimyx, arg, least = 1, most = 1e4, lengths = 1:2), 2)
+    check_grid_size(c(counts, copies), arg, "pixels")
+  }
   if (!is.null(eps)) {
-    check_grid_size(sidelengths(Frame(window)) / check_spacing(eps), "eps", "pixels")
+    check_grid_size(c(sidelengths(Frame(window)) / check_spacing(eps), copies), "eps", "pixels")
   }
 }
 

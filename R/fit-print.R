@@ -33,7 +33,22 @@ format_heading <- function(fit) {
       format_criterion(fit$method, is_poisson(fit$interaction)),
       ", with ",
       format_correction(fit$correction, fit$rbord, fit$spec$qbord %||% 0)
-    )
+    ),
+    format_cleaning(fit$spec$cleaning, fit$spec$window_rule)
+  )
+}
+
+# What was done to the data, if anything.
+format_cleaning <- function(cleaning, rule) {
+  rule <- optional(rule, check_window_rule)
+  done <- c(
+    if (identical(cleaning$outside, "drop")) "any outside the window dropped",
+    if (identical(cleaning$duplicates, "drop")) "any repeats dropped",
+    if (is_jittering(cleaning)) "spread within any pixels"
+  )
+  c(
+    if (!is.null(rule)) sprintf("Windows: %s (\"%s\")", window_rules[[rule]], rule),
+    if (length(done)) paste("Points:", paste(done, collapse = "; "))
   )
 }
 
@@ -78,7 +93,7 @@ print_trend <- function(fit) {
 
 print_notes <- function(fit, se = NULL) {
   notes <- c(
-    strwrap(type_notes(fit), exdent = 2),
+    strwrap(c(type_notes(fit), rounding_note(fit_rounding(fit))), exdent = 2),
     if (anyNA(fit$theta) && !inherits(fit, "hppm_types")) {
       paste0(
         "The model is not valid: the data do not determine ",

@@ -40,35 +40,37 @@ profilepl <- function(
   fast = TRUE,
   hardcore = TRUE
 ) {
-  check_candidates(s, f)
-  check_flag(fast, "fast")
-  dots <- as.list(match.call(expand.dots = FALSE)$...)
-  if ("interaction" %in% names(dots)) {
-    abort("argument", "`f` gives the interaction, so `interaction` cannot be set.")
-  }
-  criterion <- if (check_flag(aic, "aic")) list(hardcore = check_flag(hardcore, "hardcore"))
-  label <- if (check_flag(verbose, "verbose")) "Profiling"
-  if (is_pooled_call(dots, parent.frame())) {
-    return(profile_pooled(s, f, profile_arguments(list(...), dots), rbord, criterion, label))
-  }
-  spec <- eval(as.call(c(ppm_spec, dots, list(rbord = rbord))), parent.frame())
-  spec$forcefit <- TRUE
-  grid <- candidate_grid(s, f, spec)
-  spec$interaction <- grid$interactions[[1]]
-  if (is.null(spec$arguments$method) && spec$method == "mpl") {
-    spec$method <- default_method(spec, spec$trend, spec$interaction, spec)
-  }
-  spec$rbord <- border_width(spec, largest_reach(grid))
-  spec$qbord <- time_border(spec, grid$facts)
-  for (name in c("rbord", "qbord", "forcefit")) {
-    spec$arguments[[name]] <- spec[[name]]
-  }
-  Q <- if (spec$method != "converged") make_quadrature(spec)
-  results <- profile_candidates(spec, grid, Q, criterion, label)
-  best <- best_candidate(results)
-  fit <- fit_model(candidate_spec(spec, grid, best), Q)
-  name <- criterion_name(spec, grid$interactions[[best]], aic)
-  new_profile(s, results, fit, name, spec$rbord, space_of(spec$X)$profile_classes)
+  or_spatstat("profilepl", {
+    check_candidates(s, f)
+    check_flag(fast, "fast")
+    dots <- as.list(match.call(expand.dots = FALSE)$...)
+    if ("interaction" %in% names(dots)) {
+      abort("argument", "`f` gives the interaction, so `interaction` cannot be set.")
+    }
+    criterion <- if (check_flag(aic, "aic")) list(hardcore = check_flag(hardcore, "hardcore"))
+    label <- if (check_flag(verbose, "verbose")) "Profiling"
+    if (is_pooled_call(...)) {
+      return(profile_pooled(s, f, profile_arguments(list(...), dots), rbord, criterion, label))
+    }
+    spec <- spec_of_dots(parent.frame(), ..., rbord = rbord)
+    spec$forcefit <- TRUE
+    grid <- candidate_grid(s, f, spec)
+    spec$interaction <- grid$interactions[[1]]
+    if (is.null(spec$arguments$method) && spec$method == "mpl") {
+      spec$method <- default_method(spec, spec$trend, spec$interaction, spec)
+    }
+    spec$rbord <- border_width(spec, largest_reach(grid))
+    spec$qbord <- time_border(spec, grid$facts)
+    for (name in c("rbord", "qbord", "forcefit")) {
+      spec$arguments[[name]] <- spec[[name]]
+    }
+    Q <- if (spec$method != "converged") make_quadrature(spec)
+    results <- profile_candidates(spec, grid, Q, criterion, label)
+    best <- best_candidate(results)
+    fit <- fit_model(candidate_spec(spec, grid, best), Q)
+    name <- criterion_name(spec, grid$interactions[[best]], aic)
+    new_profile(s, results, fit, name, spec$rbord, space_of(spec$X)$profile_classes)
+  })
 }
 
 check_candidates <- function(s, f) {

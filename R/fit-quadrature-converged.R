@@ -74,13 +74,13 @@ reached_error <- function(convergence) {
 scan_geometry <- function(spec, interaction, rbord) {
   window <- as.polygonal(Window(spec$X))
   if (2 * rbord >= min(sidelengths(Frame(window)))) {
-    abort_no_interior(rbord)
+    abort_no_interior(spec, rbord)
   }
   interior <- if (rbord > 0) {
     as.polygonal(erosion(as_exact_window(Window(spec$X)), rbord, polygonal = TRUE))
   }
   if (!is.null(interior) && is.empty(interior)) {
-    abort_no_interior(rbord)
+    abort_no_interior(spec, rbord)
   }
   most_work <- check_positive(getOption("hybridppm.max_work", 1e9), "options(hybridppm.max_work)")
   size <- spec$pool[["points"]] %||% spec$X$n

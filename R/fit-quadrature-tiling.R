@@ -98,7 +98,7 @@ fit_streamed <- function(spec, interaction, Q, rbord) {
   terms <- split_statistics(merged$table, coefficient_names(interaction))
   is_fitted <- totals$count > 0 | totals$grid > 0
   if (!any(is_fitted) && is.null(spec$subset) && is.null(reader$lost())) {
-    abort_no_interior(rbord)
+    abort_no_interior(spec, rbord)
   }
   if (!is.null(reader$lost())) {
     # This warns, with the exact numbers.

@@ -22,6 +22,9 @@ typed_quadrature <- function(spec) {
 grid_with_types <- function(spec) {
   X <- spec$X
   types <- types_of(X)
+  if (is.null(c(spec$nd, spec$eps))) {
+    check_grid_size(c(5 * X$n, length(types)), NULL, "dummy points")
+  }
   Q <- planar_quadrature(replace(spec, "X", list(unmark(X))))
   check_grid_size(c(length(Q$w), length(types)), NULL, "dummy points")
   copies <- with_each_type(X, types)
@@ -60,9 +63,9 @@ proportional_dummies <- function(X, nd, share) {
     c(sites, list(number = rep(number, length(sites$x)), rho = prod(nd) / area(frame)))
   }
   usual <- max(2e4 * share, 4 * X$n)
-  optional(nd, function(nd) check_grid_size(rep_len(nd, 2), "nd", "dummy points"))
   counts <- dummy_counts(X, usual, fewest_dummies * share) *
     if (is.null(nd)) 1 else prod(rep_len(nd, 2)) / usual
+  check_grid_size(sum(counts), if (!is.null(nd)) "nd", "dummy points")
   all <- do.call(Map, c(c, Map(of_type, counts, seq_along(counts))))
   dummy <- as_pattern(with_types(all, all$number, types_of(X)), Window(X))
   number <- c(as.integer(X$marks), all$number)

@@ -24,6 +24,22 @@ planar_quadrature <- function(spec) {
   if (is.null(tiling)) do.call(quadscheme, c(list(spec$X), options)) else expand_tiling(tiling)
 }
 
+# The limit is on the dummy points of all the `patterns`. A grid has one of each type at each place.
+check_requested_grid <- function(settings, patterns) {
+  sizes <- Filter(length, c(settings$quad.args, settings)[c("nd", "eps")])
+  of_pattern <- function(X) {
+    places <- if (is.null(sizes$eps)) {
+      prod(rep_len(sizes$nd, 2 + !is.null(X$clock)))
+    } else {
+      prod(sidelengths(Frame(X$window)) / sizes$eps)
+    }
+    places * if (settings$method == "logi") 1 else max(1, nlevels(X$marks))
+  }
+  if (length(sizes) && all(vapply(sizes, is.numeric, NA))) {
+    check_grid_size(sum(vapply(patterns, of_pattern, 0)), names(sizes)[1], "dummy points")
+  }
+}
+
 new_quad <- function(data, dummy, weight, param) {
   structure(list(data = data, dummy = dummy, w = weight, param = param), class = "quad")
 }

@@ -43,6 +43,7 @@ read_settings <- function(args, method = NULL) {
     correction = check_correction(args$correction),
     rbord = optional(args$rbord, check_nonnegative, "rbord"),
     qbord = optional(args$qbord, check_nonnegative, "qbord"),
+    has_border = c(rbord = !is.null(args$rbord), qbord = !is.null(args$qbord)),
     method = method,
     improve = improvement == "ho" || method == "ho",
     net = net,

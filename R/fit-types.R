@@ -28,7 +28,7 @@
 #'
 #' | Case | Result |
 #' |---|---|
-#' | A type has no point where the model is fitted | With `marks` in the trend, its intensity is 0 |
+#' | A type is absent where the model is fitted | Intensity 0 under `marks`; `NA` in [pair_table()] |
 #' | A pair has no close points | `-Inf`, which forbids such points in a simulation |
 #' | Too few points for a finite coefficient | A large value with no error; `NA` in [pair_table()] |
 #' | The data do not determine a coefficient | `NA`, which counts as 0 |
@@ -39,7 +39,8 @@
 #' [predict()][predict.hppm()] gives an image for each type, or a column for each at `locations`
 #' that have no marks. `type = "probability"` gives each type's chance for a point at a place, given
 #' the other points. [Kres()] and [Gres()] take a pair of types in `from` and `to`. `residuals()`,
-#' `envelope()` and `anova()` work as for any fit. Other diagnostics need [as.ppm()] and spatstat.
+#' `envelope()` and `anova()` work as for any fit. Other diagnostics are spatstat's, through
+#' [as.ppm()], and so are for its own models only.
 #'
 #' @section Simulation:
 #' [rmh()] and [rperfect()] take a fit, or a list whose `beta` has a value for each of its `types`.

@@ -14,27 +14,29 @@
 #' update(fit, rmh(fit))
 #' @export
 update.hppm <- function(object, ..., fixdummy = TRUE, evaluate = TRUE) {
-  caller <- parent.frame()
-  expressions <- as.list(substitute(list(...)))[-1]
-  is_subset <- names2(expressions) == "subset"
-  changes <- setNames(
-    lapply(which(!is_subset), function(k) ...elt(k)),
-    names2(expressions)[!is_subset]
-  )
-  # step() writes its formulas as text.
-  is_text <- !nzchar(names(changes)) & vapply(changes, is.character, NA)
-  changes[is_text] <- lapply(changes[is_text], as.formula, caller)
-  names(changes) <- unlist(Map(argument_name, changes, names(changes)))
-  spec <- revise_spec(object, changes, expressions[!is_subset][names(changes) == "Q"])
-  if (any(is_subset)) {
-    spec$subset <- new_subset(expressions[["subset"]], spec$data, caller, space_of(spec$X))
-    check_crs(spec$subset$variables, Window(spec$X))
-  }
-  keeps_dummies <- check_flag(fixdummy, "fixdummy") &&
-    identical(spec$X, object$spec$X) &&
-    !any(c("Q", "nd", "eps", "dummytype", "method", "quad.args") %in% names(changes))
-  refit <- function() fit_model(spec, if (keeps_dummies) shared_quadrature(object))
-  if (check_flag(evaluate, "evaluate")) refit() else as.call(list(refit))
+  or_spatstat("update.ppm", {
+    caller <- parent.frame()
+    expressions <- as.list(substitute(list(...)))[-1]
+    is_subset <- names2(expressions) == "subset"
+    changes <- setNames(
+      lapply(which(!is_subset), function(k) ...elt(k)),
+      names2(expressions)[!is_subset]
+    )
+    # step() writes its formulas as text.
+    is_text <- !nzchar(names(changes)) & vapply(changes, is.character, NA)
+    changes[is_text] <- lapply(changes[is_text], as.formula, caller)
+    names(changes) <- unlist(Map(argument_name, changes, names(changes)))
+    spec <- revise_spec(object, changes, expressions[!is_subset][names(changes) == "Q"])
+    if (any(is_subset)) {
+      spec$subset <- new_subset(expressions[["subset"]], spec$data, caller, space_of(spec$X))
+      check_crs(spec$subset$variables, Window(spec$X))
+    }
+    keeps_dummies <- check_flag(fixdummy, "fixdummy") &&
+      identical(spec$X, object$spec$X) &&
+      !any(c("Q", "nd", "eps", "dummytype", "method", "quad.args") %in% names(changes))
+    refit <- function() fit_model(spec, if (keeps_dummies) shared_quadrature(object))
+    if (check_flag(evaluate, "evaluate")) refit() else as.call(list(refit))
+  })
 }
 
 argument_name <- function(value, name) {
@@ -61,7 +63,7 @@ argument_name <- function(value, name) {
 }
 
 revise_spec <- function(fit, changes, pattern_expression) {
-  old <- fit$spec
+  old <- refit_spec(fit)
   is_known <- names(changes) %in% names(formals(ppm))
   check_unused(changes[!is_known], "spatstat.model::ppm")
   changes <- changes[is_known]
@@ -87,22 +89,78 @@ revise_spec <- function(fit, changes, pattern_expression) {
   if (length(formula) == 3 && !identical(formula[[2]], quote(.))) {
     pattern_expression <- list(formula[[2]])
     data <- check_data(arguments$data, used = all.vars(formula[[2]]))
-    arguments$Q <- eval(formula[[2]], as.list(data), environment(formula))
+    arguments$Q <- evaluate_once(formula[[2]], data, environment(formula))
   }
   changes$trend <- revised_formula(old$trend$formula, formula)
   changes <- changes[names(changes) != "data"]
   arguments[names(changes)] <- changes
-  if (is_bare(arguments$Q)) {
-    arguments$window <- arguments[["window"]] %||% Window(old$X)
-    arguments$marks <- arguments[["marks"]] %||% old$type_column
+  spec <- if (length(pattern_expression)) {
+    spec_for_points(arguments, old, "interaction" %in% names(changes))
+  } else {
+    spec_for_same_points(arguments, old)
   }
-  spec <- do.call(ppm_spec, arguments, quote = TRUE)
   spec$name <- if (length(pattern_expression)) {
     expression_name(pattern_expression[[1]])
   } else {
     old$name
   }
   spec$subset <- old$subset
+  spec
+}
+
+# New points are read as the `old` ones were. Its interaction keeps its meaning for their types.
+spec_for_points <- function(arguments, old, has_interaction) {
+  arguments <- c(arguments, old$cleaning[!names(old$cleaning) %in% names(arguments)])
+  if (is_bare(arguments$Q)) {
+    arguments$window <- arguments[["window"]] %||% old$window_rule %||% Window(old$X)
+    arguments$marks <- arguments[["marks"]] %||% old$type_column
+  }
+  spec <- do.call(ppm_spec, arguments, quote = TRUE)
+  if (!has_interaction) {
+    spec$interaction <- with_types_named(spec$interaction, types_of(old$X), types_of(spec$X))
+  }
+  spec
+}
+
+# What was said of the points is not said again, unless they are to be cleaned in another way.
+spec_for_same_points <- function(arguments, old) {
+  is_cleaned_again <- any(cleaning_arguments %in% names(arguments))
+  if (is_cleaned_again) {
+    arguments$Q <- old$recorded %||% arguments$Q
+    arguments <- c(arguments, old$cleaning[!names(old$cleaning) %in% names(arguments)])
+  } else {
+    arguments$duplicates <- "keep"
+  }
+  spec <- without_warnings("spelling", do.call(ppm_spec, arguments, quote = TRUE))
+  if (!is_cleaned_again) {
+    spec$cleaning <- old$cleaning
+    spec$recorded <- if (is.null(arguments[["clipwin"]])) old$recorded
+  }
+  spec$window_rule <- old$window_rule
+  spec
+}
+
+# The spec for fitting a fit's model again. Within one pattern of a pooled fit, the covariates of
+# the patterns are constants, so they leave its terms.
+refit_spec <- function(fit) {
+  spec <- fit$spec
+  if (is.null(fit$pooled)) {
+    return(spec)
+  }
+  trend <- spec$trend
+  constants <- names(Filter(function(v) !is_spatial(v) && length(v) == 1, trend$variables))
+  terms <- terms(trend$formula)
+  calls <- as.list(attr(terms, "variables"))[-1]
+  varies <- !vapply(calls, function(call) all(all.vars(call) %in% constants), NA)
+  product <- function(k) {
+    Reduce(function(a, b) call(":", a, b), calls[varies & attr(terms, "factors")[, k] > 0]) %||% 1
+  }
+  products <- lapply(seq_along(attr(terms, "term.labels")), product)
+  parts <- unique(c(if (attr(terms, "intercept") == 1) 1, products, calls[attr(terms, "offset")]))
+  is_one <- vapply(parts, identical, NA, 1)
+  formula <- trend$formula
+  formula[[2]] <- add_terms(c(if (!any(is_one)) 0, parts[!is_one])) %||% 1
+  spec$trend <- new_trend(formula, trend$variables, trend$covfunargs, space_of(spec$X), FALSE)
   spec
 }
 
@@ -128,7 +186,12 @@ revised_formula <- function(old, new, expands = TRUE) {
   if (identical(new[[2]], quote(.))) {
     return(old)
   }
-  env <- list2env(as.list(environment(old)), parent = update_environment(old, new))
+  outer <- update_environment(old, new)
+  # The old formula keeps its own functions. Its other objects yield to those of the new one.
+  own <- names(environment(old))
+  is_hidden <- !own %in% all.names(old) & vapply(own, function(k) !is.null(owner_of(k, outer)), NA)
+  env <- new.env(parent = outer)
+  bind_outer_names(env, own[!is_hidden], environment(old))
   if (expands) {
     new[[2]] <- add_terms(expand_polynom(new[[2]], env))
   }
@@ -138,12 +201,15 @@ revised_formula <- function(old, new, expands = TRUE) {
   structure(new, .Environment = env)
 }
 
-# step() and add1() make their formulas inside stats, which knows nothing of the user's variables.
+# Where the variables of a `new` formula are. step() and add1() make theirs inside stats, which
+# knows nothing of the user's variables, so the calls that are under way are searched too.
 update_environment <- function(old, new) {
-  env <- environment(new) %||% emptyenv()
-  if (all(vapply(setdiff(all.vars(new), c(".", "x", "y", "t", "marks")), exists, NA, env))) {
-    environment(new) %||% globalenv()
-  } else {
-    environment(old)
+  wanted <- setdiff(all.vars(new), c(".", "x", "y", "t", "marks", names(environment(old))))
+  has_all <- function(env) all(vapply(wanted, exists, NA, env))
+  has_covariate <- function(frame) {
+    own <- quietly(mget(intersect(wanted, names(frame)), frame))
+    any(vapply(own, function(value) is_spatial(value) || is_pointer(value), NA)) && has_all(frame)
   }
+  places <- c(environment(new) %||% globalenv(), environment(old))
+  Find(has_all, places) %||% Find(has_covariate, sys.frames(), right = TRUE) %||% environment(old)
 }

@@ -42,26 +42,28 @@ vcov.hppm <- function(
   hardcore = TRUE,
   new.coef = NULL
 ) {
-  check_unused(list(...), "spatstat.model::vcov.ppm")
-  object <- with_coef(object, new.coef)
-  what <- check_choice(sub("^F", "f", what), "what", c("vcov", "corr", "fisher"))
-  if (!is.null(object$first_order$gam)) {
-    warn("gam", "The variance of a gam fit ignores its penalty.")
-  }
-  if (!is.null(object$pooled) && what != "fisher") {
-    return((if (what == "corr") cov2cor else identity)(member_covariance(object)))
-  }
-  parts <- if (check_flag(hessian, "hessian")) {
-    with_estimated(setNames(rep(list(sensitivity(object)), 2), c("hessian", "variance")), object)
-  } else {
-    score_moments(object, check_flag(fine, "fine"), check_flag(hardcore, "hardcore"))
-  }
-  if (what == "fisher") {
-    back <- conversion(object, "from_raw")
-    return(multiply(multiply(t(back), parts$variance), back))
-  }
-  covariance <- report_covariance(object, sandwich(parts, names(object$theta)))
-  if (what == "corr") cov2cor(covariance) else covariance
+  or_spatstat("vcov.ppm", {
+    check_unused(list(...), "spatstat.model::vcov.ppm")
+    object <- with_coef(object, new.coef)
+    what <- check_choice(sub("^F", "f", what), "what", c("vcov", "corr", "fisher"))
+    if (!is.null(object$first_order$gam)) {
+      warn("gam", "The variance of a gam fit ignores its penalty.")
+    }
+    if (!is.null(object$pooled) && what != "fisher") {
+      covariance <- report_covariance(object, member_covariance(object))
+      return(if (what == "corr") cov2cor(covariance) else covariance)
+    }
+    parts <- if (check_flag(hessian, "hessian")) {
+      with_estimated(setNames(rep(list(sensitivity(object)), 2), c("hessian", "variance")), object)
+    } else {
+      score_moments(object, check_flag(fine, "fine"), check_flag(hardcore, "hardcore"))
+    }
+    if (what == "fisher") {
+      return(report_information(object, parts$variance))
+    }
+    covariance <- report_covariance(object, sandwich(parts, names(object$theta)))
+    if (what == "corr") cov2cor(covariance) else covariance
+  })
 }
 
 #' @rdname vcov.hppm
@@ -85,12 +87,20 @@ normal_limits <- function(estimate, se, level, sep = " ") {
 
 # NA stays where it is.
 report_covariance <- function(fit, covariance) {
-  if (!is.null(fit$first_order$origin)) {
+  if (is_centred(fit)) {
     converted <- multiply(multiply(conversion(fit), replace_na(covariance, 0)), t(conversion(fit)))
     covariance <- replace(converted, is.na(covariance), NA)
   }
   dimnames(covariance) <- list(names(fit$theta), names(fit$theta))
   covariance
+}
+
+report_information <- function(fit, information) {
+  back <- conversion(fit, "from_raw")
+  if (is_centred(fit)) {
+    information <- multiply(multiply(t(back), information), back)
+  }
+  structure(information, dimnames = dimnames(back))
 }
 
 # The inverse of the sensitivity. With types, only the coefficients that are `kept` take part.

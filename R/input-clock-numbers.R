@@ -107,7 +107,8 @@ check_in_period <- function(t, clock, arg) {
       "`%s` is outside the period (%s) in row %s.",
       arg,
       format_period(clock),
-      enumerate(outside)
+      enumerate(outside),
+      hint = if (arg == "time") "Give a longer `period`, and then cut it with `X[period = ]`."
     )
   }
   t

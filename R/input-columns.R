@@ -17,14 +17,6 @@ reading_ranks <- setNames(
   c("plain", "bare", "placed", "degrees", "initials", "paired", "loose")
 )
 
-# Valid text, whatever encoding the file had.
-plain_text <- function(text) {
-  text <- as.character(text)
-  is_bad <- !validEnc(text)
-  text[is_bad] <- iconv(text[is_bad], "latin1", "UTF-8")
-  text
-}
-
 # Without a byte-order mark, in any of the forms in which read.csv() leaves one.
 plain_names <- function(table) {
   marks <- "^(\xef\xbb\xbf|\xc3\xaf(\\.\\.|\xc2\xbb\xc2\xbf)|\xef\\.\\.|X\\.U\\.FEFF\\.|X\\.\\.\\.)"
@@ -106,6 +98,25 @@ best_readings <- function(names) {
   pairs[pairs$rank %in% min(Inf, pairs$rank, na.rm = TRUE), ]
 }
 
+# HALO gives each cell's bounding box. A table with nothing better gets its centres as `x` and `y`.
+with_box_centres <- function(table, arg) {
+  names <- plain_names(table)
+  keys <- sub("(um|m|mm|px|microns|pixels)$", "", tolower(gsub("[^A-Za-z]", "", names)))
+  sides <- match(c("xmin", "xmax", "ymin", "ymax"), keys)
+  if (anyNA(sides) || any(best_readings(names[-sides])$rank <= reading_ranks[["initials"]])) {
+    return(table)
+  }
+  inform(
+    "columns",
+    "In `%s`, taking the centres of the boxes in %s.",
+    arg,
+    backticked(names[sides])
+  )
+  limits <- Map(coordinate_values, table[sides], names[sides], arg)
+  centres <- list(x = (limits[[1]] + limits[[2]]) / 2, y = (limits[[3]] + limits[[4]]) / 2)
+  plain_table(c(table, centres), arg)
+}
+
 # The positions of x and y among the columns that are not `ignored`.
 choose_axes <- function(table, ignored, arg, width) {
   all_names <- plain_names(table)
@@ -169,7 +180,7 @@ axes_by_position <- function(names, arg, width) {
       } else {
         c(
           "If the file has semicolons, read it with `sep = \";\"`, or read.csv2() for",
-          "decimal commas. If it has a title, use `skip = 1`."
+          "decimal commas. If it has tabs, use read.delim(), and if a title, `skip = 1`."
         )
       }
     )
@@ -183,7 +194,8 @@ axes_by_position <- function(names, arg, width) {
 # A file that was read with its title, or its first point, for a header.
 check_header <- function(table, names, arg) {
   is_header <- function(row) {
-    nrow(best_readings(plain_text(vapply(table, function(v) as.character(v[row]), "")))) > 0
+    cells <- plain_text(vapply(table, function(v) as.character(v[row]), ""))
+    nrow(best_readings(replace_na(cells, ""))) > 0
   }
   row <- if (sum(vapply(table, is_text, NA)) > 1 && !any(vapply(table, is.numeric, NA))) {
     Find(is_header, seq_len(min(10, nrow(table))))
@@ -208,4 +220,16 @@ check_header <- function(table, names, arg) {
       hint = "Read the file again with `header = FALSE`."
     )
   }
+}
+
+# The name of a numeric column that is to z as those at `axes` are to x and y, or NULL.
+height_column <- function(table, axes) {
+  words <- name_words(plain_names(table))
+  stems <- unique(unlist(lapply(words[axes[1]], axis_stems, 1)))
+  is_height <- function(words) {
+    as_x <- sub("^z|z$", "x", words)
+    identical(words, "z") || (!identical(as_x, words) && any(axis_stems(as_x, 1) %in% stems))
+  }
+  found <- which(vapply(words, is_height, NA) & vapply(table, is.numeric, NA))
+  if (length(found)) names(table)[found[1]]
 }

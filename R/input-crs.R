@@ -34,6 +34,17 @@ named_unit <- function(x) {
   if (!identical(unit$singular, "unit")) unit
 }
 
+# The name of a window's unit, or "".
+unit_text <- function(window) {
+  if (!is.null(named_unit(window))) {
+    as.character(named_unit(window))
+  } else if (!is.null(crs_of(window)) && requireNamespace("sf", quietly = TRUE)) {
+    replace_na(c(sf::st_crs(crs_of(window))$units_gdal, "")[1], "")
+  } else {
+    ""
+  }
+}
+
 # `objects` is a named list. Those that have a coordinate system or a unit must have the window's,
 # or if that has none, the same as each other.
 check_crs <- function(objects, window = NULL) {

@@ -19,6 +19,15 @@ check_data <- function(data, arg = "data", used = NULL) {
 
 # One entry for each name. That of a repeated name is an error to use.
 named_entries <- function(data, arg) {
+  if (inherits(data, c("interact", "ppm", "hppm"))) {
+    abort(
+      "argument",
+      "`%s` must have covariates, but it is %s.",
+      arg,
+      if (inherits(data, "interact")) "an interaction" else "a fit",
+      hint = "To fit an interaction that you choose, use ppm(). build_hybrid() chooses its own."
+    )
+  }
   is_named_list <- is.list(data) && (length(data) == 0 || !is.null(names(data)))
   if (is_spatial(data) || is.ppp(data) || !is_named_list) {
     abort_argument(data, arg, "a named list or a data frame")
@@ -47,22 +56,13 @@ as_covariate <- function(value, name) {
   }
 }
 
-held_objects <- new.env()
-
-# A terra object stays in this process, and the fit gets a ticket for it, or for one `layer`. The
-# object is let go when the last copy of the ticket is.
+# A terra object stays in this process, and the fit gets a ticket for it, or for one `layer`.
 hold <- function(x, layer = NULL) {
-  if (!inherits(x, c("SpatRaster", "SpatVector", "SpatExtent"))) {
+  if (!is_pointer(x)) {
     return(portable(x))
   }
-  ticket <- new.env(parent = emptyenv())
-  ticket$id <- paste(Sys.getpid(), format(Sys.time(), "%s %OS6"), format(ticket))
-  held_objects[[ticket$id]] <- x
-  reg.finalizer(ticket, drop_ticket)
-  structure(list(ticket = ticket, layer = layer), class = "hheld")
+  structure(list(ticket = new_ticket(x), layer = layer), class = "hheld")
 }
-
-drop_ticket <- function(ticket) rm(list = ticket$id, envir = held_objects)
 
 release <- function(value, name) {
   if (inherits(value, "hrepeated")) {

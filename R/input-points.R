@@ -39,8 +39,9 @@ check_finite_sites <- function(sites, arg, rows = seq_along(sites$x)) {
   sites
 }
 
-# The `sites` of bare points, their `others` columns, their `rows` in the table and their `crs`.
-# A table of `width` columns may have no telling names.
+# The `sites` of bare points, their `others` columns, their `rows` in the table and their `crs`; and
+# the name of a column that seems to be their `height`. A table of `width` columns may have no
+# telling names.
 read_table <- function(points, arg, coords = NULL, width = 2, keeps_order = FALSE) {
   if (is_geometry(points)) {
     check_no_coords(coords, arg)
@@ -52,6 +53,10 @@ read_table <- function(points, arg, coords = NULL, width = 2, keeps_order = FALS
   if (length(rows) < nrow(table) && length(rows) > 0) {
     inform("rows", "Dropped %s of `%s`.", counted(nrow(table) - length(rows), "empty row"), arg)
     table <- table[rows, , drop = FALSE]
+  }
+  if (is.null(coords)) {
+    table <- with_box_centres(table, arg)
+    counters <- c(counters, FALSE, FALSE)[seq_along(table)]
   }
   is_void <- vapply(table, function(column) length(column) > 0 && all(is_blank(column)), NA)
   axes <- if (is.null(coords)) {
@@ -65,6 +70,7 @@ read_table <- function(points, arg, coords = NULL, width = 2, keeps_order = FALS
     others = table[setdiff(which(!is_void), axes)],
     is_counter = counters[setdiff(which(!is_void), axes)],
     rows = rows,
+    height = if (is.null(coords)) height_column(table, axes),
     crs = crs_of(points)
   )
 }
@@ -86,10 +92,6 @@ plain_table <- function(points, arg) {
 
 is_text <- function(column) is.character(column) || is.factor(column)
 
-is_blank <- function(column) {
-  if (is_text(column)) is.na(column) | !grepl("[^ \t]", column, useBytes = TRUE) else is.na(column)
-}
-
 # The positions of `count` columns that the user gave, by name or by number.
 named_columns <- function(given, table, arg, table_arg, count) {
   found <- if (is.numeric(given)) {
@@ -106,7 +108,10 @@ named_columns <- function(given, table, arg, table_arg, count) {
       given,
       arg,
       paste0("the name or number of ", counted(count, "column"), " of `", table_arg, "`"),
-      paste0("Its columns are ", backticked(plain_names(table), most = 30), ".")
+      c(
+        paste0("Its columns are ", backticked(plain_names(table), most = 30), "."),
+        "One that is empty does not count."
+      )
     )
   }
   if (setequal(names(given), c("x", "y"))) found[order(names(given))] else found
@@ -134,27 +139,4 @@ coordinate_values <- function(column, name, arg) {
     abort_argument(column, paste0(arg, "$", name), "numeric coordinates")
   }
   as.double(column)
-}
-
-# A point pattern from the result of read_table(). Without a window, the points' rectangle.
-as_planar <- function(table, window, arg, coords = NULL) {
-  sites <- table$sites
-  if (is.null(window) && length(sites$x) == 0) {
-    abort("empty", "`%s` has no points, so it needs a `window`.", arg)
-  }
-  window <- check_window(window %||% c(range(sites$x), range(sites$y)), "window", coords)
-  check_crs(setNames(list(structure(list(), crs = table$crs)), arg), window)
-  attr(window, "crs") <- crs_of(window) %||% table$crs
-  outside <- table$rows[!inside.owin(sites$x, sites$y, window)]
-  if (length(outside)) {
-    is_swapped <- all(inside.owin(sites$y, sites$x, window))
-    abort(
-      "argument",
-      "`%s` is outside the window in row %s.",
-      arg,
-      enumerate(outside),
-      hint = if (is_swapped) "With x and y exchanged, all are inside: set `coords`."
-    )
-  }
-  as_pattern(sites, window)
 }

@@ -16,13 +16,44 @@
 #'    and two other columns could be the coordinates.
 #' 5. The only two columns that are not plainly something else, such as `id` or `year`.
 #'
-#' Longitude and latitude must be projected first.
+#' A table with `XMin`, `XMax`, `YMin` and `YMax`, and none of the first three, gives the centres of
+#' those boxes. Longitude and latitude must be projected first. A column `z` is ignored, with a
+#' warning.
+#'
+#' @section Repeated, stray and rounded points:
+#' | Argument | Effect |
+#' |---|---|
+#' | `duplicates = "drop"` | Keeps the first point of each type at each position, and time |
+#' | `outside = "drop"` | Leaves out the rows of a table that are outside the window |
+#' | `jitter = TRUE` | Moves each point to a random place within its pixel |
+#'
+#' Repeated positions pass for attraction, so they get a warning unless `duplicates = "keep"`. A
+#' ready pattern gets none for as few as its rounding would give.
+#'
+#' Pairs of rounded points lie at the distances of a lattice, and those at exactly a radius may fall
+#' on either side of it. The coefficients stay those of spatstat, with a warning if the grid could
+#' move one by half a standard error. The grid is found from ten or more points, if it follows the
+#' axes. For any other, give the size of a pixel as `jitter`. The jitter is the same in every call,
+#' so fits can be compared. [build_hybrid()], [sparse_ppm()] and [scan_interactions()] jitter by
+#' themselves if they must.
+#'
+#' @section Labels:
+#' Types, patterns, subjects and groups whose labels differ only in spaces, case or the writing of
+#' accents stay apart, with a warning. A blank label is missing. Text that is not valid in the
+#' locale is read as Latin-1. There is a warning too if a column with a name such as `subject` or
+#' `image` varies within one pattern, and its parts lie over each other.
+#'
+#' Whatever has names is matched by name: `weights`, `cluster`, windows, rows of interactions and
+#' `locations` to the patterns; matrices and `beta` to the types; and `new.coef` to the
+#' coefficients. Names that match only in part are an error, and names that match nothing give a
+#' warning.
 #'
 #' @section Windows:
 #' A window may be an `owin`; `sf` or `terra` polygons; a bounding box from `sf::st_bbox()`,
 #' `terra::ext()` or `c(xmin, xmax, ymin, ymax)`; a raster, where it is not `NA`; or a table of a
 #' polygon's corners, in either direction, closed or not. A table that fills a regular grid is taken
-#' as the centres of pixels.
+#' as the centres of pixels. `"frame"`, `"hull"` and `"mask"` estimate a window from the points: see
+#' [mppm()].
 #'
 #' Points, windows and covariates that have a coordinate system or a unit of length must have the
 #' same one. Entries of `data` that the model does not use are not checked. Unused `terra` objects

@@ -57,6 +57,7 @@ geometry_table <- function(points, arg) {
   others <- as.data.frame(sf::st_drop_geometry(points))
   if (all(types == "POINT")) {
     xy <- sf::st_coordinates(points)
+    if ("Z" %in% colnames(xy)) others$Z <- xy[, "Z"]
   } else {
     rows_of <- function(shape) {
       if (length(shape)) rbind(unclass(shape))[, 1:2, drop = FALSE] else cbind(NA, NA)

@@ -10,7 +10,8 @@
 #' would look like attraction. The step is found from ten or more events, and a message gives it.
 #' Steps of whole days are counted on the calendar, whatever summer time does.
 #'
-#' @param X For `stpattern()`, a point pattern. For `as.stpattern()`, a table, a `pp3`, or `sf` or
+#' @param X For `stpattern()`, a point pattern. Its marks are dropped, with a warning.
+#'   For `as.stpattern()`, a table, a `pp3`, or `sf` or
 #'   `terra` points: see [input] for how its columns are chosen.
 #' @param time The time of each point: numeric, `Date` or `POSIXct`, or ISO text such as
 #'   `"2020-01-15"` or `"2020-01-15T07:27:18Z"`. For `as.stpattern()`, the name of their column.
@@ -22,6 +23,7 @@
 #'   continuous. Times between steps are moved back to the last one.
 #' @param window The window, if `X` has none. The default is the rectangle around the points.
 #' @param coords The names of the columns with x and y.
+#' @param outside What to do with events outside the window: `"error"` or `"drop"`.
 #' @param x,object A space-time pattern.
 #' @param i Indices of events, or a window.
 #' @param ... For `as.stpattern()`, arguments for `stpattern()`. For `plot()`, graphical arguments.
@@ -57,9 +59,21 @@ stpattern <- function(X, time, period = NULL, unit = NULL, step = NULL) {
   if (X$n == 0 && is.null(period)) {
     abort("time", "An empty pattern needs a `period`.")
   }
+  if (!is.null(X$marks) && !is_same_times(X$marks, time)) {
+    warn(
+      "marks",
+      "A space-time pattern has no marks, so those of `X` are dropped.",
+      hint = "Use unmark(), or make a pattern of each type with split()."
+    )
+  }
   times <- read_clock(time, period, unit, step)
   window <- check_window(X, "X")
   new_stpattern(c(check_sites(unmark(X), "X"), times["t"]), window, times$clock)
+}
+
+# Whether the marks hold nothing but the times.
+is_same_times <- function(marks, time) {
+  is.atomic(marks) && identical(quietly(read_times(marks, "time", quiet = TRUE)), time)
 }
 
 new_stpattern <- function(sites, window, clock) {
@@ -69,8 +83,24 @@ new_stpattern <- function(sites, window, clock) {
 
 #' @rdname stpattern
 #' @export
-as.stpattern <- function(X, window = NULL, period = NULL, time = NULL, ..., coords = NULL) {
+as.stpattern <- function(
+  X,
+  window = NULL,
+  period = NULL,
+  time = NULL,
+  ...,
+  coords = NULL,
+  outside = "error"
+) {
+  outside <- read_cleaning(list(outside = outside))$outside
   if (inherits(X, "stpattern")) {
+    if (length(c(window, period, time, coords, list(...)))) {
+      warn(
+        "unused",
+        "`X` is a space-time pattern already, so the other arguments are not used.",
+        hint = "Cut it with `X[window]` or `X[period = ]`."
+      )
+    }
     return(X)
   }
   if (inherits(X, "pp3")) {
@@ -83,7 +113,10 @@ as.stpattern <- function(X, window = NULL, period = NULL, time = NULL, ..., coor
   }
   table <- read_table(X, "X", coords, width = 3)
   times <- table_times(table, time, "X")
-  stpattern(as_planar(table, window, "X", coords), times, period, ...)
+  is_time <- vapply(table$others, identical, NA, times)
+  warn_about_overlays(table, "X", taken = names(table$others)[is_time])
+  points <- as_planar(table, window, "X", coords, outside)
+  stpattern(points, times[is_in_window(table$sites, Window(points))], period, ...)
 }
 
 #' @export
@@ -115,7 +148,7 @@ as.data.frame.stpattern <- function(x, row.names = NULL, optional = FALSE, ...) 
     i <- check_window(i, "i", like = x$window)
   }
   window <- if (is.owin(i)) intersect.owin(i, x$window) else x$window
-  rows <- if (is.owin(i)) which(inside.owin(x$x, x$y, i)) else seq_len(x$n)[i]
+  rows <- if (is.owin(i)) which(is_in_window(x, i)) else seq_len(x$n)[i]
   if (anyNA(rows)) {
     abort("argument", "The index is NA, or beyond the %s.", counted(x$n, "event"))
   }

@@ -6,25 +6,65 @@
 # covariates  a data frame with a row for each, and the factor `id`
 # objects     for each column of images or other objects, a list with an entry for each
 # varying     the names of a table's columns that are not constant within its patterns
+# variation   for each of those, an example in words
+# by          the names of the columns that tell a table's patterns apart
+# is_sorted   whether sorting the labels has changed the order that they have in the table
+# is_numbered whether `id` numbers the patterns, for want of such a column
 # rule        how the windows were estimated, if they were
+# cleaning    what was done to the points: see read_cleaning()
 
-# `response` is the left side of the formula, or NULL.
-read_study <- function(data, response, by, marks, window, coords) {
+# From the `arguments` of mppm().
+read_study <- function(arguments) {
+  data <- arguments$data
+  cleaning <- read_cleaning(arguments)
   study <- if (is.hyperframe(data)) {
-    check_no_table_arguments(list(by = by, window = window, coords = coords))
-    hyperframe_study(data, response, marks)
+    check_no_table_arguments(arguments[c("by", "window", "coords")])
+    hyperframe_study(data, left_side(arguments$formula), arguments$marks)
   } else if (is_bare(data)) {
-    table_study(data, by, marks, window, coords)
+    table_study(arguments, cleaning$outside)
   } else {
     abort_argument(data, "data", "a hyperframe, or a table with a row for each point")
   }
-  study$patterns <- with_common_types(study$patterns, study$labels)
-  check_common_unit(study$patterns, study$labels)
+  patterns <- with_common_types(study$patterns, study$labels)
+  check_common_unit(patterns, study$labels)
+  warn_about_spellings(types_of(patterns[[1]]), "Some types")
+  has_schemes <- any(lengths(study$schemes) > 0)
+  names(patterns) <- study$labels
+  study$patterns <- unname(clean_patterns(patterns, cleaning, "data", is_bare(data), has_schemes))
   is_text <- vapply(study$covariates, is.character, NA)
   study$covariates[is_text] <- lapply(study$covariates[is_text], factor)
+  study$is_numbered <- is.null(study$covariates[["id"]])
   study$covariates$id <- study$covariates[["id"]] %||% factor(seq_along(study$patterns))
-  study
+  replace(study, "cleaning", list(cleaning))
 }
+
+is_numbered <- function(study) {
+  study$is_numbered %||% identical(study$covariates$id, factor(seq_along(study$labels)))
+}
+
+# `x` has an entry, or if it is a hyperframe a row, for each pattern of a study. The result has them
+# in the study's order. Anything with a single entry is for all.
+by_pattern <- function(x, study, arg) {
+  is_table <- is.hyperframe(x)
+  size <- if (is_table) nrow(x) else if (!inherits(x, c("interact", "formula"))) length(x)
+  if (!isTRUE(size > 1)) {
+    return(x)
+  }
+  given <- if (!is_table) names(x) else if (!has_plain_rows(x)) row.names(x)
+  places <- match_names(given, study$labels, arg, "pattern", may_exceed = TRUE)
+  if (is.null(places) && isTRUE(study$is_sorted) && size == length(study$labels)) {
+    warn(
+      "order",
+      "`%s` is not named by pattern, so it is taken in the order %s, which is not that of `data`.",
+      arg,
+      quoted(study$labels, most = 4),
+      hint = "Name its entries by the patterns' labels."
+    )
+  }
+  if (is.null(places)) x else if (is_table) x[places, , drop = FALSE] else x[places]
+}
+
+has_plain_rows <- function(frame) identical(row.names(frame), as.character(seq_len(nrow(frame))))
 
 check_no_table_arguments <- function(arguments) {
   given <- names(Filter(Negate(is.null), arguments))
@@ -49,7 +89,8 @@ read_columns <- function(frame) {
   joined <- vapply(columns, is_plain, NA)
   columns[joined] <- lapply(columns[joined], function(column) do.call(c, unname(column)))
   is_object <- vapply(columns, is.list, NA)
-  list(covariates = list2DF(columns[!is_object], nrow(frame)), objects = columns[is_object])
+  covariates <- list2DF(lapply(columns[!is_object], read_labels), nrow(frame))
+  list(covariates = covariates, objects = columns[is_object])
 }
 
 hyperframe_study <- function(data, response, marks) {
@@ -92,8 +133,41 @@ hyperframe_study <- function(data, response, marks) {
   )
 }
 
-table_study <- function(data, by, marks, window, coords) {
-  table <- read_table(data, "data", coords)
+table_study <- function(arguments, outside) {
+  table <- read_table(arguments$data, "data", arguments$coords)
+  if (length(table$rows) == 0) {
+    abort("empty", "`data` has no rows.")
+  }
+  keys <- pattern_keys(table, arguments$by)
+  owner <- interaction(keys, drop = TRUE, sep = ":", lex.order = TRUE)
+  table <- with_table_types(table, arguments$marks, "data")
+  rows <- split(seq_along(owner), owner)
+  first <- vapply(rows, `[`, 0L, 1)
+  variation <- lapply(table$others, column_variation, first[as.integer(owner)], owner, table$rows)
+  is_constant <- lengths(variation) == 0
+  used <- c(all.vars(arguments$formula), all.vars(arguments$iformula), cluster_columns(arguments))
+  warn_about_overlays(table, "data", owner, names(keys), c(table$type_column, used))
+  parts <- lapply(rows, function(k) {
+    list(sites = take_sites(table$sites, k), rows = table$rows[k], crs = table$crs)
+  })
+  windows <- study_windows(arguments$window, parts)
+  patterns <- place_tables(parts, windows, "data", arguments$coords, outside)
+  constants <- lapply(table$others[is_constant], function(column) read_labels(column[first]))
+  list(
+    name = "data",
+    labels = names(rows),
+    patterns = lapply(patterns, function(X) space_of(X)$check(X, "data")),
+    covariates = list2DF(constants, length(first)),
+    varying = names(table$others)[!is_constant],
+    variation = variation[!is_constant],
+    by = names(keys),
+    is_sorted = is.unsorted(first),
+    rule = attr(windows, "rule")
+  )
+}
+
+# The columns that `by` names.
+pattern_keys <- function(table, by) {
   if (is.null(by)) {
     abort(
       "argument",
@@ -102,31 +176,31 @@ table_study <- function(data, by, marks, window, coords) {
     )
   }
   keys <- table$others[named_columns(by, table$others, "by", "data", max(1, length(by)))]
-  is_lost <- Reduce(`|`, lapply(keys, is_blank))
+  keys <- lapply(keys, read_labels)
+  is_lost <- Reduce(`|`, lapply(keys, is.na))
   if (any(is_lost)) {
     abort("argument", "The column `by` is missing in row %s.", enumerate(table$rows[is_lost]))
   }
-  owner <- interaction(keys, drop = TRUE, sep = ":", lex.order = TRUE)
-  table$sites$marks <- if (!is.null(marks)) type_column(table$others, marks, "data", table$rows)
-  rows <- split(seq_along(owner), owner)
-  first <- vapply(rows, `[`, 0L, 1)
-  is_constant <- function(column) {
-    is.atomic(column) && identical(column[first][as.integer(owner)], column[seq_along(owner)])
+  Map(warn_about_spellings, keys, sprintf("Some values of `%s`", names(keys)))
+  keys
+}
+
+# How a column differs from its value in the `first` row of each row's pattern, or NULL.
+column_variation <- function(column, first, owner, rows) {
+  if (!is.atomic(column)) {
+    return("it is a list")
   }
-  constant <- vapply(table$others, is_constant, NA)
-  parts <- lapply(rows, function(k) {
-    list(sites = take_sites(table$sites, k), rows = table$rows[k], crs = table$crs)
-  })
-  windows <- study_windows(window, parts)
-  patterns <- Map(as_planar, parts, windows, "data", list(coords))
-  list(
-    name = "data",
-    labels = names(rows),
-    patterns = unname(lapply(patterns, function(X) space_of(X)$check(X, "data"))),
-    covariates = list2DF(lapply(table$others[constant], `[`, first), length(first)),
-    varying = names(table$others)[!constant],
-    rule = attr(windows, "rule")
-  )
+  differs <- column != column[first] | is.na(column) != is.na(column[first])
+  k <- match(TRUE, differs)
+  if (is.na(k)) {
+    return(NULL)
+  }
+  k <- c(first[k], k)
+  values <- read_labels(column[k])
+  if (anyNA(values)) {
+    return(sprintf("it is missing in row %s", rows[k][is.na(values)][1]))
+  }
+  sprintf("%s has %s", quoted(owner[k[1]]), enumerate(show_labels(values)))
 }
 
 # One window for each of `parts`, which are named.
@@ -138,6 +212,7 @@ study_windows <- function(window, parts) {
     return(rep(list(window), length(parts)))
   }
   if (!is.null(names(window))) {
+    names(window) <- plain_text(names(window))
     return(match_windows(window, names(parts)))
   }
   if (length(window) != length(parts)) {
@@ -203,23 +278,25 @@ with_common_types <- function(patterns, labels) {
   replace(patterns, is_odd, lapply(patterns[is_odd], relabel))
 }
 
-# One radius must mean the same in every pattern.
+# One radius must mean the same in every pattern. Their coordinate systems may differ.
 check_common_unit <- function(patterns, labels) {
-  units <- lapply(patterns, function(X) X$window$units)
-  named <- Filter(Negate(is.vanilla), lapply(unique(units), as.unitname))
-  odd <- Find(function(unit) !compatible(unit, named[[1]]), named)
-  if (!is.null(odd)) {
-    owner <- function(unit) {
-      quoted(labels[Position(function(own) identical(as.unitname(own), unit), units)])
-    }
+  windows <- lapply(patterns, function(X) X$window)
+  is_first <- !duplicated(lapply(windows, function(window) list(window$units, crs_of(window))))
+  windows <- windows[is_first]
+  lengths <- vapply(windows, unit_length, 0, asks_crs = TRUE)
+  names <- vapply(windows, unit_text, "")
+  known <- which(nzchar(names))
+  is_odd <- abs(lengths / lengths[known[1]] - 1) > 1e-4
+  odd <- which(ifelse(is.na(is_odd), names != names[known[1]], is_odd) & nzchar(names))
+  if (length(odd)) {
+    k <- c(known[1], odd[1])
+    owners <- sprintf("\"%s\" has \"%s\"", labels[is_first][k], names[k])
     abort(
       "units",
-      "The patterns differ in their unit of length: %s has %s, and %s has %s.",
-      owner(named[[1]]),
-      quoted(as.character(named[[1]])),
-      owner(odd),
-      quoted(as.character(odd)),
-      hint = "Use rescale() to give them one unit."
+      "The patterns differ in their unit of length: %s, and %s.",
+      owners[1],
+      owners[2],
+      hint = "Use rescale(), or sf::st_transform(), to give them one unit."
     )
   }
 }
@@ -230,15 +307,21 @@ study_variables <- function(study, names) {
   if (length(varying)) {
     abort(
       "covariate",
-      "%s varies within a pattern, so it is not a covariate of the patterns.",
+      "%s varies within a pattern, so it is not a covariate of the patterns%s.",
       backticked(varying),
-      hint = "If it has the points' types, name it in `marks =`, and use `marks` in the formula."
+      paste(c("", study$variation[[varying[1]]]), collapse = ": "),
+      hint = c(
+        "If its values have patterns of their own, these are laid over each other.",
+        overlay_hint(varying[1], study$by %||% "image"),
+        "If it has the points' types, name it in `marks =`, and use `marks` in the formula."
+      )
     )
   }
   names <- setdiff(names, c("x", "y", "marks"))
   plain <- as.list(study$covariates)[intersect(names, names(study$covariates))]
   for (name in names(Filter(anyNA, plain))) {
-    abort("covariate", "`%s` is NA for %s.", name, quoted(study$labels[is.na(plain[[name]])]))
+    lacking <- quoted(study$labels[is.na(plain[[name]])])
+    abort("covariate", "`%s` is NA for %s: it is missing, or blank.", name, lacking)
   }
   objects <- study$objects[intersect(names, names(study$objects))]
   c(plain, Map(function(column, name) lapply(column, as_covariate, name), objects, names(objects)))

@@ -26,9 +26,10 @@ as_types <- function(marks, arg, rows = seq_along(marks)) {
       "Use factor() if they are codes, cut() to make classes of them, or unmark() to drop them."
     )
   }
-  if (any(is_blank(marks))) {
+  marks <- read_labels(marks)
+  if (anyNA(marks)) {
     refuse(
-      paste("are missing at point", enumerate(rows[is_blank(marks)])),
+      paste("are missing at point", enumerate(rows[is.na(marks)])),
       "Leave those points out, or give them a type of their own, such as \"unknown\"."
     )
   }
@@ -39,6 +40,15 @@ as_types <- function(marks, arg, rows = seq_along(marks)) {
 # The `column` of a table, which has the types of the points `name`.
 type_column <- function(table, column, name, rows = seq_len(nrow(table))) {
   as_types(table[[named_columns(column, table, "marks", name, 1)]], name, rows)
+}
+
+# The result of read_table(), with the types in its `column`, if one is named.
+with_table_types <- function(table, column, name) {
+  if (!is.null(column)) {
+    table$sites$marks <- type_column(table$others, column, name, table$rows)
+    table$type_column <- names(table$others)[named_columns(column, table$others, "marks", name, 1)]
+  }
+  table
 }
 
 # A pattern whose marks are a table gets those of one `column`.
@@ -78,7 +88,7 @@ as_known_types <- function(sites, types, arg) {
   if (is.null(sites[["marks"]])) {
     abort("marks", "The model has types, so `%s` needs them as its marks.", arg)
   }
-  number <- match(as.character(sites$marks), types)
+  number <- match(plain_text(sites$marks), types)
   if (anyNA(number)) {
     unknown <- unique(as.character(sites$marks[is.na(number)]))
     abort("marks", "`%s` has the type %s, which the model lacks.", arg, quoted(unknown))
@@ -95,7 +105,8 @@ check_square <- function(x, arg, is_type = is.numeric, what = "numbers") {
   x
 }
 
-# A row and a column for each of `types`, in their order. Names are matched, if any is a type's.
+# A row and a column for each of `types`, in their order. Names are matched; without
+# them, `labels` may be the types in the order of `x`.
 by_pair <- function(x, types, arg, labels = NULL) {
   size <- length(types)
   if (!is.matrix(x)) {
@@ -112,15 +123,23 @@ by_pair <- function(x, types, arg, labels = NULL) {
       hint = paste0("Give it a row and a column for each of ", quoted(types), ".")
     )
   }
-  places <- function(names) {
-    if (any(names %in% types) && !setequal(names, types)) {
-      abort("argument", "The names of `%s` lack the type %s.", arg, quoted(setdiff(types, names)))
-    }
-    if (any(names %in% types)) match(types, names) else seq_len(size)
+  # read.csv() makes names such as "CD4." of the types, and as.matrix() such as "V1".
+  readable <- function(names) {
+    if (setequal(names, make.names(types))) types[match(names, make.names(types))] else names
   }
-  rows <- places(rownames(x) %||% colnames(x) %||% labels)
-  columns <- places(colnames(x) %||% rownames(x) %||% labels)
-  matrix(x[rows, columns], size, size, dimnames = list(types, types))
+  given <- Filter(length, lapply(unname(dimnames(x)), readable))
+  telling <- Filter(function(names) any(names %in% types), given)
+  sides <- c(telling, if (setequal(labels, types)) list(labels), given, list(NULL))
+  places <- function(names) match_names(names, types, arg, "type") %||% seq_len(size)
+  rows <- places(sides[[1]])
+  columns <- if (length(telling) == 2) places(telling[[2]]) else rows
+  without_rounding(matrix(x[rows, columns], size, size, dimnames = list(types, types)))
+}
+
+# Mirrored entries that differ by rounding alone, as 0.1 * 0.7 and 0.07 do, get the larger value.
+without_rounding <- function(x) {
+  is_twin <- if (is.double(x)) which(abs(x - t(x)) < 1e-12 * abs(x))
+  replace(x, is_twin, pmax(x, t(x))[is_twin])
 }
 
 check_symmetric <- function(x, arg, hint = NULL) {

@@ -8,15 +8,18 @@ window_rules <- c(
 
 # `sites` is a named list. Without a `rule` it takes frames, and says so.
 estimate_windows <- function(sites, rule) {
-  choices <- names(window_rules)
-  chosen <- check_choice(rule %||% "frame", "window", choices, c(convex = "hull", tissue = "mask"))
+  chosen <- check_window_rule(rule %||% "frame")
   is_flat <- vapply(sites, is_collinear, NA)
   if (any(is_flat)) {
     abort(
       "window",
       "%s has too few points, or all in a line, for its window to be estimated.",
       quoted(names(sites)[is_flat]),
-      hint = "Give the windows as a named list, or leave that pattern out."
+      hint = if (length(sites) > 1) {
+        "Give the windows as a named list, or leave that pattern out."
+      } else {
+        "Give the window itself."
+      }
     )
   }
   estimate <- switch(chosen, frame = frame_around, hull = hull_around, mask = mask_around)
@@ -26,6 +29,10 @@ estimate_windows <- function(sites, rule) {
     warn_about_gaps(sites, windows)
   }
   structure(windows, rule = chosen)
+}
+
+check_window_rule <- function(rule) {
+  check_choice(rule, "window", names(window_rules), c(convex = "hull", tissue = "mask"))
 }
 
 is_collinear <- function(sites) length(grDevices::chull(sites$x, sites$y)) < 3

@@ -46,7 +46,7 @@ covariate_at <- function(covariate, name, sites, covfunargs = list()) {
   if (is.im(covariate)) {
     image_at(covariate, sites)
   } else if (is.owin(covariate)) {
-    inside.owin(sites$x, sites$y, covariate)
+    is_in_window(sites, covariate)
   } else if (inherits(covariate, "tess")) {
     tileindex(sites$x, sites$y, covariate)
   } else {
@@ -98,9 +98,7 @@ function_at <- function(f, name, sites, arguments) {
 image_at <- function(image, sites) {
   nearest <- nearest_pixel(image, sites)
   pixel <- nearest$index
-  slack <- sqrt(.Machine$double.eps)
-  is_within <- function(at, range) at >= range[1] - slack & at <= range[2] + slack
-  is_covered <- is_within(sites$x, image$xrange) & is_within(sites$y, image$yrange)
+  is_covered <- is_in_frame(sites, image)
   values <- image$v
   dim(values) <- NULL
   lost <- which(is.na(values[pixel]) & is_covered)

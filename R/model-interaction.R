@@ -185,13 +185,15 @@ resolve_interaction <- function(interaction, closest, X = NULL) {
         "`%s` cannot be estimated, because the pattern %s.",
         unknown,
         cause,
-        hint = if (closest$n >= 2) "Use unique() or rjitter() on the pattern."
+        hint = if (closest$n >= 2) repeats_hint
       )
     }
     term$par[[unknown]] <- kinds[[term$creator]]$estimate(closest$distance, closest$n)
     construct(term$creator, term$par)
   })
 }
+
+repeats_hint <- "Use `duplicates = \"drop\"`, or unique() or rjitter() on the pattern."
 
 check_has_types <- function(X, term) {
   types_of(X) %||%
@@ -234,7 +236,11 @@ check_hard_core <- function(interaction, closest) {
       format(hc),
       format(closest$distance),
       enumerate(closest$points),
-      hint = "Use `Hardcore()` to estimate it from the data."
+      hint = if (closest$distance > 0) {
+        "Use `Hardcore()` to estimate it from the data."
+      } else {
+        repeats_hint
+      }
     )
   }
 }

@@ -78,12 +78,14 @@ estimate_by_type <- function(term, X) {
 }
 
 lift_by_type <- function(term, types, X) {
+  # A term from a fit has its matrices in the order of that fit's types.
+  labels <- term[["lift"]]$types
   term <- estimate_by_type(term, X)
   base <- term$par$interaction
   given <- term$par[!names(term$par) %in% c("interaction", "pairs", "directed")]
   values <- c(
-    list(pairs = chosen_pairs(term$par$pairs, base, types)),
-    Map(by_pair, given, list(types), names(given))
+    list(pairs = chosen_pairs(term$par$pairs, base, types, labels)),
+    Map(by_pair, given, list(types), names(given), list(labels))
   )
   if (!term$par$directed) {
     hint <- if (is_scored(base)) "Use `directed = TRUE`."
@@ -97,11 +99,11 @@ lift_by_type <- function(term, types, X) {
   replace(term, "lift", list(new_lift(types, values, make, sharing)))
 }
 
-chosen_pairs <- function(pairs, base, types) {
+chosen_pairs <- function(pairs, base, types, labels = NULL) {
   is_within <- diag(length(types)) == 1
   is_confined <- base$creator %in% c("AreaInter", "Triplets")
   chosen <- if (is.matrix(pairs)) {
-    replace_na(by_pair(pairs, types, "pairs"), FALSE)
+    replace_na(by_pair(pairs, types, "pairs", labels), FALSE)
   } else {
     switch(pairs, all = is_within | !is_confined, within = is_within, between = !is_within)
   }
@@ -123,7 +125,7 @@ kinds$ByType <- new_kind(
   }
 )
 
-# spatstat's name for the same model, if it has one.
+# spatstat's name for the same model, or NULL.
 as_multitype <- function(term) {
   lift <- lift_of(term)
   distances <- function(name) {
@@ -134,7 +136,6 @@ as_multitype <- function(term) {
     term$par$interaction$creator,
     Strauss = MultiStrauss(distances("r"), lift$types),
     Hardcore = MultiHard(distances("hc"), lift$types),
-    StraussHard = MultiStraussHard(distances("r"), distances("hc"), lift$types),
-    term
+    StraussHard = MultiStraussHard(distances("r"), distances("hc"), lift$types)
   )
 }

@@ -32,7 +32,7 @@ Pairwise <- function(
   parnames = NULL,
   printfun = NULL
 ) {
-  new_custom("Pairwise", pot, name, par)
+  or_spatstat("Pairwise", new_custom("Pairwise", pot, name, par))
 }
 
 #' @rdname Pairwise

@@ -12,20 +12,22 @@
 #' ppm(gordon ~ 1, Hybrid(space = Hardcore(), groups = Geyer(1.46, 2)), correction = "none")
 #' @export
 Hybrid <- function(...) {
-  parts <- list(...)
-  if (length(parts) == 0) {
-    abort("argument", "A hybrid needs at least one interaction.")
-  }
-  labels <- names2(parts)
-  labels[!nzchar(labels)] <- paste0("HybridComponent", which(!nzchar(labels)))
-  terms <- NULL
-  for (k in seq_along(parts)) {
-    part <- as_interaction(parts[[k]], labels[k])
-    if (length(parts) == 1) {
-      return(part)
+  or_spatstat("Hybrid", {
+    parts <- list(...)
+    if (length(parts) == 0) {
+      abort("argument", "A hybrid needs at least one interaction.")
     }
-    terms <- c(terms, if (is_hybrid(part)) part$par else `names<-`(list(part), labels[k]))
-  }
-  names(terms) <- make.unique(names(terms))
-  `class<-`(list(creator = "Hybrid", par = terms), interaction_classes(creators_of(terms)))
+    labels <- names2(parts)
+    labels[!nzchar(labels)] <- paste0("HybridComponent", which(!nzchar(labels)))
+    terms <- NULL
+    for (k in seq_along(parts)) {
+      part <- as_interaction(parts[[k]], labels[k])
+      if (length(parts) == 1) {
+        return(part)
+      }
+      terms <- c(terms, if (is_hybrid(part)) part$par else `names<-`(list(part), labels[k]))
+    }
+    names(terms) <- make.unique(names(terms))
+    `class<-`(list(creator = "Hybrid", par = terms), interaction_classes(creators_of(terms)))
+  })
 }

@@ -152,3 +152,38 @@ format_lift <- function(term) {
   )
   paste0(interaction_title(term), if (length(details)) ": ", toString(details))
 }
+
+# The interaction for the same types in a `new` order. What it has by position stays with the types
+# that it had in the `old` order.
+with_types_named <- function(interaction, old, new) {
+  if (identical(old, new) || !setequal(old, new)) {
+    return(interaction)
+  }
+  map_components(interaction, function(term) {
+    if (!is_lifted(term)) {
+      return(term)
+    }
+    labels <- as.character(term$par[["types"]] %||% term[["lift"]]$types %||% old)
+    given <- names(Filter(is.matrix, term$par))
+    term$par[given] <- Map(by_pair, term$par[given], list(old), given, list(labels))
+    if ("archy" %in% names(term$par) && !is.character(term$par$archy)) {
+      term$par$archy <- if (is.null(term$par$archy)) old else labels[term$par$archy]
+    }
+    term
+  })
+}
+
+# For a fit: the lifts must not be too large, and should not be empty.
+check_lifts <- function(interaction) {
+  check_coefficient_count(sum(describe_interaction(interaction)$dimension))
+  for (term in Filter(is_empty_lift, components(interaction))) {
+    warn(
+      "no_pairs",
+      "%s() has no pair of types, so it does nothing: %s.",
+      term$creator,
+      if (term$creator == "ByType") "each is FALSE in `pairs`, or NA" else "every radius is NA or 0"
+    )
+  }
+}
+
+is_empty_lift <- function(term) is_lifted(term) && length(lift_of(term)$from) == 0

@@ -37,7 +37,11 @@ check_no_types <- function(fit, what) {
       "unsupported",
       "%s does not apply to a fit with types.",
       what,
-      hint = "Use Kres(), Gres(), residuals() or envelope(); or as.ppm() for spatstat's functions."
+      hint = paste0(
+        "Use Kres(), Gres(), residuals() or envelope()",
+        if (length(lacking_terms(fit)) == 0) "; or as.ppm() for spatstat's functions",
+        "."
+      )
     )
   }
 }

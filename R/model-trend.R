@@ -13,9 +13,8 @@ new_trend <- function(formula, data = NULL, covfunargs = list(), space = plane()
     formula[[2]] <- add_terms(expand_polynom(formula[[2]], env))
   }
   variables <- find_variables(formula, data, env, space)
-  environment(formula) <- capture_functions(formula, env)
   list(
-    formula = formula,
+    formula = portable_formula(formula),
     variables = variables,
     covfunargs = covfunargs,
     tabulated = if (is.data.frame(data)) intersect(names(variables), names(data))
@@ -31,18 +30,6 @@ expand_dot <- function(formula, data) {
   formula(terms(formula, data = columns, simplify = TRUE))
 }
 
-# An environment with the functions that the formula calls: the global one is not saved with a fit.
-capture_functions <- function(formula, env) {
-  called <- setdiff(all.names(formula), all.vars(formula))
-  own <- intersect(called, c("harmonic", "polynom", "offset"))
-  home <- list2env(mget(own, topenv(), inherits = TRUE), parent = env)
-  bind_outer_names(home, setdiff(called, own))
-  # Local functions are copied too, since update() gives this environment another parent.
-  rest <- mget(setdiff(called, names(home)), env, "function", list(NULL), inherits = TRUE)
-  is_needed <- function(f) typeof(f) == "closure" && !identical(environment(f), .BaseNamespaceEnv)
-  list2env(Filter(is_needed, rest), home)
-}
-
 is_constant_trend <- function(trend) {
   !"t" %in% setdiff(all.vars(trend$formula), names(trend$variables)) &&
     !has_coordinates(trend$formula) &&
@@ -52,6 +39,15 @@ is_constant_trend <- function(trend) {
 # The trend with other values for some covariates, as predict() allows.
 with_covariates <- function(trend, data) {
   replaced <- intersect(names(trend$variables), names(data))
+  offered <- setdiff(names(data), c("x", "y", "t", "marks"))
+  if (length(replaced) == 0 && length(offered) && length(trend$variables)) {
+    warn(
+      "names",
+      "The new covariates %s replace none of the trend's, which are %s.",
+      backticked(offered, most = 4),
+      backticked(names(trend$variables))
+    )
+  }
   trend$variables[replaced] <- Map(as_covariate, as.list(data)[replaced], replaced)
   trend$tabulated <- c(setdiff(trend$tabulated, replaced), if (is.data.frame(data)) replaced)
   trend
@@ -159,7 +155,7 @@ settle_trend <- function(trend, frame, used, is_data = TRUE) {
     trend$levels$marks <- levels(factor(frame$marks[used & is_data]))
     trend$absent <- setdiff(levels(frame$marks), trend$levels$marks)
   }
-  single <- names(factors)[lengths(trend$levels) < 2]
+  single <- setdiff(names(factors)[lengths(trend$levels) < 2], "marks")
   if (length(single)) {
     abort(
       "covariate",
@@ -189,7 +185,11 @@ frame_design <- function(trend, frame) {
 # model.matrix(). With types it may be too wide to hold, and is then made a block at a time.
 factor_design <- function(trend, frame) {
   of_frame <- function(frame) {
-    matrix <- model.matrix(trend$terms, frame, contrasts.arg = trend$contrasts)
+    matrix <- if (length(trend$levels[["marks"]]) == 1) {
+      one_type_design(trend, frame)
+    } else {
+      model.matrix(trend$terms, frame, contrasts.arg = trend$contrasts)
+    }
     rownames(matrix) <- NULL
     matrix
   }
@@ -219,6 +219,17 @@ factor_design <- function(trend, frame) {
   like_design(do.call(Matrix::sparseMatrix, c(entries, list(dims = dims))), first)
 }
 
+# One type has no contrasts. R insists on some, so it gets a second level, whose columns are
+# dropped.
+one_type_design <- function(trend, frame) {
+  frame$marks <- factor(frame$marks, c(trend$levels$marks, ".none."))
+  contrasts <- replace(as.list(trend$contrasts), "marks", "contr.treatment")
+  matrix <- model.matrix(trend$terms, frame, contrasts.arg = contrasts)
+  kept <- !grepl("marks.none.", colnames(matrix), fixed = TRUE)
+  attributes <- list(assign = attr(matrix, "assign")[kept], contrasts = attr(matrix, "contrasts"))
+  do.call(structure, c(list(matrix[, kept, drop = FALSE]), attributes))
+}
+
 like_design <- function(matrix, like) {
   matrix@Dimnames <- list(NULL, colnames(like))
   attr(matrix, "assign") <- attr(like, "assign")
@@ -230,13 +241,10 @@ trend_design <- function(trend, sites, frame = trend_frame(trend, sites)) {
   if (!is.null(trend$gam)) {
     return(gam_design(trend, sites))
   }
-  if (!is.null(trend$columns)) {
-    return(narrow_design(trend, sites, frame))
-  }
   if (!is.null(trend$origin)) {
     frame <- shift_frame(trend, frame, sites, trend$origin)
   }
-  frame_design(trend, frame)
+  if (is.null(trend$columns)) frame_design(trend, frame) else narrow_design(trend, sites, frame)
 }
 
 # model.matrix() for a sum of numeric vectors, several times faster. NULL for anything else.

@@ -22,7 +22,10 @@ reach.default <- function(x, ...) forward_to_spatstat("spatstat.random", "reach"
 reach.hinteract <- function(x, ..., epsilon = 0) {
   check_unused(list(...))
   reaches <- describe_interaction(x)$reach
-  max(0, replace(reaches, reaches == 0 | is_fading(x), Inf))
+  # A reach of 0 is one that is yet to be estimated, unless the term has no pair of types.
+  is_void <- function(term) !is.null(term[["lift"]]) && is_empty_lift(term)
+  is_unknown <- reaches == 0 & !vapply(components(x), is_void, NA)
+  max(0, replace(reaches, is_unknown | is_fading(x), Inf))
 }
 
 #' @rdname reach

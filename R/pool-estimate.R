@@ -1,7 +1,11 @@
 # The regression of a pooled fit, on the merged rows of all its members.
 
-fit_pooled <- function(spec) {
-  fit <- estimate_pooled(new_pool(spec))
+fit_pooled <- function(spec, is_checked = FALSE) {
+  pool <- new_pool(spec)
+  if (!is_checked) {
+    warn_about_study(spec)
+  }
+  fit <- estimate_pooled(pool)
   warn_about_pool(fit)
   fit
 }
@@ -37,11 +41,11 @@ solve_pool <- function(pool, source = NULL) {
   model <- pool$model
   parts <- pool_rows(pool, source)
   if (sum(vapply(parts, function(part) part$used[["data"]], 0)) == 0) {
-    abort(
-      "empty",
-      "No data point is left to fit the model to.",
-      hint = "Check `rbord`, and missing values of covariates."
-    )
+    if (model$rbord > 0 && pool$size[["points"]] > 0 && sum(member_column(parts, "lost")) == 0) {
+      patterns <- pool$spec$study$patterns
+      abort_no_interior(pool$spec$settings, model$rbord, patterns, has_room = TRUE)
+    }
+    abort("empty", "No data point is left to fit the model to.", hint = "Check the covariates.")
   }
   maps <- member_maps(model, parts)
   rows <- stack_rows(pool, parts, maps)
@@ -145,7 +149,7 @@ with_pooled_coef <- function(fit, new_coef) {
   if (is.null(new_coef)) {
     return(fit)
   }
-  fit$theta[] <- check_new_coef(new_coef, fit)
+  fit$theta[] <- centred_coef(fit, check_new_coef(new_coef, fit))
   with_members(fit, pool_rows(fit))
 }
 

@@ -39,7 +39,7 @@ joint_terms <- function(iformula, trend, stand_ins) {
     if (length(names) == 1) as.name(names) else call("(", add_terms(lapply(names, as.name)))
   })
   trend[[2]] <- call("+", trend[[2]], do.call(substitute, list(iformula[[2]], sums)))
-  terms(structure(trend, .Environment = capture_functions(iformula, environment(iformula))))
+  terms(structure(trend, .Environment = portable_home(iformula, environment(iformula))))
 }
 
 # With one stand-in for each tag, since the statistics are not yet known.

@@ -6,6 +6,7 @@ member_spec <- function(pool, i) {
   model <- pool$model
   trend <- model$trend
   trend$variables[names(model$variables)] <- pattern_values(model$variables, i)
+  trend$origin <- model$origins[[i]] %||% trend$origin
   own <- list(
     X = study$patterns[[i]],
     Q = study$schemes[[i]],
@@ -54,6 +55,7 @@ member_worker <- function(f, more) {
 
 # It is made again whenever it is needed, from the member's `seed` or `level`.
 member_scheme <- function(spec) {
+  local_spatstat_options(spec$grid_options)
   if (is.null(spec$level)) {
     local_seed(spec$seed)
     return(make_quadrature(spec))

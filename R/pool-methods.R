@@ -25,7 +25,7 @@ NULL
 
 #' @rdname hmppm-methods
 #' @export
-coef.hmppm <- function(object, ...) object$theta
+coef.hmppm <- function(object, ...) reported_coef(object)
 
 #' @rdname hmppm-methods
 #' @export
@@ -43,16 +43,10 @@ vcov.hmppm <- function(
   what <- check_choice(sub("^F", "f", what), "what", c("vcov", "corr", "fisher"))
   cluster <- if (what != "fisher") cluster
   variance <- pooled_variance(object, ..., fine = fine, hardcore = hardcore, cluster = cluster)
-  labels <- rep(list(names(object$theta)), 2)
   if (what == "fisher") {
-    return(structure(variance$variance, dimnames = labels))
+    return(report_information(object, variance$variance))
   }
-  is_lost <- !is_estimated(object) | !attr(variance$inverse, "kept")
-  if (!is.null(variance$clusters)) {
-    is_lost <- is_lost | is_lone(cluster_loadings(variance, variance$inverse))
-  }
-  covariance <- structure(variance$covariance, dimnames = labels)
-  covariance[is_lost, ] <- covariance[, is_lost] <- NA
+  covariance <- report_covariance(object, known_covariance(object, variance))
   warn_if_negative(diag(covariance))
   if (what == "corr") covariance / sqrt(outer(diag(covariance), diag(covariance))) else covariance
 }
@@ -149,8 +143,11 @@ update.hmppm <- function(object, ..., evaluate = TRUE) {
   is_text <- !nzchar(keys) & vapply(changes, is.character, NA)
   changes[is_text] <- lapply(changes[is_text], as.formula, parent.frame())
   names(changes) <- unlist(Map(pooled_argument_name, changes, keys))
-  if (any(c("random", "use.gam") %in% names(changes))) {
-    return(update(spatstat_pool(object), ..., evaluate = evaluate))
+  changes <- changes[!(names(changes) == "use.gam" & vapply(changes, isFALSE, NA))]
+  theirs <- intersect(c("use.gam", "random"), names(Filter(Negate(is.null), changes)))
+  changes <- changes[!names(changes) %in% setdiff(c("use.gam", "random"), theirs)]
+  if (length(theirs)) {
+    return(update_in_spatstat(object, changes, theirs, evaluate))
   }
   check_unused(
     changes[!names(changes) %in% c(pooled_arguments, "gcontrol")],
@@ -183,7 +180,12 @@ revised_pooled_formula <- function(fit, new) {
   old <- fit$spec$formula
   # What the trend found in the workspace may no longer be there.
   outer <- trend$variables[setdiff(names(trend$variables), names(fit$model$variables))]
-  environment(old) <- list2env(c(outer, as.list(environment(trend$formula))), parent = globalenv())
+  environment(old) <- list2env(outer, parent = parent.env(environment(trend$formula)))
+  bind_outer_names(
+    environment(old),
+    setdiff(names(environment(trend$formula)), names(outer)),
+    environment(trend$formula)
+  )
   revised <- revised_formula(old, new, expands = FALSE)
   left <- if (!identical(left_side(new), quote(.))) left_side(new)
   left <- left %||% left_side(formula(fit))
@@ -192,17 +194,55 @@ revised_pooled_formula <- function(fit, new) {
 
 revise_pooled_spec <- function(fit, changes) {
   arguments <- fit$spec$arguments
+  old <- fit$spec$study
   changes$formula <- revised_pooled_formula(fit, changes[["formula"]] %||% ~.)
   if ("method" %in% names(changes)) {
-    arguments[c("tol", if (identical(changes$method, "converged")) c("nd", "eps"))] <- list(NULL)
+    grid <- if (identical(changes$method, "converged")) c("nd", "eps", "quad.args")
+    arguments[c("tol", grid)] <- list(NULL)
   }
   arguments[names(changes)] <- changes
-  is_same_study <- !any(c("data", "by", "marks", "window", "coords") %in% names(changes)) &&
+  reading <- c("data", "by", "marks", "window", "coords", cleaning_arguments)
+  is_same_study <- !any(reading %in% names(changes)) &&
     identical(left_side(changes$formula), left_side(formula(fit)))
-  spec <- pooled_spec(arguments, if (is_same_study) fit$spec$study)
+  study <- if (is_same_study) old else read_study(with_pooled_defaults(arguments))
+  for (name in setdiff(c("weights", "cluster", "interaction"), names(changes))) {
+    arguments[name] <- list(with_patterns_named(arguments[[name]], old$labels, study$labels))
+  }
+  if (!"interaction" %in% names(changes)) {
+    types <- lapply(list(old, study), function(study) types_of(study$patterns[[1]]))
+    arguments$interaction <- with_all_types_named(arguments$interaction, types[[1]], types[[2]])
+  }
+  spec <- pooled_spec(arguments, study)
   # The same dummy points make two fits comparable.
-  if (is_same_study && !"method" %in% names(changes) && !is.null(spec$seeds)) {
-    spec$seeds <- fit$spec$seeds %||% spec$seeds
+  if (is_same_study && !"method" %in% names(changes)) {
+    spec$seeds <- if (!is.null(spec$seeds)) fit$spec$seeds %||% spec$seeds
+    spec$settings$grid_options <- fit$spec$settings$grid_options %||% spec$settings$grid_options
   }
   spec
+}
+
+# What `x` has by position for the `old` patterns stays with them, if the `new` are among those.
+with_patterns_named <- function(x, old, new) {
+  if (!all(new %in% old) || anyDuplicated(old)) {
+    return(x)
+  }
+  is_plain <- if (is.hyperframe(x)) nrow(x) == length(old) else is.atomic(x)
+  if (is_plain && NROW(x) >= length(old) && NROW(x) > 1) {
+    x <- suppressWarnings(by_pattern(x, list(labels = old), ""))
+    x <- if (is.hyperframe(x)) `row.names<-`(x, old) else setNames(x, old)
+    x <- if (is.hyperframe(x)) x[match(new, old), , drop = FALSE] else x[new]
+  }
+  x
+}
+
+# with_types_named() for an interaction, or a hyperframe of them.
+with_all_types_named <- function(interaction, old, new) {
+  if (identical(old, new)) {
+    return(interaction)
+  }
+  columns <- lapply(interaction_table(interaction), lapply, with_types_named, old, new)
+  if (!is.hyperframe(interaction)) {
+    return(columns[[1]][[1]])
+  }
+  do.call(hyperframe, c(columns, list(row.names = row.names(interaction))))
 }

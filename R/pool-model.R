@@ -3,6 +3,7 @@
 #
 # trend         settled on all the patterns together
 # variables     the study's columns that the trend uses
+# origins       if the trend is centred on each pattern's own window, those centres
 # tables        if it is constant in each pattern, its design: a row for each pattern and type
 # interactions  the distinct ones, prepared from those `given`; `which` says each pattern's
 # modifier      how the covariates scale each statistic: see R/pool-iformula.R
@@ -23,14 +24,18 @@ pooled_model <- function(spec) {
     variables <- study_variables(study, all.vars(trend$formula))
     trend <- pooled_trend(trend$formula, variables, spec)
   }
+  check_pooled_crs(trend, variables, study)
   settled <- settle_pooled_trend(trend, variables, spec)
   labels <- c(colnames(settled$columns), modifier$columns$label)
+  check_coefficient_count(length(labels))
+  centred <- centre_pooled_trend(settled$trend, variables, study, ncol(settled$columns))
   places <- order(order(column_ranks(modifier, attr(settled$columns, "assign"))))
   is_trend <- seq_along(labels) <= ncol(settled$columns)
   c(
     model,
     list(
-      trend = settled$trend,
+      trend = centred$trend,
+      origins = centred$origins,
       variables = variables,
       tables = trend_tables(settled$trend, variables, study$patterns),
       modifier = modifier,
@@ -50,6 +55,14 @@ pooled_trend <- function(formula, variables, spec) {
   covfunargs <- check_named_list(spec$arguments$covfunargs, "covfunargs")
   space <- space_of(spec$study$patterns[[1]])
   new_trend(formula, pattern_values(variables, 1), covfunargs, space, expands = FALSE)
+}
+
+# Each pattern must share the coordinate system and the unit of its covariates.
+check_pooled_crs <- function(trend, variables, study) {
+  for (i in seq_along(study$patterns)[any(vapply(trend$variables, is_spatial, NA))]) {
+    trend$variables[names(variables)] <- pattern_values(variables, i)
+    in_pattern(study$labels[i], check_crs(trend$variables, Window(study$patterns[[i]])))
+  }
 }
 
 trend_tables <- function(trend, variables, patterns) {
@@ -107,6 +120,7 @@ prepare_shared <- function(interaction, patterns, labels) {
   delayedAssign("pairs", lapply(patterns, closest_pair))
   together <- list(marks = patterns[[1]]$marks, patterns = patterns)
   interaction <- resolve_interaction(interaction, closest_of(pairs), together)
+  check_lifts(interaction)
   has_lifted_core <- any(lifted_cores(interaction) > 0)
   if (has_lifted_core || any(describe_interaction(interaction)$hard_core > 0)) {
     for (i in which(vapply(patterns, npoints, 0) > 1)) {
@@ -149,7 +163,23 @@ statistic_names <- function(model, tags, all_tags) {
 
 # The `trend`, which then means the same in every pattern, and an empty design with its `columns`.
 settle_pooled_trend <- function(trend, variables, spec) {
-  parts <- settling_sites(trend, variables, spec)
+  stacked <- stack_trend(
+    trend,
+    variables,
+    settling_sites(trend, variables, spec),
+    spec$study$labels
+  )
+  trend <- settle_trend(trend, stacked$frame, stacked$is_known, stacked$sites$is_data)
+  check_simulable_trend(trend)
+  first <- model_frame(trend$terms, lapply(stacked$frame, take_rows, 1), 1)
+  columns <- frame_design(trend, first)$matrix
+  trend$contrasts <- attr(columns, "contrasts")
+  list(trend = trend, columns = columns)
+}
+
+# The `sites` of all the `parts`, one for each pattern; a `trend` that has the patterns' variables
+# there; its `frame`; and whether each row `is_known`.
+stack_trend <- function(trend, variables, parts, labels) {
   sizes <- vapply(parts, function(sites) length(sites$x), 0)
   join <- function(pieces) do.call(c, unname(pieces))
   sites <- lapply(setNames(nm = names(parts[[1]])), function(name) join(lapply(parts, `[[`, name)))
@@ -163,19 +193,47 @@ settle_pooled_trend <- function(trend, variables, spec) {
       }
       in_pattern(label, covariate_at(value, name, sites, trend$covfunargs))
     }
-    join(Map(at, column, parts, spec$study$labels))
+    join(Map(at, column, parts, labels))
   }
-  stacked <- trend
-  stacked$variables[names(variables)] <- Map(stack, variables, names(variables))
-  stacked$tabulated <- names(variables)
-  frame <- trend_frame(stacked, sites)
+  trend$variables[names(variables)] <- Map(stack, variables, names(variables))
+  trend$tabulated <- names(variables)
+  frame <- trend_frame(trend, sites)
   is_known <- !has_gap(frame) & !logical(nrow(frame))
-  trend <- settle_trend(trend, frame, is_known, sites$is_data)
-  check_simulable_trend(trend)
-  first <- model_frame(trend$terms, lapply(frame, take_rows, 1), 1)
-  columns <- frame_design(trend, first)$matrix
-  trend$contrasts <- attr(columns, "contrasts")
-  list(trend = trend, columns = columns)
+  list(sites = sites, sizes = sizes, trend = trend, frame = frame, is_known = is_known)
+}
+
+# A wider trend would take longer to centre than to fit.
+most_centred_columns <- 500
+
+# As centre_trend(): about each window, with those `origins`, if the model allows that, and
+# otherwise about all of them together.
+centre_pooled_trend <- function(trend, variables, study, width) {
+  windows <- lapply(study$patterns, function(X) X$window)
+  steps <- max(vapply(windows, remoteness, 0))
+  if (steps < farthest_uncentred || !has_coordinates(trend$formula) ||
+      width > most_centred_columns) {
+    return(list(trend = trend))
+  }
+  types <- types_of(study$patterns[[1]])
+  of_window <- function(window) {
+    sites <- spread_sites(ceiling(100 * area(Frame(window)) / area(window)), window)
+    if (is.null(types)) sites else with_each_type(sites, types)
+  }
+  all <- stack_trend(trend, variables, lapply(windows, of_window), study$labels)
+  about <- function(origin, steps) {
+    centred <- centre_trend(all$trend, all$frame, all$sites, all$is_known, origin, steps)
+    if (!is.null(centred$origin)) centred[c("origin", "to_raw", "from_raw", "shifts_products")]
+  }
+  origins <- lapply(windows, frame_centre)
+  own <- if (length(unique(origins)) > 1) {
+    about(lapply(1:2, function(k) rep(vapply(origins, `[`, 0, k), all$sizes)), steps)
+  }
+  if (!is.null(own)) {
+    return(list(trend = c(trend, replace(own, "origin", origins[1])), origins = origins))
+  }
+  limits <- function(name) range(unlist(lapply(windows, `[[`, name)))
+  whole <- owin(limits("xrange"), limits("yrange"))
+  list(trend = c(trend, about(frame_centre(whole), remoteness(whole))))
 }
 
 # For each pattern, sites that show every level of the trend's factors. A term that summarises its

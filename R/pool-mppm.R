@@ -22,8 +22,13 @@
 #' The first two are stretched a little, since points fall short of the edge. A mask takes any wide
 #' gap for missing tissue, so it does not suit points that come in separate clusters.
 #'
+#' A table's patterns are labelled by `by`, and sorted by those labels, so `"img10"` comes before
+#' `"img2"`. Name what you give for each pattern, and it is matched by label. Tables and messages
+#' use the labels, but the coefficients of `id` number the patterns, as in spatstat. If images are
+#' numbered within subjects, use `by = c("subject", "image")`.
+#'
 #' The patterns get the union of their [types]. A pattern may be empty, or lack some types. They
-#' must share one unit of length.
+#' must share one unit of length, and each its coordinate system with its covariates.
 #'
 #' @section Interactions:
 #' `iformula = ~ Interaction * group` lets the interaction differ by `group`, with coefficients for
@@ -61,10 +66,11 @@
 #' @param ... Must be empty.
 #' @param iformula A formula in `Interaction` and the covariates that are numbers or factors.
 #' @param random A formula for random effects. The call then goes to spatstat, if it has the model.
-#' @param weights A weight for each pattern. Only their ratios affect the estimates and errors.
+#' @param weights A weight for each pattern, by name. Only their ratios affect the estimates and
+#'   errors.
 #' @param use.gam If `TRUE`, the call goes to spatstat.
 #' @param reltol.pql,gcontrol For the calls that go to spatstat. Ours always iterate to convergence.
-#' @param cluster A formula such as `~ patient`, or a vector with a value for each pattern.
+#' @param cluster A formula such as `~ patient`, or a named vector with each pattern's value.
 #' @param by The column or columns of a table that tell its patterns apart.
 #' @param window For a table, the windows or a rule: see below.
 #' @param method `"mpl"`, `"logi"` or `"converged"`: see [ppm()].
@@ -105,46 +111,55 @@ mppm <- function(
   nd = NULL,
   eps = NULL,
   tol = NULL,
-  covfunargs = list()
+  covfunargs = list(),
+  quad.args = list(),
+  duplicates = "warn",
+  outside = "error",
+  jitter = FALSE
 ) {
-  if (missing(formula) || missing(data)) {
-    abort("argument", "mppm() needs a `formula` and `data`.")
-  }
-  is_theirs <- !is.null(random) || check_flag(use.gam, "use.gam")
-  if (is_theirs) {
-    check_spatstat_has(environment(), if (use.gam) "`use.gam`" else "`random`")
-  }
-  if (is_theirs || is_called_by_spatstat(sys.nframe())) {
-    return(eval(as.call(c(quote(spatstat.model::mppm), as.list(sys.call())[-1])), parent.frame()))
-  }
-  check_unused(list(...), "spatstat.model::mppm")
-  arguments <- mget(pooled_arguments)
-  arguments$name <- expression_name(substitute(data))
-  fit_pooled(pooled_spec(arguments))
+  or_spatstat("mppm", {
+    if (missing(formula) || missing(data)) {
+      abort("argument", "mppm() needs a `formula` and `data`.")
+    }
+    if (!is.null(random) || check_flag(use.gam, "use.gam")) {
+      what <- if (isTRUE(use.gam)) "use.gam" else "random"
+      check_spatstat_has(mget(intersect(pooled_arguments, names(match.call()))), what)
+      abort("theirs", "Only spatstat has `%s`.", what)
+    }
+    check_unused(list(...), "spatstat.model::mppm")
+    arguments <- mget(pooled_arguments)
+    arguments$name <- expression_name(substitute(data))
+    fit_pooled(pooled_spec(arguments))
+  })
 }
 
-pooled_settings <- c("correction", "rbord", "nd", "eps", "tol")
+pooled_settings <- c("correction", "rbord", "nd", "eps", "tol", "quad.args")
 pooled_arguments <- c(
   c("formula", "data", "interaction", "iformula", "weights", "cluster", "method", "covfunargs"),
-  c("by", "marks", "window", "coords", pooled_settings)
+  c("by", "marks", "window", "coords", "duplicates", "outside", "jitter", pooled_settings)
 )
 
-check_spatstat_has <- function(args, what) {
-  interactions <- unlist(interaction_table(args$interaction), recursive = FALSE)
-  is_ours <- !is.hyperframe(args$data) ||
-    length(unlist(mget(c("cluster", "marks", "tol"), args))) > 0 ||
-    !identical(args$method %||% "mpl", "mpl") ||
-    any(is_ours_alone(unlist(lapply(interactions, creators)) %||% ""))
-  if (is_ours || !has_spatstat()) {
+# `arguments` are those of mppm(), and `what` names the one that only spatstat has.
+check_spatstat_has <- function(arguments, what) {
+  is_used <- function(value, name) !is.null(value) && !identical(value, formals(mppm)[[name]])
+  arguments <- arguments[as.logical(Map(is_used, arguments, names(arguments)))]
+  lacking <- c(
+    if ("data" %in% names(arguments) && !is.hyperframe(arguments$data)) "tables of points",
+    ours_alone(arguments, "mppm")
+  )
+  if (length(lacking) || !has_spatstat()) {
     abort(
       "argument",
-      "%s needs spatstat.model, which %s.",
+      "`%s` needs spatstat.model, which %s.",
       what,
-      if (is_ours) "does not have this model" else "is not installed",
-      hint = if (!args$use.gam) "To allow for subjects that differ, use `cluster = ~ subject`."
+      if (length(lacking)) {
+        paste("does not have this model: it lacks", enumerate(lacking))
+      } else {
+        "is not installed"
+      },
+      hint = if (what == "random") "To allow for subjects that differ, use `cluster = ~ subject`."
     )
   }
-  inform("handed_back", "Using spatstat.model::mppm(), for %s.", what)
 }
 
 # For each of the names that `iformula` may use, a list of interactions: one, or one for each row.
@@ -167,28 +182,39 @@ pooled_spec <- function(arguments, study = NULL) {
   if (!inherits(formula, "formula")) {
     abort_argument(formula, "formula", "a formula such as Y ~ group")
   }
-  study <- study %||%
-    do.call(
-      read_study,
-      c(
-        list(arguments$data, if (length(formula) == 3) formula[[2]]),
-        arguments[c("by", "marks", "window", "coords")]
-      ),
-      quote = TRUE
-    )
+  arguments <- with_pooled_defaults(arguments)
+  study <- study %||% read_study(arguments)
   size <- length(study$patterns)
-  interactions <- lapply(interaction_table(arguments$interaction), for_each_pattern, size)
+  columns <- c(names(study$covariates), names(study$objects), study$varying, study$name)
+  formula <- arguments$formula <- portable_formula(formula, setdiff(all.vars(formula), columns))
+  arguments[c("iformula", "cluster")] <- lapply(
+    arguments[c("iformula", "cluster")],
+    portable_formula
+  )
+  interactions <- interaction_table(by_pattern(arguments$interaction, study, "interaction"))
+  interactions <- lapply(interactions, for_each_pattern, size)
   spec <- list(
     name = arguments$name,
     arguments = arguments,
     study = study,
     formula = if (length(formula) == 3) formula[-2] else formula,
     interactions = interactions,
-    weights = check_weights(arguments$weights, size),
+    weights = check_weights(by_pattern(arguments$weights, study, "weights"), size),
     cluster = read_cluster(arguments$cluster, study),
     has_by_type = "ByType" %in% unlist(lapply(unique(unlist(interactions, FALSE)), creators))
   )
   c(spec, read_pooled_settings(arguments, study, spec$has_by_type))
+}
+
+# pooled_spec() once more, for arguments whose faults have been told.
+respecify <- function(arguments, study) {
+  without_warnings(c("names", "order", "spelling"), pooled_spec(arguments, study))
+}
+
+# An older fit lacks the newer arguments.
+with_pooled_defaults <- function(arguments) {
+  lacking <- setdiff(pooled_arguments, names(arguments))
+  c(arguments, lapply(formals(mppm)[lacking], eval, topenv()))
 }
 
 for_each_pattern <- function(interactions, size) {
@@ -218,40 +244,13 @@ read_pooled_settings <- function(arguments, study, has_by_type) {
     }
   }
   check_settings_apply(c(settings, list(X = study$patterns[[1]])), NULL)
+  check_requested_grid(settings, study$patterns)
   settings$forcefit <- TRUE
+  # Quadratures are made again when they are needed, perhaps in another process.
+  settings$grid_options <- spatstat.options()[c("ndummy.min", "npixel")]
   # The default fit is the same every time.
   local_seed(if (is.null(arguments$method)) 1)
-  seeds <- if (method == "logi") sample.int(.Machine$integer.max, length(study$patterns))
+  is_random <- method == "logi" || length(settings$quad.args) > 0
+  seeds <- if (is_random) sample.int(.Machine$integer.max, length(study$patterns))
   list(settings = settings, seeds = seeds)
-}
-
-# A factor with a value for each pattern, or NULL.
-read_cluster <- function(cluster, study) {
-  if (is.null(cluster)) {
-    return(NULL)
-  }
-  if (is.character(cluster) && length(cluster) == 1) {
-    cluster <- as.formula(call("~", as.name(cluster)))
-  }
-  values <- if (inherits(cluster, "formula")) cluster_values(cluster, study) else cluster
-  if (!is.atomic(values) || length(values) != length(study$patterns) || anyNA(values)) {
-    abort_argument(cluster, "cluster", "a formula such as ~ patient, or a value for each pattern")
-  }
-  if (length(unique(values)) < 2) {
-    abort("argument", "`cluster` has one value, and a variance needs at least two clusters.")
-  }
-  factor(values)
-}
-
-# Several variables make a cluster of each combination.
-cluster_values <- function(formula, study) {
-  variables <- Filter(is.atomic, study_variables(study, all.vars(formula)))
-  unknown <- setdiff(all.vars(formula), names(variables))
-  if (length(unknown)) {
-    abort("argument", "`cluster` has %s, which is not a column of `data`.", backticked(unknown))
-  }
-  if (length(formula) == 2 && length(variables)) {
-    columns <- eval(attr(terms(formula), "variables"), variables, environment(formula))
-    interaction(columns, drop = TRUE, sep = ":")
-  }
 }

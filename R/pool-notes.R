@@ -12,6 +12,7 @@ warn_about_pool <- function(fit) {
       quoted(labels[lost > 0])
     )
   }
+  warn_about_rounding(pooled_rounding(fit))
   notes <- coefficient_notes(fit)
   if (length(notes)) {
     warn("sparse_types", paste(notes, collapse = "\n"))
@@ -22,16 +23,72 @@ warn_about_pool <- function(fit) {
   }
 }
 
+# The worst of interaction_rounding() for each of the interactions.
+pooled_rounding <- function(pool) {
+  patterns <- split(pool$spec$study$patterns, pool$model$which)
+  se <- function() {
+    least_error(pooled_curvature(pool) / mean(pool$spec$weights), pool$model$interaction_at)
+  }
+  judge <- function(patterns, interaction) {
+    interaction_rounding(patterns, interaction, if (is.null(pool$members)) 0 else se())
+  }
+  found <- Map(judge, patterns, pool$model$interactions)
+  found[[which.max(vapply(found, `[[`, 0, "bias"))]]
+}
+
+# The patterns' labels, if `id` numbers them in another way.
+renumbered_labels <- function(study) {
+  if (is_numbered(study) && !identical(study$labels, as.character(seq_along(study$labels)))) {
+    study$labels
+  }
+}
+
+# The coefficients' names for a message, with the user's label in place of a pattern's number.
+pooled_labels <- function(fit) {
+  names <- names(fit$theta)
+  labels <- renumbered_labels(fit$spec$study)
+  if (!is.null(labels)) {
+    found <- regexpr("(?<=^id|:id)[0-9]+(?=:|$)", names, perl = TRUE)
+    regmatches(names, found) <- sprintf(" \"%s\"", labels[as.integer(regmatches(names, found))])
+  }
+  names
+}
+
+# For each of the groups that `number` gives the patterns, whether it lacks each type, or any point.
+absent_types <- function(fit, number) {
+  counts <- lapply(fit$members, function(member) member$types %||% member$used[["data"]])
+  rowsum(do.call(rbind, counts), number) == 0
+}
+
+# "C from control", for the groups of the interaction, or else those of the trend.
+group_absences <- function(fit) {
+  study <- fit$spec$study
+  types <- types_of(study$patterns[[1]])
+  covariates <- fit$model$modifier$covariates
+  if (length(covariates) == 0) {
+    covariates <- study$covariates[names(Filter(is.factor, fit$model$variables))]
+  }
+  labels <- row_labels(covariates, study)
+  absent <- which(t(absent_types(fit, match(labels, labels))), arr.ind = TRUE)
+  if (!is.null(types)) sprintf("%s from %s", types[absent[, 1]], unique(labels)[absent[, 2]])
+}
+
 coefficient_notes <- function(fit) {
-  labels <- names(fit$theta)
+  labels <- pooled_labels(fit)
   inflation <- fit$inflation %||% 1
   c(
+    if (!all(is_estimated(fit))) {
+      listing("Types that are absent from a group, so with no estimates there", group_absences(fit))
+    },
     listing(
       "No data points, or no close ones, so a coefficient of -Inf",
       labels[fit$theta %in% -Inf]
     ),
     listing("Too few points for a finite coefficient", labels[fit$is_loose]),
     listing("Not determined by the data, so NA", labels[is.na(fit$theta)]),
+    if (anyNA(fit$theta[fit$model$trend_at])) {
+      centring_hint(fit, lapply(fit$spec$study$patterns, Window))
+    },
     listing(
       "Resting on too few dummy points, which a larger `nd` would mend",
       labels[inflation >= tolerable_inflation]
@@ -49,7 +106,14 @@ pattern_notes <- function(fit) {
   counts <- do.call(rbind, of_members(fit, "types")[!is_empty])
   absences <- if (!is.null(counts)) colSums(counts == 0)
   absent <- sprintf("%s from %d", types_of(study$patterns[[1]]), absences)
+  labels <- renumbered_labels(study)
+  has_id <- "id" %in% c(names(fit$model$variables), names(fit$model$modifier$covariates))
   c(
+    if (has_id && !is.null(labels)) {
+      numbers <- enumerate(sprintf("id%d is \"%s\"", seq_along(labels), labels), most = 6)
+      paste0("The coefficients number the patterns: ", numbers, ".")
+    },
+    rounding_note(pooled_rounding(fit)),
     listing("Patterns with no point where the model is fitted", study$labels[is_empty]),
     listing("Types that are absent from some patterns", absent[absences > 0])
   )
@@ -93,10 +157,10 @@ interaction_groups <- function(fit, is_by_distances = TRUE) {
 
 # The notes that bear on intervals and tests, by the kind of their warning.
 inference_notes <- function(fit, variance, table = contrast_table(fit, variance)) {
-  labels <- names(fit$theta)
+  labels <- pooled_labels(fit)
   notes <- list(
     quadrature = pooled_bias_note(fit, variance, table$std.error),
-    heterogeneity = if (is.null(variance$clusters)) spread_note(fit, table$std.error),
+    heterogeneity = if (is.null(variance$clusters)) spread_note(fit, variance),
     variance = c(
       listing(
         "A negative variance, as with few points or strong attraction",
@@ -139,8 +203,10 @@ sounder_fits <- function(fit) {
 
 pooled_bias_note <- function(fit, variance, se) {
   sounder <- twin_of(fit, "sounder_fits", sounder_fits)
-  settled <- function(fit) replace(unname(fit$theta), !is_estimated(fit), NA)
-  spread <- function(fit) diag(partial_inverse(pooled_curvature(fit), is_estimated(fit)))
+  settled <- function(fit) replace(unname(coef(fit)), !is_estimated(fit), NA)
+  spread <- function(fit) {
+    diag(report_covariance(fit, partial_inverse(pooled_curvature(fit), is_estimated(fit))))
+  }
   plain <- settled(sounder$grid %||% fit)
   by_grid <- (abs(plain - settled(fit)) > tolerable_bias * se) %in% TRUE
   by_border <- FALSE
@@ -163,9 +229,9 @@ pooled_bias_note <- function(fit, variance, se) {
   )
   lines <- sprintf(
     "  %s  %.4g, not %.4g",
-    format(names(fit$theta)[shown]),
+    format(pooled_labels(fit)[shown]),
     better[shown],
-    fit$theta[shown]
+    coef(fit)[shown]
   )
   c(
     sprintf(

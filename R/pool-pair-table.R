@@ -3,8 +3,7 @@
 # With more groups, each is compared with the first alone.
 most_compared_groups <- 6
 
-pooled_pair_table <- function(fit, ..., adjust = "holm") {
-  adjust <- check_choice(adjust, "adjust", p.adjust.methods)
+pooled_pair_table <- function(fit, adjust, ...) {
   if (length(fit$model$interaction_at) == 0) {
     abort("no_types", "`fit` has no coefficients of interaction.")
   }
@@ -17,7 +16,8 @@ pooled_pair_table <- function(fit, ..., adjust = "holm") {
   is_barred <- unlist(Map(rep_len, lapply(parts, `[[`, "is_barred"), sizes))
   tests$estimate[tests$is_loose] <- ifelse(is_barred, -Inf, NA)[tests$is_loose]
   is_difference <- rep(vapply(parts, `[[`, NA, "is_difference"), sizes)
-  tests$estimate[is_difference & !is.finite(tests$estimate)] <- NA
+  is_absent <- unlist(lapply(parts, `[[`, "is_absent"))
+  tests$estimate[(is_difference | is_absent) & !is.finite(tests$estimate)] <- NA
   table <- data.frame(
     do.call(rbind, lapply(parts, `[[`, "pairs")),
     group = rep(vapply(parts, `[[`, "", "label"), sizes),
@@ -39,6 +39,8 @@ group_contrasts <- function(fit) {
   model <- fit$model
   covariates <- model$modifier$covariates
   groups <- interaction_groups(fit, FALSE)
+  types <- types_of(fit$spec$study$patterns[[1]])
+  absent <- absent_types(fit, groups$number)
   part <- function(i, map, label, is_barred = FALSE, is_difference = FALSE) {
     contrasts <- matrix(0, length(fit$theta), nrow(map$matrix))
     contrasts[map$columns, ] <- t(map$matrix)
@@ -48,6 +50,7 @@ group_contrasts <- function(fit) {
       pairs = pairs,
       contrasts = contrasts,
       is_barred = is_barred,
+      is_absent = lacks_type(pairs, types, absent[groups$number[i], ]),
       is_difference = is_difference
     )
   }

@@ -3,7 +3,7 @@
 print.hmppm <- function(x, ...) {
   print_pooled_heading(x)
   cat("\nCoefficients:\n")
-  print(utils::head(x$theta, 2 * most_printed_types), digits = 5)
+  print(utils::head(coef(x), 2 * most_printed_types), digits = 5)
   if (length(x$theta) > 2 * most_printed_types) {
     cat("and", length(x$theta) - 2 * most_printed_types, "more: see coef() and pair_table()\n")
   }
@@ -31,9 +31,7 @@ print_pooled_heading <- function(fit) {
       ", with ",
       format_correction(fit$spec$settings$correction, fit$model$rbord)
     ),
-    if (!is.null(study$rule)) {
-      sprintf("Windows: %s (\"%s\")", window_rules[[study$rule]], study$rule)
-    },
+    format_cleaning(study$cleaning, study$rule),
     paste("Log trend:", deparse1(fit$model$trend$formula)),
     if (!is.null(fit$spec$arguments$iformula)) {
       paste("Interaction formula:", deparse1(fit$spec$arguments$iformula))
@@ -71,16 +69,21 @@ print_pooled_interactions <- function(fit, most = 6) {
 
 # For the groups whose first patterns are these `rows`: the values of the covariates in `iformula`.
 group_labels <- function(fit, rows) {
-  covariates <- fit$model$modifier$covariates[rows, , drop = FALSE]
-  labels <- if (length(covariates) == 1 && is.factor(covariates[[1]])) {
-    as.character(covariates[[1]])
-  } else {
-    format_rows(covariates)
+  labels <- row_labels(fit$model$modifier$covariates, fit$spec$study)[rows]
+  if (anyDuplicated(labels)) paste("pattern", fit$spec$study$labels[rows]) else labels
+}
+
+# The values of some `covariates` of a study's patterns, in the user's own words.
+row_labels <- function(covariates, study) {
+  if (!is.null(covariates[["id"]]) && is_numbered(study)) {
+    covariates$id <- factor(study$labels)
   }
-  if (anyDuplicated(labels)) {
-    paste("pattern", fit$spec$study$labels[rows])
+  if (length(covariates) == 1 && is.factor(covariates[[1]])) {
+    as.character(covariates[[1]])
+  } else if (length(covariates)) {
+    format_rows(covariates)
   } else {
-    replace(labels, !nzchar(labels), "all")
+    rep("all", length(study$labels))
   }
 }
 

@@ -1,16 +1,10 @@
 # profilepl() for many patterns.
 
-# Whether the `dots` of profilepl(), unevaluated, are those of mppm(). A call in the first place is
-# not evaluated for this unless it could give a fit: it may draw a pattern at random.
-is_pooled_call <- function(dots, caller) {
-  first <- if (!any(c("formula", "Q") %in% names(dots))) match("", names2(dots))
-  may_give <- function(expr) all(called_functions(expr)[1] %in% c("$", "[[", "mppm", "readRDS"))
-  places <- setdiff(
-    which(names2(dots) %in% c("", "data")),
-    first[!vapply(dots[first], may_give, NA)]
-  )
-  is_pooled <- function(expr) inherits(quietly(eval(expr, caller)), c("hyperframe", "hmppm"))
-  "by" %in% names(dots) || any(vapply(dots[places], is_pooled, NA))
+# Whether these arguments are those of mppm().
+is_pooled_call <- function(...) {
+  keys <- ...names() %||% character(...length())
+  is_pooled <- function(k) inherits(...elt(k), c("hyperframe", "hmppm"))
+  "by" %in% keys || any(vapply(which(keys %in% c("", "data", NA)), is_pooled, NA))
 }
 
 # The arguments of mppm(), by their full names. They may be those of a fit.
@@ -39,8 +33,9 @@ profile_pooled <- function(s, f, arguments, rbord, aic, label) {
   }
   check_profile_columns(s, f, NULL, NULL)
   first <- pooled_spec(with_row(arguments, 1))
+  warn_about_study(first)
   build <- function(i) {
-    spec <- replace(pooled_spec(with_row(arguments, i), first$study), "seeds", first["seeds"])
+    spec <- replace(respecify(with_row(arguments, i), first$study), "seeds", first["seeds"])
     # The common border comes below.
     spec$settings$rbord <- 0
     tryCatch(new_pool(spec), hybridppm_error_hard_core = function(e) NULL)
@@ -65,7 +60,7 @@ profile_pooled <- function(s, f, arguments, rbord, aic, label) {
     } else {
       if (is.null(aic)) fit$maxlogpl else -AIC(fit, hardcore = aic$hardcore)
     }
-    list(value = value, coefficients = fit$theta)
+    list(value = value, coefficients = optional(fit, coef))
   }
   results <- map_with_progress(pools, evaluate, label)
   best <- best_candidate(results)

@@ -4,13 +4,15 @@
 spread_level <- 0.02
 most_groupings <- 8
 
-spread_note <- function(fit, se) {
+spread_note <- function(fit, variance) {
+  variances <- diag(known_covariance(fit, variance))
+  se <- sqrt(replace(variances, variances < 0, NA))
   maps <- member_maps(fit$model, fit$members)
   inverse <- bread(with_estimated(list(hessian = pooled_curvature(fit, maps)), fit))
   widest <- function(group, level) {
     spread <- spread_between(fit, maps, inverse, group, se)
     wide <- which(spread$ratio > 1.5 & spread$chance < level / sum(!is.na(spread$chance)))
-    sort(setNames(spread$ratio, names(fit$theta))[wide], decreasing = TRUE)
+    sort(setNames(spread$ratio, pooled_labels(fit))[wide], decreasing = TRUE)
   }
   groupings <- possible_subjects(fit$spec$study$covariates)
   found <- Filter(length, lapply(groupings, widest, spread_level / length(groupings)))

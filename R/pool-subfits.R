@@ -2,26 +2,28 @@
 #'
 #' `subfits()` gives an ordinary fit for each pattern, with the coefficients that the pooled fit
 #' implies for it. The other functions apply [predict.hppm()], [fitted.hppm()], [residuals.hppm()],
-#' [rmh()] or [plot.hppm()] to each of those.
+#' [intensity.hppm()], [rmh()] or [plot.hppm()] to each of those. A subfit can be fitted again by
+#' `update()`: the covariates that are constant within its pattern then leave the trend.
 #'
 #' The variance of a subfit is that of the pooled estimate. Its intervals are normal ones, so with
 #' few clusters use [confint.hmppm()] or [pair_table()] instead.
 #'
-#' @param object,x A fit from [mppm()].
+#' @param object,x,X A fit from [mppm()].
 #' @param what `"models"`, or `"interactions"` for the result of [fitin()] on each.
 #' @param new.coef Coefficients to use in place of the fitted ones.
 #' @param verbose Accepted as in spatstat.
 #' @param ... Arguments for the method for one pattern.
 #' @param newdata A hyperframe with the covariates of new patterns. The windows come from its column
-#'   of patterns, or else from `locations`. `id` says whose interaction a row takes, if those
-#'   differ.
+#'   of patterns, or else from `locations`. A row is the pattern that its `id`, its columns
+#'   `by` or its name says, where that matters.
 #' @param type For `predict()`, any of the types of [predict.hppm()].
 #' @param ngrid The number of pixels on a side.
 #' @param locations Points or a mask at which to predict, or a list with one for each pattern.
 #' @param nsim The number of simulations of each pattern.
 #' @param seed If given, a seed for this call alone.
 #' @return A list with an entry for each pattern. `predict()` gives a hyperframe with a column for
-#'   each `type`, and `simulate()` one with a column for each simulation.
+#'   each `type`, and `simulate()` one with a column for each simulation. `intensity()` gives a
+#'   vector, or a matrix with a row for each type, unless the trend varies in space.
 #' @examples
 #' fit <- mppm(Neurons ~ group, pyramidal[c(1:2, 13:14), ], Strauss(0.05), rbord = 0.05)
 #' subfits(fit)[[3]]
@@ -35,7 +37,7 @@ subfits <- function(object, what = "models", verbose = FALSE, new.coef = NULL) {
   what <- check_choice(what, "what", c("models", "interactions", "basicmodels"))
   object <- with_pooled_coef(object, new.coef)
   unknown <- function(e) matrix(NA_real_, length(object$theta), length(object$theta))
-  covariance <- if (what == "models") tryCatch(vcov(object), hybridppm_error = unknown)
+  covariance <- if (what == "models") tryCatch(known_covariance(object), hybridppm_error = unknown)
   as.anylist(map_subfits(object, function(fit) {
     if (what == "interactions") {
       return(fitin(fit))
@@ -66,12 +68,13 @@ subfit <- function(pool, i) {
     pool$theta[own],
     setNames(member_coef(map, pool$theta), coefficient_names(spec$interaction))
   )
+  local_spatstat_options(spec$grid_options)
   Q <- (if (is.null(spec$level)) default_tiling(spec)) %||% member_scheme(spec)
   if (!is.null(spec$level)) {
     Q$param$convergence <- pool$convergence
   }
   spec$arguments[c("rbord", "forcefit")] <- list(model$rbord, TRUE)
-  spec[c("level", "pool", "seed", "table")] <- NULL
+  spec[c("level", "pool", "seed", "table", "grid_options")] <- NULL
   fit <- member_fit(spec, theta, size, Q)
   fit$pooled <- list(trend = own, map = map)
   fit
@@ -103,12 +106,14 @@ predict.hmppm <- function(
   locations = NULL,
   verbose = FALSE
 ) {
-  covariance <- if (any(c("se", "interval") %in% ...names())) vcov(object)
+  covariance <- if (any(c("se", "interval") %in% ...names())) known_covariance(object)
   type <- replace(type, type %in% "lambda", "cif")
-  places <- prediction_places(
-    locations,
-    if (is.null(newdata)) object$size[["patterns"]] else nrow(newdata)
-  )
+  study <- if (is.null(newdata)) object$spec$study else list(labels = row.names(newdata))
+  places <- prediction_places(locations, study)
+  types <- types_of(object$spec$study$patterns[[1]])
+  if (is.null(locations)) {
+    check_pixels(NULL, ngrid, NULL, "ngrid", length(places) * max(1, length(types)))
+  }
   if (!is.null(newdata)) {
     has_patterns <- object$spec$study$name %in% names(newdata)
     type <- if (has_patterns || length(type) == 1) type else "trend"
@@ -133,12 +138,17 @@ predict.hmppm <- function(
   as_hyperframe(map_subfits(object, of_fit, places), type)
 }
 
-prediction_places <- function(locations, size) {
+prediction_places <- function(locations, study) {
+  size <- length(study$labels)
   if (is.hyperframe(locations)) {
-    locations <- hyperframe_columns(locations)[[1]]
+    labels <- if (!has_plain_rows(locations)) row.names(locations)
+    locations <- setNames(hyperframe_columns(locations)[[1]], labels)
   }
   is_many <- is.list(locations) && !is_bare(locations) &&
     (!is.object(locations) || inherits(locations, "anylist"))
+  if (is_many) {
+    locations <- by_pattern(unclass(locations), study, "locations")
+  }
   if (is_many && length(locations) != size) {
     abort(
       "argument",
@@ -147,7 +157,7 @@ prediction_places <- function(locations, size) {
       counted(size, "pattern")
     )
   }
-  if (is_many) unclass(locations) else rep(list(locations), size)
+  if (is_many) locations else rep(list(locations), size)
 }
 
 # `rows` is a named list of lists.
@@ -164,7 +174,7 @@ with_new_patterns <- function(pool, newdata, places) {
   old <- pool$spec$study
   model <- pool$model
   study <- c(read_columns(newdata), list(labels = row.names(newdata)))
-  ids <- study$covariates[["id"]] %||% if (nrow(newdata) == length(old$labels)) old$covariates$id
+  ids <- new_ids(newdata, study$covariates, old)
   study$covariates$id <- ids
   rows <- match(ids, old$covariates$id)
   if (length(rows) == 0 || anyNA(rows)) {
@@ -185,6 +195,8 @@ with_new_patterns <- function(pool, newdata, places) {
   for (name in setdiff(names(model$variables), names(variables))) {
     abort("covariate", "The new data lack `%s`.", name)
   }
+  check_common_unit(c(old$patterns[1], study$patterns), c(old$labels[1], study$labels))
+  check_pooled_crs(model$trend, variables, study)
   interactions <- lapply(pool$spec$interactions, `[`, rows)
   covariates <- with_known_levels(study$covariates, model$modifier$covariates)
   tags <- active_tags(model$modifier, interactions, study$labels, covariates)
@@ -196,6 +208,7 @@ with_new_patterns <- function(pool, newdata, places) {
   if (anyNA(which)) {
     abort("argument", "`newdata` asks for an interaction that no pattern of the fit has.")
   }
+  pool$model$origins <- new_origins(model, variables, study$labels)
   pool$model[c("variables", "slopes", "which", "interactions", "sizes")] <- list(
     variables,
     modifier_slopes(model$modifier, covariates, tags),
@@ -205,6 +218,51 @@ with_new_patterns <- function(pool, newdata, places) {
   )
   pool$spec[c("study", "seeds")] <- list(study, rep(1, nrow(newdata)))
   pool
+}
+
+# The `id` of each row of `newdata` among the patterns of the `old` study, or NULL.
+new_ids <- function(newdata, covariates, old) {
+  ids <- covariates[["id"]]
+  own <- old$covariates$id
+  labels <- new_labels(newdata, covariates, old)
+  by_label <- if (length(labels) && all(labels %in% old$labels)) own[match(labels, old$labels)]
+  if (is.null(ids) || !all(ids %in% own)) {
+    return(by_label %||% ids %||% if (nrow(newdata) == length(old$labels)) own)
+  }
+  if (any(by_label != labels)) {
+    warn(
+      "names",
+      "`id` in `newdata` is taken as the patterns' numbers, which differ from their labels.",
+      hint = "To use the labels, leave `id` out, and give them as row names or in the columns `by`."
+    )
+  }
+  ids
+}
+
+# What could be the labels of those rows, or NULL.
+new_labels <- function(newdata, covariates, old) {
+  if (!is.null(covariates[["id"]])) {
+    if (is_numbered(old)) as.character(covariates$id)
+  } else if (length(old$by) && all(old$by %in% names(covariates))) {
+    do.call(paste, c(unname(covariates[old$by]), sep = ":"))
+  } else if (!has_plain_rows(newdata)) {
+    row.names(newdata)
+  }
+}
+
+# Where each pattern has an origin of its own, a new one has that of the pattern with its
+# covariates.
+new_origins <- function(model, variables, labels) {
+  if (is.null(model$origins)) {
+    return(NULL)
+  }
+  keys <- function(variables) do.call(paste, unname(Filter(is.atomic, variables)))
+  rows <- match(keys(variables), keys(model$variables))
+  if (anyNA(rows)) {
+    hint <- "shift() the patterns to the origin before fitting."
+    abort("covariate", "The fit has no trend for %s.", quoted(labels[is.na(rows)]), hint = hint)
+  }
+  model$origins[rows]
 }
 
 # `X`, with the types of `like`. Without it, an empty pattern in the window of `place` or of `like`.
@@ -227,13 +285,18 @@ fitted.hmppm <- function(object, ...) map_subfits(object, function(fit) fitted(f
 
 #' @rdname subfits
 #' @export
-residuals.hmppm <- function(object, type = "raw", ...) {
-  as.solist(
-    map_subfits(object, function(fit) residuals(fit, type, ...)),
-    promote = FALSE,
-    demote = TRUE
-  )
+intensity.hmppm <- function(X, ...) {
+  values <- map_subfits(X, function(fit) intensity(fit, ...))
+  if (all(vapply(values, is.numeric, NA))) simplify2array(values) else as_spatial_list(values)
 }
+
+#' @rdname subfits
+#' @export
+residuals.hmppm <- function(object, type = "raw", ...) {
+  as_spatial_list(map_subfits(object, function(fit) residuals(fit, type, ...)))
+}
+
+as_spatial_list <- function(x) as.solist(x, promote = FALSE, demote = TRUE)
 
 #' @rdname subfits
 #' @export

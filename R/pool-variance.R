@@ -79,12 +79,23 @@ model_variance <- function(fit, fine, hardcore) {
   c(parts, list(inverse = inverse, covariance = (covariance + t(covariance)) / 2))
 }
 
+# With NA for the coefficients that have no standard error.
+known_covariance <- function(fit, variance = pooled_variance(fit)) {
+  is_lost <- !is_estimated(fit) | !attr(variance$inverse, "kept")
+  if (!is.null(variance$clusters)) {
+    is_lost <- is_lost | is_lone(cluster_loadings(variance, variance$inverse))
+  }
+  covariance <- variance$covariance
+  covariance[is_lost, ] <- covariance[, is_lost] <- NA
+  covariance
+}
+
 # A data frame with the `estimate`, `std.error` and `df` of each column of `contrasts` times the
-# coefficients, and whether it `is_loose`. Without `contrasts`, of the coefficients as they stand.
+# coefficients, and whether it `is_loose`. Without `contrasts`, of the reported coefficients.
 contrast_table <- function(fit, variance, contrasts = NULL) {
   is_plain <- is.null(contrasts)
-  times <- function(matrix) if (is_plain) matrix else multiply(matrix, contrasts)
-  weights <- contrasts %||% diag(length(fit$theta))
+  weights <- contrasts %||% unname(t(conversion(fit)))
+  times <- function(matrix) if (is_plain && !is_centred(fit)) matrix else multiply(matrix, weights)
   along <- function(matrix) colSums(weights * times(matrix))
   touches <- function(is_odd) colSums(weights[is_odd, , drop = FALSE] != 0) > 0
   directions <- times(variance$inverse[, , drop = FALSE])
@@ -92,14 +103,14 @@ contrast_table <- function(fit, variance, contrasts = NULL) {
   is_loose <- touches(fit$is_loose) &
     colSums(weights * directions) >
       0.01 * colSums(weights^2 * diag(variance$inverse) * fit$is_loose)
-  is_infinite <- touches(fit$theta %in% -Inf)
+  is_infinite <- if (is_plain) fit$theta %in% -Inf else touches(fit$theta %in% -Inf)
   is_unknown <- if (is_plain) {
     !attr(variance$inverse, "kept") & !is_infinite
   } else {
     is_undetermined(variance, contrasts, directions) & !is_infinite
   }
   estimate <- if (is_plain) {
-    unname(fit$theta)
+    unname(coef(fit))
   } else {
     sums <- member_coef(list(matrix = t(contrasts), columns = seq_along(fit$theta)), fit$theta)
     replace(sums, is_unknown | (is_infinite & sums > -Inf), NA)

@@ -8,13 +8,18 @@ radius_ratio <- 1.1
 # The steps of a replicate's chain, for each point.
 replicate_sweeps <- 30
 
+search_radii <- function(X, rmax) {
+  nearest <- nearest_points(X)$first
+  rmax <- rmax %||% min(sqrt(20 / pi / intensity(X)), sidelengths(Frame(X)) / 4)
+  least <- max(rmax / 400, min(rmax / 30, quantile(nearest[nearest > 0], 0.05), na.rm = TRUE))
+  rmax / radius_ratio^(floor(log(rmax / least, radius_ratio)):0)
+}
+
 search_problem <- function(spec, settings) {
   X <- spec$X
-  nearest <- nearest_points(X)$first
-  rmax <- settings$rmax %||% min(sqrt(20 / pi / intensity(X)), sidelengths(Frame(X)) / 4)
-  least <- max(rmax / 400, min(rmax / 30, quantile(nearest[nearest > 0], 0.05), na.rm = TRUE))
+  radii <- search_radii(X, settings$rmax)
   if (spec$correction == "border") {
-    spec$rbord <- spec$rbord %||% (rmax * if ("Geyer" %in% settings$kinds) 2 else 1)
+    spec$rbord <- spec$rbord %||% (max(radii) * if ("Geyer" %in% settings$kinds) 2 else 1)
     spec$arguments$rbord <- spec$rbord
   }
   even <- replace(settle_spec(spec), c("method", "forcefit"), list("mpl", TRUE))
@@ -31,13 +36,13 @@ search_problem <- function(spec, settings) {
   }
   sites <- quadrature_sites(Q)
   used <- which(base$used)
-  repeats <- sum(nearest == 0)
+  repeats <- sum(nearest_points(X)$first == 0)
   list(
     spec = spec,
     even = even,
     Q = Q,
     settings = settings,
-    radii = rmax / radius_ratio^(floor(log(rmax / least, radius_ratio)):0),
+    radii = radii,
     closest = closest_pair(X),
     sample = core_sample(X, take_sites(sites, used), sites$identity[used]),
     rows = regression_rows(trend_design(base$first_order, sites), sites, used),

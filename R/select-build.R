@@ -35,7 +35,9 @@
 #' [bootstrap_search()] allows for it.
 #'
 #' @param formula A formula with a planar, unmarked pattern on its left, as for [ppm()].
-#' @param data,window,coords,covfunargs As for [ppm()].
+#' @param data,window,coords,covfunargs,duplicates,outside As for [ppm()].
+#' @param jitter As for [ppm()]. By default rounded coordinates are spread within their pixels, with
+#'   a message, if the grid could pass for an interaction.
 #' @param level The level of the scans and of the check.
 #' @param nsim The number of simulations in a scan, and in the check.
 #' @param terms The kinds of term to try: any of `"Strauss"`, `"Geyer"`, `"AreaInter"` and
@@ -83,7 +85,10 @@ build_hybrid <- function(
   window = NULL,
   coords = NULL,
   covfunargs = list(),
-  verbose = TRUE
+  verbose = TRUE,
+  duplicates = "warn",
+  outside = "error",
+  jitter = NULL
 ) {
   check_unused(list(...))
   if (missing(formula) || !inherits(formula, "formula") || length(formula) != 3) {
@@ -113,10 +118,13 @@ build_hybrid <- function(
     covfunargs = covfunargs,
     correction = correction,
     rbord = rbord,
-    method = "converged"
+    method = "converged",
+    duplicates = duplicates,
+    outside = outside,
+    jitter = jitter
   )
   check_searchable(spec)
-  found <- search_hybrid(spec, settings)
+  found <- search_off_grid(spec, settings)
   for (note in found$notes) {
     warn("search", note)
   }
@@ -147,6 +155,19 @@ check_searchable <- function(spec) {
       fewest_searched_points
     )
   }
+}
+
+# search_hybrid(), with rounded points spread out if their grid could be among its findings.
+search_off_grid <- function(spec, settings) {
+  spec <- searchable_spec(spec, search_radii(spec$X, settings$rmax))
+  found <- without_warnings("rounded", search_hybrid(spec, settings))
+  # Two radii close together can pick out one distance of a grid that does no harm to either alone.
+  rounding <- fit_rounding(found$fit)
+  if (search_needs_jitter(rounding, spec$cleaning$jitter)) {
+    return(search_hybrid(jitter_spec(spec), settings))
+  }
+  warn_about_rounding(rounding)
+  found
 }
 
 search_hybrid <- function(spec, settings) {

@@ -107,9 +107,9 @@ plot.sparse_ppm <- function(x, ...) {
 }
 
 # The chosen pairs from the fit, and the others with an estimate of 0.
-sparse_pair_table <- function(x, ...) {
+sparse_pair_table <- function(x, adjust, ...) {
   if (inherits(x$model, "hmppm")) {
-    return(pair_table(x$fit, ...))
+    return(pair_table(x$fit, ..., adjust = adjust))
   }
   model <- x$model
   pairs <- coefficient_pairs(model$interaction)
@@ -122,5 +122,7 @@ sparse_pair_table <- function(x, ...) {
     pairs[own, columns] <- pair_table(x$fit, ...)[columns]
   }
   table <- data.frame(pairs[!is.na(pairs$from), ], row.names = NULL)
+  # The pairs that were dropped were tried too.
+  table$p.adjusted <- p.adjust(table$p.value, adjust, nrow(table))
   as_pair_table(table, list(model$interaction), types_of(data_pattern(model)))
 }

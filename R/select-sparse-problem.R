@@ -1,11 +1,15 @@
 # The problem that sparse_ppm() solves, for one pattern or for many: see select_on_path().
 
-single_problem <- function(spec, has_method) {
+single_problem <- function(spec, has_method, jitter) {
   if (spec$use.gam || !is.null(spec$net)) {
     abort("argument", "sparse_ppm() has its own penalty, so it takes no `use.gam` or \"enet\".")
   }
   spec <- if (has_method) spec else without_default_grid(spec)
   interaction <- prepare_interaction(spec$interaction, spec$X)
+  if (search_needs_jitter(interaction_rounding(list(spec$X), interaction), jitter)) {
+    spec <- jitter_spec(spec)
+    interaction <- prepare_interaction(spec$interaction, spec$X)
+  }
   check_correction_applies(spec$correction, interaction, Window(spec$X))
   # The chosen model must be fitted to the same points, though its reach may be less.
   spec$arguments$rbord <- spec$rbord <- border_width(spec, reach.hinteract(interaction))
@@ -143,10 +147,8 @@ refit_single <- function(model, is_chosen) {
   terms <- kept_terms(model$assign, is_chosen[!model$is_interaction])
   spec$interaction <- reduced$interaction
   spec$trend <- without_terms(spec, labels(model)[terms$lost])
-  fit <- withCallingHandlers(
-    fit_model(spec, if (spec$method != "converged") model$Q),
-    hybridppm_warning_missing_covariate = function(w) invokeRestart("muffleWarning")
-  )
+  Q <- if (spec$method != "converged") model$Q
+  fit <- without_warnings("missing_covariate", fit_model(spec, Q))
   is_kept <- replace(is_chosen, model$is_interaction, reduced$is_kept)
   list(fit = fit, is_kept = replace(is_kept, !model$is_interaction, terms$is_kept))
 }
@@ -158,21 +160,23 @@ kept_terms <- function(assign, is_chosen) {
 
 pooled_problem <- function(formula, interaction, dots, name) {
   check_unused(dots[!names(dots) %in% pooled_arguments])
-  arguments <- lapply(
-    formals(mppm)[setdiff(pooled_arguments, c("formula", "data"))],
-    eval,
-    topenv()
-  )
-  arguments[
-    c("formula", "interaction", "name", names(dots))
-  ] <- c(list(formula, interaction, name), dots)
+  arguments <- c(list(formula = formula, interaction = interaction, name = name), dots)
   spec <- pooled_spec(arguments)
+  warn_about_study(spec)
+  arguments <- spec$arguments
   wants_grid <- length(c(arguments$nd, arguments$eps, unlist(spec$study$schemes))) > 0
   if (is.null(arguments$method) && !wants_grid && !spec$has_by_type) {
     arguments$method <- if (is.null(types_of(spec$study$patterns[[1]]))) "converged" else "logi"
-    spec <- pooled_spec(arguments, spec$study)
+    spec <- respecify(arguments, spec$study)
   }
   pool <- new_pool(spec)
+  if (search_needs_jitter(pooled_rounding(pool), dots[["jitter"]])) {
+    arguments$jitter <- spec$study$cleaning$jitter <- TRUE
+    spec$study$patterns <- jitter_patterns(spec$study$patterns, TRUE, "data")
+    spec$study$schemes <- NULL
+    spec <- respecify(arguments, spec$study)
+    pool <- new_pool(spec)
+  }
   if (length(spec$interactions) > 1 || anyNA(pool$model$modifier$columns$statistic)) {
     abort("unsupported", "sparse_ppm() takes one column of interactions.", hint = "Use Hybrid().")
   }
@@ -253,9 +257,9 @@ refit_pooled <- function(pool, is_chosen) {
   if (length(lost)) {
     arguments$formula <- update.formula(arguments$formula, paste(c("~ .", lost), collapse = " - "))
   }
-  spec <- pooled_spec(arguments, pool$spec$study)
+  spec <- respecify(arguments, pool$spec$study)
   spec$seeds <- pool$spec$seeds
   is_kept <- replace(is_chosen, model$trend_at, terms$is_kept)
   is_kept[model$interaction_at] <- reduced[[which.max(model$sizes)]]$is_kept[statistic]
-  list(fit = fit_pooled(spec), is_kept = is_kept)
+  list(fit = fit_pooled(spec, is_checked = TRUE), is_kept = is_kept)
 }

@@ -44,7 +44,8 @@
 #'   given.
 #' @param penalty `"lasso"`, `"adaptive"` or `"group"`.
 #' @param criterion `"bic"` or `"cv"`.
-#' @param ... For `sparse_ppm()`, other arguments of [ppm()] or [mppm()], by name. For `predict()`,
+#' @param ... For `sparse_ppm()`, other arguments of [ppm()] or [mppm()], by name. Unless `jitter`
+#'   is given, it is `TRUE` if rounded coordinates could pass for an interaction. For `predict()`,
 #'   those of the fit's method. For `plot()`, graphical parameters.
 #' @param penalise.trend Whether the trend's terms may be dropped. By default they may only if there
 #'   is no interaction.
@@ -108,16 +109,11 @@ sparse_ppm <- function(
   )
   dots <- as.list(match.call(expand.dots = FALSE)$...)
   check_named_list(dots, "...")
-  is_pooled <- "by" %in% names(dots) ||
-    ("data" %in% names(dots) && is.hyperframe(...elt(match("data", names(dots)))))
-  problem <- if (is_pooled) {
+  problem <- if (is_pooled_call(...)) {
     pooled_problem(formula, interaction, list(...), expression_name(dots$data))
   } else {
-    # `subset` must reach ppm() unevaluated, and the rest must be evaluated once.
-    values <- lapply(which(names(dots) != "subset"), function(k) call("quote", ...elt(k)))
-    dots[names(dots) != "subset"] <- values
-    call <- as.call(c(ppm_spec, call("quote", formula), call("quote", interaction), dots))
-    single_problem(eval(call, parent.frame()), "method" %in% names(dots))
+    spec <- spec_of_dots(parent.frame(), formula, interaction, ...)
+    single_problem(spec, "method" %in% names(dots), if ("jitter" %in% names(dots)) FALSE)
   }
   select_on_path(problem, settings)
 }
@@ -186,7 +182,7 @@ select_on_path <- function(problem, settings) {
 }
 
 reported_path <- function(model, theta) {
-  if (inherits(model, "hppm") && !is.null(model$first_order$origin)) {
+  if (is_centred(model)) {
     theta <- conversion(model) %*% theta
   }
   structure(theta, dimnames = list(names(model$theta), NULL))

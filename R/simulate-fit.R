@@ -19,30 +19,32 @@ simulate.hppm <- function(
   progress = TRUE,
   drop = FALSE
 ) {
-  local_seed(seed)
-  run <- function(...) {
-    rmh(
-      object,
-      start,
-      ...,
-      w = w,
-      project = project,
-      new.coef = new.coef,
-      saveinfo = FALSE,
-      verbose = check_flag(verbose, "verbose") || check_flag(progress, "progress")
+  or_spatstat("simulate.ppm", {
+    local_seed(seed)
+    run <- function(...) {
+      rmh(
+        object,
+        start,
+        ...,
+        w = w,
+        project = project,
+        new.coef = new.coef,
+        saveinfo = FALSE,
+        verbose = check_flag(verbose, "verbose") || check_flag(progress, "progress")
+      )
+    }
+    if (!check_flag(singlerun, "singlerun") || check_nsim(nsim) == 1) {
+      return(run(control, ..., nsim = nsim, drop = drop))
+    }
+    dots <- check_named_list(list(...), "...")
+    schedule <- single_run_schedule(
+      read_control(control, dots[names(dots) %in% control_fields]),
+      nsim
     )
-  }
-  if (!check_flag(singlerun, "singlerun") || check_nsim(nsim) == 1) {
-    return(run(control, ..., nsim = nsim, drop = drop))
-  }
-  dots <- check_named_list(list(...), "...")
-  schedule <- single_run_schedule(
-    read_control(control, dots[names(dots) %in% control_fields]),
-    nsim
-  )
-  X <- do.call(run, c(list(control), utils::modifyList(dots, schedule)))
-  states <- utils::tail(unclass(attr(X, "saved")), nsim)
-  pattern_list(lapply(states, function(state) state[Window(X)]), drop)
+    X <- do.call(run, c(list(control), utils::modifyList(dots, schedule)))
+    states <- utils::tail(unclass(attr(X, "saved")), nsim)
+    pattern_list(lapply(states, function(state) state[Window(X)]), drop)
+  })
 }
 
 #' @rdname rmh

@@ -66,11 +66,11 @@ free_starting_sites <- function(sites, window, condition) {
   if (is.null(condition$window)) {
     return(sites)
   }
-  take_sites(sites, !inside.owin(sites$x, sites$y, condition$window))
+  take_sites(sites, !is_in_window(sites, condition$window))
 }
 
 check_inside <- function(sites, window, arg) {
-  outside <- which(!inside.owin(sites$x, sites$y, window))
+  outside <- which(!is_in_window(sites, window))
   if (length(outside)) {
     abort("argument", "Point %s of `%s` is outside the simulation window.", enumerate(outside), arg)
   }
@@ -134,7 +134,7 @@ warn_about_runs <- function(runs, is_automatic) {
 run_as_pattern <- function(run, windows, info, labels) {
   sites <- from_core_types(run$points, windows$types)
   if (!identical(windows$clip, windows$simulation)) {
-    sites <- take_sites(sites, inside.owin(sites$x, sites$y, windows$clip))
+    sites <- take_sites(sites, is_inside(sites, windows$clip))
   }
   saved <- lapply(
     lapply(run$saved, from_core_types, windows$types),

@@ -131,24 +131,26 @@ rmh <- function(
   coords = NULL,
   newdata = NULL
 ) {
-  dots <- check_named_list(list(...), "...")
-  is_control <- names(dots) %in% control_fields
-  control <- read_control(control, dots[is_control], coords)
-  start <- read_start(start, coords)
-  w <- optional(w, check_window, "w", coords)
-  process <- as_process(
-    with_newdata(model, newdata),
-    dots[!is_control],
-    w,
-    project,
-    new.coef,
-    types_of(start$sites)
-  )
-  label <- if (check_flag(verbose, "verbose") || control$nverb > 0) "Simulating"
-  seed <- if (check_flag(saveinfo, "saveinfo")) random_state()
-  patterns <- run_chains(process, start, control, check_nsim(nsim), label)
-  annotate <- function(X) structure(X, info = if (saveinfo) attr(X, "info"), seed = seed)
-  pattern_list(lapply(patterns, annotate), drop)
+  or_spatstat("rmh", {
+    dots <- check_named_list(list(...), "...")
+    is_control <- names(dots) %in% control_fields
+    control <- read_control(control, dots[is_control], coords)
+    start <- read_start(start, coords)
+    w <- optional(w, check_window, "w", coords)
+    process <- as_process(
+      with_newdata(model, newdata),
+      dots[!is_control],
+      w,
+      project,
+      new.coef,
+      types_of(start$sites)
+    )
+    label <- if (check_flag(verbose, "verbose") || control$nverb > 0) "Simulating"
+    seed <- if (check_flag(saveinfo, "saveinfo")) random_state()
+    patterns <- run_chains(process, start, control, check_nsim(nsim), label)
+    annotate <- function(X) structure(X, info = if (saveinfo) attr(X, "info"), seed = seed)
+    pattern_list(lapply(patterns, annotate), drop)
+  })
 }
 
 # spatstat's generic finds this method when it masks rmh().

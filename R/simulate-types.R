@@ -32,7 +32,8 @@ model_types <- function(model, start_types) {
 by_type <- function(x, types, arg, ok = function(x) is.finite(x) & x >= 0) {
   wanted <- paste("one number, 0 or more, or one for each of", counted(length(types), "type"))
   values <- check_numbers(x, arg, wanted, ok, c(1, length(types)))
-  if (setequal(names(x), types)) values[match(types, names(x))] else rep_len(values, length(types))
+  names(values) <- if (length(x) > 1) names(x)
+  rep_len(unname(by_name(values, types, arg, "type")), length(types))
 }
 
 # As read_cif(). A planar `cif` whose `par` has a matrix is lifted by ByType().
@@ -133,7 +134,7 @@ trend_of_each <- function(trend, types) {
     wanted <- paste("a function, an image, or a list of", length(types), "of them")
     abort_argument(trend, "trend", wanted)
   }
-  if (setequal(names(trends), types)) trends[types] else trends
+  by_name(trends, types, "trend", "type")
 }
 
 # As trend_layers(), with one for each type.

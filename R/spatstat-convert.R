@@ -23,6 +23,9 @@ as.ppm <- function(object) UseMethod("as.ppm")
 
 #' @export
 as.ppm.default <- function(object) {
+  if (inherits(object, "hmppm")) {
+    lapply(object$model$interactions, to_spatstat_interaction)
+  }
   if (inherits(object, c(setdiff(fit_holders, "profilepl"), "hmppm"))) {
     return(as.ppm(as_fit(object, "object")))
   }
@@ -38,6 +41,7 @@ as.ppm.hprofilepl <- function(object) as.ppm(object$fit)
 as.ppm.hppm <- function(object) {
   check_planar(object, "as.ppm()")
   need_package("spatstat.model", "as.ppm()")
+  to_spatstat_interaction(object$interaction)
   object <- upgrade_fit(object)
   object <- with_own_trend(object)
   recipe <- spatstat_call(object)
@@ -80,6 +84,11 @@ spatstat_call <- function(fit) {
     method = if (is_logistic(fit) && !is_path) "logi" else "mpl",
     forcefit = !has_closed_form(fit$spec)
   )
+  # An update must be free to take the border of a new interaction.
+  has_potential <- any(creators(fit$interaction) %in% c("Pairwise", "Saturated"))
+  if (is.null(fit$spec$rbord) && !has_potential) {
+    arguments$rbord <- NULL
+  }
   passed <- lapply(setNames(nm = c(names(arguments), "interaction")), as.name)
   if (!is.null(fit$spec$subset)) {
     passed$subset <- fit$used
@@ -131,11 +140,17 @@ with_settled_calls <- function(terms, fit) {
 }
 
 to_spatstat_interaction <- function(interaction) {
+  lacking <- lacking_terms(interaction)
+  if (length(lacking)) {
+    abort(
+      "unsupported",
+      "spatstat has no interaction %s.",
+      enumerate(lacking, "or"),
+      hint = "Use this package's own functions, such as ppm(), simulate() and envelope()."
+    )
+  }
   if (interaction$creator == "ByType") {
     interaction <- as_multitype(interaction)
-  }
-  if (!interaction$creator %in% getNamespaceExports("spatstat.model")) {
-    abort("unsupported", "spatstat has no interaction %s().", interaction$creator)
   }
   par <- if (is_hybrid(interaction)) {
     lapply(interaction$par, to_spatstat_interaction)
@@ -143,6 +158,27 @@ to_spatstat_interaction <- function(interaction) {
     constructor_arguments(interaction)
   }
   do.call(getExportedValue("spatstat.model", interaction$creator), as.list(par))
+}
+
+# The terms that spatstat lacks, in an interaction, a fit, or a list or hyperframe of them. A
+# ByType() term may be one of its multitype models, once its types are known.
+lacking_terms <- function(x) {
+  if (inherits(x, "hinteract")) {
+    is_lacking <- function(term) {
+      is_ours_alone(term$creator) && (is.null(term[["lift"]]) || is.null(as_multitype(term)))
+    }
+    sprintf("%s()", unique(creators_of(Filter(is_lacking, components(x)))))
+  } else if (inherits(x, c("hppm_st", "stpattern"))) {
+    "space-time patterns"
+  } else if (inherits(x, c("hppm", "hfii"))) {
+    lacking_terms(x$interaction)
+  } else if (inherits(x, setdiff(fit_holders, "profilepl"))) {
+    lacking_terms(x$fit)
+  } else if (is.hyperframe(x)) {
+    lacking_terms(hyperframe_columns(x))
+  } else if (is.list(x) && (!is.object(x) || inherits(x, c("anylist", "listof")))) {
+    unique(unlist(lapply(x, lacking_terms)))
+  }
 }
 
 #' @rawNamespace S3method(spatstat.model::as.interact, hinteract, to_spatstat_interaction)
@@ -184,7 +220,7 @@ as_fit <- function(x, arg) {
   if (!is.null(x$subsetexpr)) {
     spec$subset <- new_subset(x$subsetexpr, spec$data, environment(spec$trend$formula))
   }
-  fit <- with_coef(fit_model(spec), replace_na(coef(x), 0))
+  fit <- with_coef(fit_model(spec), replace_na(unname(coef(x)), 0))
   fit$theta[is.na(coef(x))] <- NA
   fit$maxlogpl <- log_pseudolikelihood(fit)
   fit

@@ -66,7 +66,7 @@ spatstat_version <- function() {
     return(x)
   }
   if (name == "coef") {
-    return(with_coef(x, value))
+    return(with_coef(x, if (setequal(names(value), names(x$theta))) value else unname(value)))
   }
   if (name %in% c(names(fit_fields), twin_fields)) {
     x <- spatstat_fit(x)
@@ -89,18 +89,43 @@ getCall.hppm <- function(x, ...) x$call
 #' @export
 `$.hinteract` <- function(x, name) {
   own <- .subset2(x, name)
-  if (!is.null(own) || name == "par") {
-    own
-  } else if (has_spatstat() && x[["creator"]] %in% getNamespaceExports("spatstat.model")) {
-    twin_of(x, "interaction", to_spatstat_interaction)[[name]]
-  } else if (name == "name") {
+  if (!is.null(own) || name == "par") own else spatstat_field(x, name)
+}
+
+spatstat_field <- function(x, name) {
+  is_ours <- any(is_ours_alone(creators(x)))
+  if (name == "name" && (is_ours || !has_spatstat())) {
     interaction_title(x)
+  } else if ((!is_ours || name %in% interaction_fields) && has_spatstat()) {
+    # This fails for a term that spatstat lacks. With no `family`, it would be a Poisson process.
+    field <- twin_of(x, "interaction", to_spatstat_interaction)[[name]]
+    if (name == "selfstart" && has_lifts(x)) start_in_spatstat else field
   }
 }
 
-# spatstat also asks for the name with getElement().
+interaction_fields <- c(
+  c("name", "family", "pot", "parnames", "pardesc", "hasInf", "selfstart", "init", "update"),
+  c("print", "plot", "interpret", "valid", "project", "irange", "hardcore", "version"),
+  c("can.do.fast", "fasteval", "Mayer", "Percy", "delta2", "order")
+)
+
+# spatstat would take the rows of a matrix in the order of the types, whatever their names.
+start_in_spatstat <- function(X, self) {
+  types <- types_of(X)
+  in_order <- function(term) if (is_lifted(term) && length(types)) with_lift(term, types) else term
+  twin <- to_spatstat_interaction(map_components(self, in_order))
+  if (is.null(twin$selfstart)) twin else twin$selfstart(X, twin)
+}
+
+# spatstat also asks for these with getElement().
 #' @export
-`[[.hinteract` <- function(x, i, ...) if (identical(i, "name")) x$name else NextMethod()
+`[[.hinteract` <- function(x, i, ...) {
+  if (isTRUE(i %in% interaction_fields) && i != "pot") `$.hinteract`(x, i) else NextMethod()
+}
+
+#' @rawNamespace S3method(spatstat.random::is.poisson, hinteract, is_poisson_model)
+#' @rawNamespace S3method(spatstat.random::is.poisson, hppm, is_poisson_model)
+is_poisson_model <- function(x) is_poisson(as_interaction(x))
 
 summary_fields <- list(
   name = function(fit) format_heading(fit)[1],

@@ -36,40 +36,51 @@ getCall.hmppm <- function(x, ...) {
 
 spatstat_pool <- function(fit) twin_of(fit, "pool", make_spatstat_pool)
 
-make_spatstat_pool <- function(fit) {
+# `more` has further arguments for spatstat.
+make_spatstat_pool <- function(fit, more = NULL) {
   need_package("spatstat.model", "This")
   spec <- fit$spec
   model <- fit$model
   study <- spec$study
-  if (
-    spec$settings$method != "mpl" ||
-      any(is_ours_alone(unlist(lapply(model$interactions, creators)) %||% ""))
-  ) {
+  if (spec$settings$method != "mpl" || length(lacking_terms(model$given))) {
     abort(
       "unsupported",
       "spatstat has no fit with this method or interaction, so its functions do not apply.",
-      hint = "Apply the function to each of subfits()."
+      hint = if (length(lacking_terms(model$interactions)) == 0) {
+        "Apply the function to each of subfits()."
+      }
     )
   }
   prepared <- function(interaction) {
     known <- match_interactions(list(interaction), model$given)
     to_spatstat_interaction(if (is.na(known)) interaction else model$interactions[[known]])
   }
-  patterns <- Map(`%||%`, study$schemes %||% list(NULL), study$patterns)
+  local_spatstat_options(spec$settings$grid_options)
+  patterns <- if (length(spec$settings$quad.args)) {
+    lapply(member_specs(fit), member_scheme)
+  } else {
+    Map(`%||%`, study$schemes %||% list(NULL), study$patterns)
+  }
   columns <- c(setNames(list(as.solist(patterns)), study$name), study$objects, study$covariates)
+  has_id <- "id" %in% c(names(model$variables), names(model$modifier$covariates))
+  if (has_id && !identical(as.integer(study$covariates$id), seq_along(study$labels))) {
+    abort("unsupported", "spatstat would number the patterns in place of your column `id`.")
+  }
+  columns$id <- NULL
   formula <- spec$formula
   formula[2:3] <- list(as.name(study$name), formula[[2]])
   # spatstat writes its data into the formula's environment.
   environment(formula) <- new.env(parent = environment(model$trend$formula))
   arguments <- list(
     formula = formula,
-    data = do.call(hyperframe, c(columns[names(columns) != "id"], list(row.names = study$labels))),
+    data = do.call(hyperframe, c(columns, list(row.names = study$labels))),
     interaction = do.call(hyperframe, lapply(spec$interactions, lapply, prepared)),
     iformula = spec$arguments$iformula,
     weights = spec$weights,
     rbord = model$rbord
   )
-  arguments <- Filter(Negate(is.null), c(arguments, spec$settings[c("correction", "nd", "eps")]))
+  settings <- c(spec$settings[c("correction", "nd", "eps")], spec$arguments["covfunargs"])
+  arguments <- c(Filter(length, c(arguments, settings)), more)
   # By name, so that the twin's call is short, and can be updated where its arguments are.
   home <- list2env(arguments, parent = asNamespace("spatstat.model"))
   twin <- eval(as.call(c(quote(mppm), lapply(setNames(nm = names(arguments)), as.name))), home)
@@ -115,4 +126,16 @@ design_covariate <- function(k, trend, types) {
   } else {
     function(x, y, marks) at(list(x = x, y = y, marks = factor(marks, types)))
   }
+}
+
+# `theirs` names the `changes` that only spatstat has. It gets the whole of the new model, or none.
+update_in_spatstat <- function(fit, changes, theirs, evaluate) {
+  own <- changes[!names(changes) %in% c(theirs, "gcontrol", "reltol.pql")]
+  check_unused(own[!names(own) %in% pooled_arguments], "spatstat.model::mppm")
+  spec <- revise_pooled_spec(fit, own)
+  asked <- c(spec$arguments[c("interaction", "cluster")], spec$settings["method"])
+  check_spatstat_has(asked, theirs[1])
+  inform("handed_back", "Using spatstat.model::mppm(). Only spatstat has `%s`.", theirs[1])
+  refit <- function() make_spatstat_pool(new_pool(spec), changes[!names(changes) %in% names(own)])
+  if (check_flag(evaluate, "evaluate")) refit() else as.call(list(refit))
 }

@@ -23,7 +23,10 @@ bppm(
   dimyx = 128,
   verbose = TRUE,
   coords = NULL,
-  max.iter = if (missing(iter)) 10 * iter else iter
+  max.iter = if (missing(iter)) 10 * iter else iter,
+  duplicates = "warn",
+  outside = "error",
+  jitter = FALSE
 )
 
 \method{update}{bppm}(object, formula = NULL, ..., more = NULL, verbose = TRUE)
@@ -45,7 +48,7 @@ bppm(
 
 \item{...}{Not used.}
 
-\item{data, window, coords}{As for \code{\link[=ppm]{ppm()}}.}
+\item{data, window, coords, duplicates, outside, jitter}{As for \code{\link[=ppm]{ppm()}}.}
 
 \item{start}{A named list of starting values. By default, chains start scattered about the
 maximum of the pseudolikelihood.}

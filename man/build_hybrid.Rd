@@ -34,7 +34,10 @@ build_hybrid(
   window = NULL,
   coords = NULL,
   covfunargs = list(),
-  verbose = TRUE
+  verbose = TRUE,
+  duplicates = "warn",
+  outside = "error",
+  jitter = NULL
 )
 }
 \arguments{
@@ -49,7 +52,7 @@ fit's method. Otherwise not used.}
 
 \item{formula}{A formula with a planar, unmarked pattern on its left, as for \code{\link[=ppm]{ppm()}}.}
 
-\item{data, window, coords, covfunargs}{As for \code{\link[=ppm]{ppm()}}.}
+\item{data, window, coords, covfunargs, duplicates, outside}{As for \code{\link[=ppm]{ppm()}}.}
 
 \item{level}{The level of the scans and of the check.}
 
@@ -69,6 +72,9 @@ point. \code{"border"} conditions on the points within \code{rbord} of it.}
 \item{check}{Whether to check the model by simulation.}
 
 \item{verbose}{Whether to show progress.}
+
+\item{jitter}{As for \code{\link[=ppm]{ppm()}}. By default rounded coordinates are spread within their pixels, with
+a message, if the grid could pass for an interaction.}
 }
 \value{
 An object of class \code{hybrid_search}, with

@@ -47,7 +47,9 @@ diameter.}
 
 \item{compute.sd}{As \code{plot.sd} in \code{\link[=lurking]{lurking()}}.}
 
-\item{envelope, nsim, nrank}{Whether to give limits by simulation, as in \code{\link[=simulation_band]{simulation_band()}}.}
+\item{envelope, nsim, nrank}{Whether to give limits by simulation, as in \code{\link[=simulation_band]{simulation_band()}}.
+\code{envelope} may also be a list of simulated patterns, or an envelope that saved them. All of
+those are used.}
 
 \item{oldstyle}{Whether the limits should ignore the estimation of the coefficients.}
 

@@ -85,10 +85,12 @@ The section on estimators in \code{\link[=ppm]{ppm()}} says which to use.
 \section{Options}{
 
 \describe{
-\item{\code{hybridppm.threads}}{The number of threads. The default is the number of cores, and at
+\item{\code{hybridppm.threads}}{The number of threads. The default is the number of processors
+that the process may use, within \code{options(mc.cores)} and a scheduler's allocation; and at
 most 2 under \verb{R CMD check}. Results never depend on it.}
-\item{\code{hybridppm.fork}}{Whether refits may run in forked processes. The default is \code{TRUE} in a
-Unix terminal or script, and \code{FALSE} in RStudio, Positron and other GUIs.}
+\item{\code{hybridppm.fork}}{Whether refits may run in forked processes. The default is \code{TRUE}
+only where that is known to be safe: on Linux, outside a GUI, with the reference BLAS or
+Debian's OpenBLAS without OpenMP. A \code{future} plan serves anywhere.}
 \item{\code{hybridppm.max_work}}{Evaluations in one pass of \code{method = "converged"}. The default is
 \code{1e9}.}
 \item{\code{hybridppm.max_memory}}{Bytes that \code{\link[=rperfect]{rperfect()}} may use. The default is \code{1e9}.}
@@ -102,7 +104,8 @@ Work that takes more than two seconds shows a progress bar, and Ctrl-C stops it.
 A request beyond one of these is refused before the work starts. Within them, running out of
 memory is an ordinary error.\tabular{ll}{
    What \tab At most \cr
-   Dummy points, or pixels of a prediction \tab \eqn{10^8} \cr
+   Dummy points, or pixels of a prediction, over all types and patterns \tab \eqn{10^8} \cr
+   Coefficients of a fit \tab 20,000 \cr
    Expected points in a simulation, before interaction \tab \eqn{10^8} \cr
    Points in all the patterns that a simulation returns \tab \eqn{10^9} \cr
    Steps with \code{track = TRUE} \tab \eqn{2 \times 10^8} \cr
@@ -113,7 +116,7 @@ memory is an ordinary error.\tabular{ll}{
 
 That limit on pairs holds for leverage, \code{\link[=Kst]{Kst()}}, and the translation and isotropic corrections.
 Data points have no limit of their own, but the default quadrature has four dummy points for
-each.
+each. Default quadratures count one pattern at a time.
 }
 
 \section{Conditions}{

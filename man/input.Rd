@@ -22,7 +22,42 @@ and two other columns could be the coordinates.
 \item The only two columns that are not plainly something else, such as \code{id} or \code{year}.
 }
 
-Longitude and latitude must be projected first.
+A table with \code{XMin}, \code{XMax}, \code{YMin} and \code{YMax}, and none of the first three, gives the centres of
+those boxes. Longitude and latitude must be projected first. A column \code{z} is ignored, with a
+warning.
+}
+
+\section{Repeated, stray and rounded points}{
+\tabular{ll}{
+   Argument \tab Effect \cr
+   \code{duplicates = "drop"} \tab Keeps the first point of each type at each position, and time \cr
+   \code{outside = "drop"} \tab Leaves out the rows of a table that are outside the window \cr
+   \code{jitter = TRUE} \tab Moves each point to a random place within its pixel \cr
+}
+
+
+Repeated positions pass for attraction, so they get a warning unless \code{duplicates = "keep"}. A
+ready pattern gets none for as few as its rounding would give.
+
+Pairs of rounded points lie at the distances of a lattice, and those at exactly a radius may fall
+on either side of it. The coefficients stay those of spatstat, with a warning if the grid could
+move one by half a standard error. The grid is found from ten or more points, if it follows the
+axes. For any other, give the size of a pixel as \code{jitter}. The jitter is the same in every call,
+so fits can be compared. \code{\link[=build_hybrid]{build_hybrid()}}, \code{\link[=sparse_ppm]{sparse_ppm()}} and \code{\link[=scan_interactions]{scan_interactions()}} jitter by
+themselves if they must.
+}
+
+\section{Labels}{
+
+Types, patterns, subjects and groups whose labels differ only in spaces, case or the writing of
+accents stay apart, with a warning. A blank label is missing. Text that is not valid in the
+locale is read as Latin-1. There is a warning too if a column with a name such as \code{subject} or
+\code{image} varies within one pattern, and its parts lie over each other.
+
+Whatever has names is matched by name: \code{weights}, \code{cluster}, windows, rows of interactions and
+\code{locations} to the patterns; matrices and \code{beta} to the types; and \code{new.coef} to the
+coefficients. Names that match only in part are an error, and names that match nothing give a
+warning.
 }
 
 \section{Windows}{
@@ -30,7 +65,8 @@ Longitude and latitude must be projected first.
 A window may be an \code{owin}; \code{sf} or \code{terra} polygons; a bounding box from \code{sf::st_bbox()},
 \code{terra::ext()} or \code{c(xmin, xmax, ymin, ymax)}; a raster, where it is not \code{NA}; or a table of a
 polygon's corners, in either direction, closed or not. A table that fills a regular grid is taken
-as the centres of pixels.
+as the centres of pixels. \code{"frame"}, \code{"hull"} and \code{"mask"} estimate a window from the points: see
+\code{\link[=mppm]{mppm()}}.
 
 Points, windows and covariates that have a coordinate system or a unit of length must have the
 same one. Entries of \code{data} that the model does not use are not checked. Unused \code{terra} objects

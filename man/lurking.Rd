@@ -44,7 +44,9 @@ default for one.}
 
 \item{clipwindow}{The region to use. The default is the domain of the fit.}
 
-\item{envelope, nsim, nrank}{Whether to give limits by simulation, as in \code{\link[=simulation_band]{simulation_band()}}.}
+\item{envelope, nsim, nrank}{Whether to give limits by simulation, as in \code{\link[=simulation_band]{simulation_band()}}.
+\code{envelope} may also be a list of simulated patterns, or an envelope that saved them. All of
+those are used.}
 
 \item{covname}{The label of the covariate.}
 

@@ -26,7 +26,11 @@ mppm(
   nd = NULL,
   eps = NULL,
   tol = NULL,
-  covfunargs = list()
+  covfunargs = list(),
+  quad.args = list(),
+  duplicates = "warn",
+  outside = "error",
+  jitter = FALSE
 )
 }
 \arguments{
@@ -42,13 +46,14 @@ mppm(
 
 \item{random}{A formula for random effects. The call then goes to spatstat, if it has the model.}
 
-\item{weights}{A weight for each pattern. Only their ratios affect the estimates and errors.}
+\item{weights}{A weight for each pattern, by name. Only their ratios affect the estimates and
+errors.}
 
 \item{use.gam}{If \code{TRUE}, the call goes to spatstat.}
 
 \item{reltol.pql, gcontrol}{For the calls that go to spatstat. Ours always iterate to convergence.}
 
-\item{cluster}{A formula such as \code{~ patient}, or a vector with a value for each pattern.}
+\item{cluster}{A formula such as \code{~ patient}, or a named vector with each pattern's value.}
 
 \item{by}{The column or columns of a table that tell its patterns apart.}
 
@@ -77,6 +82,18 @@ For an \code{\link[=stpattern]{stpattern()}}, a third is the number of times.}
 errors are that small. For \code{"mle"}, the largest Monte Carlo error, in standard errors (0.05).}
 
 \item{covfunargs}{A named list of further arguments for covariates that are functions.}
+
+\item{quad.args}{Further arguments for \code{\link[spatstat.geom:quadscheme]{spatstat.geom::quadscheme()}}, or for \code{"logi"}
+\code{\link[spatstat.geom:quadscheme.logi]{spatstat.geom::quadscheme.logi()}}.}
+
+\item{duplicates}{What to do with points at the position of an earlier one: \code{"warn"}, \code{"drop"} or
+\code{"keep"}. See \link{input}.}
+
+\item{outside}{What to do with rows of a table that are outside the window: \code{"error"} or
+\code{"drop"}.}
+
+\item{jitter}{Whether to spread rounded coordinates within their pixels; or the size of a pixel.
+See \link{input}.}
 }
 \value{
 A fit of class \code{hmppm}: see \link{hmppm-methods}, \code{\link[=subfits]{subfits()}}, \code{\link[=anova.hmppm]{anova.hmppm()}} and
@@ -107,8 +124,13 @@ tells the patterns apart, and the columns that are constant within each are its 
 The first two are stretched a little, since points fall short of the edge. A mask takes any wide
 gap for missing tissue, so it does not suit points that come in separate clusters.
 
+A table's patterns are labelled by \code{by}, and sorted by those labels, so \code{"img10"} comes before
+\code{"img2"}. Name what you give for each pattern, and it is matched by label. Tables and messages
+use the labels, but the coefficients of \code{id} number the patterns, as in spatstat. If images are
+numbered within subjects, use \code{by = c("subject", "image")}.
+
 The patterns get the union of their \link{types}. A pattern may be empty, or lack some types. They
-must share one unit of length.
+must share one unit of length, and each its coordinate system with its covariates.
 }
 
 \section{Interactions}{

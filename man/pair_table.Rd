@@ -5,7 +5,7 @@
 \alias{plot.pair_table}
 \title{The interaction of each pair of types}
 \usage{
-pair_table(fit, ...)
+pair_table(fit, ..., adjust = "holm")
 
 \method{plot}{pair_table}(x, ..., types = NULL, limit = NULL)
 }
@@ -13,8 +13,11 @@ pair_table(fit, ...)
 \item{fit}{A fit with \code{\link[=ByType]{ByType()}} or another multitype interaction, a fit from \code{\link[=mppm]{mppm()}}, or the
 result of \code{\link[=sparse_ppm]{sparse_ppm()}}. For one pattern, that adds the column \code{chosen}.}
 
-\item{...}{For \code{pair_table()}, arguments of \code{\link[=vcov.hppm]{vcov.hppm()}} or \code{\link[=vcov.hmppm]{vcov.hmppm()}}, and \code{adjust}. For
-the plot, graphical parameters.}
+\item{...}{For \code{pair_table()}, arguments of \code{\link[=vcov.hppm]{vcov.hppm()}} or \code{\link[=vcov.hmppm]{vcov.hmppm()}}. For the plot,
+graphical parameters.}
+
+\item{adjust}{The method of \code{\link[=p.adjust]{p.adjust()}} that allows for the number of pairs: of all those in the
+table, or for many patterns, of those in one group or difference.}
 
 \item{x}{A table from \code{pair_table()}, or some of its rows.}
 
@@ -25,25 +28,23 @@ percentile of those with p-values below 0.05.}
 }
 \value{
 A data frame with the columns \code{term}, \code{from}, \code{to}, \code{estimate} (the logarithm of
-\eqn{\gamma}), \code{std.error} and \code{p.value}. The p-values are not adjusted for the number of
-pairs: see \code{\link[=p.adjust]{p.adjust()}}. For a directed term, \code{from} is the type whose neighbours are counted;
-in a hierarchy, it is the earlier type.
+\eqn{\gamma}), \code{std.error}, \code{p.value} and \code{p.adjusted}. For a directed term, \code{from} is the
+type whose neighbours are counted; in a hierarchy, it is the earlier type.
 }
 \description{
 \code{pair_table()} lists a fit's coefficients by pair of types, under the types' own names. Its plot
 is a matrix of types for each term: blue is repulsion, red is attraction, and cells fade as their
-p-value rises.
+adjusted p-value rises.
 }
 \details{
 A pair with no close points has the estimate \code{-Inf}, and a cross in the plot. One that rests on
-too few points for a finite estimate has \code{NA}, and is blank. Neither has an error.
+too few points for a finite estimate, or whose type is absent, has \code{NA}, and is blank. Neither
+has an error.
 
 For a fit from \code{\link[=mppm]{mppm()}}, with or without types, it lists each group that \code{iformula} makes, and
 then the differences between groups. Beyond six groups, each is compared with the first alone; or
 if a covariate is a number, the terms of \code{iformula} are listed. The further columns are \code{group},
-\code{difference}, \code{df} and \code{p.adjusted}. That is adjusted for the number of pairs in one group or
-difference, by Holm's method unless \code{adjust} names another from \code{\link[=p.adjust]{p.adjust()}}. The plot fades by
-it.
+\code{difference} and \code{df}.
 }
 \examples{
 pairs <- pair_table(ppm(lansing ~ marks, ByType(Geyer(0.02, 2))))

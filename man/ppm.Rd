@@ -37,7 +37,10 @@ ppm(
   tol = NULL,
   coords = NULL,
   quad.args = list(),
-  marks = NULL
+  marks = NULL,
+  duplicates = "warn",
+  outside = "error",
+  jitter = FALSE
 )
 }
 \arguments{
@@ -62,7 +65,8 @@ in \code{x}, \code{y} and the covariates is true. Points outside it still count 
 \item{clipwin}{A window to which the pattern is cut before fitting.}
 
 \item{window}{The window, if the points are \code{sf} or \code{terra} points or a table of coordinates. See
-\link{input} for the forms that both may take.}
+\link{input} for the forms that both may take, and for the rules \code{"frame"}, \code{"hull"} and \code{"mask"},
+which estimate it from the points.}
 
 \item{correction}{The edge correction. \code{"border"} leaves out the part of the window within
 \code{rbord} of its edge. \code{"none"} suits a process that does not exist beyond the window.
@@ -119,6 +123,15 @@ errors are that small. For \code{"mle"}, the largest Monte Carlo error, in stand
 
 \item{marks}{The column that has the types, in a table, an \code{sf} object or a data frame of marks.
 Without it a table has no types. See \link{types}.}
+
+\item{duplicates}{What to do with points at the position of an earlier one: \code{"warn"}, \code{"drop"} or
+\code{"keep"}. See \link{input}.}
+
+\item{outside}{What to do with rows of a table that are outside the window: \code{"error"} or
+\code{"drop"}.}
+
+\item{jitter}{Whether to spread rounded coordinates within their pixels; or the size of a pixel.
+See \link{input}.}
 }
 \value{
 A fit, of class \code{hppm}: see \link{hppm-methods}, \code{\link[=predict.hppm]{predict.hppm()}} and \code{\link[=rmh]{rmh()}}. It is plain
@@ -134,7 +147,8 @@ The trend may use the coordinates \code{x} and \code{y}, \code{\link[=polynom]{p
 covariates. A covariate is an image or a \code{terra} raster, a \verb{function(x, y)}, a window (true
 inside it), a tessellation (a factor) or a constant. Quadrature points where one is \code{NA} are left
 out, with a warning. The fit keeps its covariates, and a copy of each object in the workspace
-that their functions use, so later changes to those do not affect it.
+that their functions use, so later changes to those do not affect it. Made in a function, it also
+keeps up to 1 MB of that function's other covariates for \code{update()}, and nothing else of it.
 
 A term that summarises the sample, such as \code{I(x - mean(x))} or \code{cut(x, 3)}, keeps the summaries
 of the fit's quadrature points wherever it is used later. If that cannot be done, as for

@@ -13,7 +13,8 @@ scan_interactions(
   sat = 1,
   terms = c("Strauss", "Geyer", "AreaInter", "Triplets"),
   control = NULL,
-  plot.it = TRUE
+  plot.it = TRUE,
+  jitter = NULL
 )
 
 \method{plot}{interaction_scan}(x, ...)
@@ -35,6 +36,9 @@ all terms act over the same distances.}
 \item{control}{Control for \code{\link[=rmh]{rmh()}}.}
 
 \item{plot.it}{Whether to plot the result.}
+
+\item{jitter}{Whether to fit the model again first, with rounded coordinates spread within their
+pixels. By default that is done, with a message, if the grid could pass for an interaction.}
 
 \item{x}{The result of \code{scan_interactions()}.}
 

@@ -34,7 +34,8 @@ sparse_ppm(
 \arguments{
 \item{x, object}{The result of \code{sparse_ppm()}.}
 
-\item{...}{For \code{sparse_ppm()}, other arguments of \code{\link[=ppm]{ppm()}} or \code{\link[=mppm]{mppm()}}, by name. For \code{predict()},
+\item{...}{For \code{sparse_ppm()}, other arguments of \code{\link[=ppm]{ppm()}} or \code{\link[=mppm]{mppm()}}, by name. Unless \code{jitter}
+is given, it is \code{TRUE} if rounded coordinates could pass for an interaction. For \code{predict()},
 those of the fit's method. For \code{plot()}, graphical parameters.}
 
 \item{lambda}{For \code{sparse_ppm()}, the values of the penalty. By default \code{nlambda} of them fall

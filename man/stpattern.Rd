@@ -11,7 +11,15 @@
 \usage{
 stpattern(X, time, period = NULL, unit = NULL, step = NULL)
 
-as.stpattern(X, window = NULL, period = NULL, time = NULL, ..., coords = NULL)
+as.stpattern(
+  X,
+  window = NULL,
+  period = NULL,
+  time = NULL,
+  ...,
+  coords = NULL,
+  outside = "error"
+)
 
 \method{as.data.frame}{stpattern}(x, row.names = NULL, optional = FALSE, ...)
 
@@ -22,7 +30,8 @@ as.stpattern(X, window = NULL, period = NULL, time = NULL, ..., coords = NULL)
 \method{plot}{stpattern}(x, ..., slices = NULL)
 }
 \arguments{
-\item{X}{For \code{stpattern()}, a point pattern. For \code{as.stpattern()}, a table, a \code{pp3}, or \code{sf} or
+\item{X}{For \code{stpattern()}, a point pattern. Its marks are dropped, with a warning.
+For \code{as.stpattern()}, a table, a \code{pp3}, or \code{sf} or
 \code{terra} points: see \link{input} for how its columns are chosen.}
 
 \item{time}{The time of each point: numeric, \code{Date} or \code{POSIXct}, or ISO text such as
@@ -42,6 +51,8 @@ continuous. Times between steps are moved back to the last one.}
 \item{...}{For \code{as.stpattern()}, arguments for \code{stpattern()}. For \code{plot()}, graphical arguments.}
 
 \item{coords}{The names of the columns with x and y.}
+
+\item{outside}{What to do with events outside the window: \code{"error"} or \code{"drop"}.}
 
 \item{x, object}{A space-time pattern.}
 

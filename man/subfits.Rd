@@ -4,6 +4,7 @@
 \alias{subfits}
 \alias{predict.hmppm}
 \alias{fitted.hmppm}
+\alias{intensity.hmppm}
 \alias{residuals.hmppm}
 \alias{simulate.hmppm}
 \alias{plot.hmppm}
@@ -23,6 +24,8 @@ subfits(object, what = "models", verbose = FALSE, new.coef = NULL)
 
 \method{fitted}{hmppm}(object, ...)
 
+\method{intensity}{hmppm}(X, ...)
+
 \method{residuals}{hmppm}(object, type = "raw", ...)
 
 \method{simulate}{hmppm}(object, nsim = 1, seed = NULL, ..., verbose = TRUE)
@@ -30,7 +33,7 @@ subfits(object, what = "models", verbose = FALSE, new.coef = NULL)
 \method{plot}{hmppm}(x, ...)
 }
 \arguments{
-\item{object, x}{A fit from \code{\link[=mppm]{mppm()}}.}
+\item{object, x, X}{A fit from \code{\link[=mppm]{mppm()}}.}
 
 \item{what}{\code{"models"}, or \code{"interactions"} for the result of \code{\link[=fitin]{fitin()}} on each.}
 
@@ -41,8 +44,8 @@ subfits(object, what = "models", verbose = FALSE, new.coef = NULL)
 \item{...}{Arguments for the method for one pattern.}
 
 \item{newdata}{A hyperframe with the covariates of new patterns. The windows come from its column
-of patterns, or else from \code{locations}. \code{id} says whose interaction a row takes, if those
-differ.}
+of patterns, or else from \code{locations}. A row is the pattern that its \code{id}, its columns
+\code{by} or its name says, where that matters.}
 
 \item{type}{For \code{predict()}, any of the types of \code{\link[=predict.hppm]{predict.hppm()}}.}
 
@@ -56,12 +59,14 @@ differ.}
 }
 \value{
 A list with an entry for each pattern. \code{predict()} gives a hyperframe with a column for
-each \code{type}, and \code{simulate()} one with a column for each simulation.
+each \code{type}, and \code{simulate()} one with a column for each simulation. \code{intensity()} gives a
+vector, or a matrix with a row for each type, unless the trend varies in space.
 }
 \description{
 \code{subfits()} gives an ordinary fit for each pattern, with the coefficients that the pooled fit
 implies for it. The other functions apply \code{\link[=predict.hppm]{predict.hppm()}}, \code{\link[=fitted.hppm]{fitted.hppm()}}, \code{\link[=residuals.hppm]{residuals.hppm()}},
-\code{\link[=rmh]{rmh()}} or \code{\link[=plot.hppm]{plot.hppm()}} to each of those.
+\code{\link[=intensity.hppm]{intensity.hppm()}}, \code{\link[=rmh]{rmh()}} or \code{\link[=plot.hppm]{plot.hppm()}} to each of those. A subfit can be fitted again by
+\code{update()}: the covariates that are constant within its pattern then leave the trend.
 }
 \details{
 The variance of a subfit is that of the pooled estimate. Its intervals are normal ones, so with

@@ -35,7 +35,7 @@ A design of more than two million entries is held as a sparse matrix and solved 
 A fit names each of these cases in a warning, and when it is printed. The other coefficients keep
 their estimates and errors.\tabular{ll}{
    Case \tab Result \cr
-   A type has no point where the model is fitted \tab With \code{marks} in the trend, its intensity is 0 \cr
+   A type is absent where the model is fitted \tab Intensity 0 under \code{marks}; \code{NA} in \code{\link[=pair_table]{pair_table()}} \cr
    A pair has no close points \tab \code{-Inf}, which forbids such points in a simulation \cr
    Too few points for a finite coefficient \tab A large value with no error; \code{NA} in \code{\link[=pair_table]{pair_table()}} \cr
    The data do not determine a coefficient \tab \code{NA}, which counts as 0 \cr
@@ -50,7 +50,8 @@ their estimates and errors.\tabular{ll}{
 \link[=predict.hppm]{predict()} gives an image for each type, or a column for each at \code{locations}
 that have no marks. \code{type = "probability"} gives each type's chance for a point at a place, given
 the other points. \code{\link[=Kres]{Kres()}} and \code{\link[=Gres]{Gres()}} take a pair of types in \code{from} and \code{to}. \code{residuals()},
-\code{envelope()} and \code{anova()} work as for any fit. Other diagnostics need \code{\link[=as.ppm]{as.ppm()}} and spatstat.
+\code{envelope()} and \code{anova()} work as for any fit. Other diagnostics are spatstat's, through
+\code{\link[=as.ppm]{as.ppm()}}, and so are for its own models only.
 }
 
 \section{Simulation}{

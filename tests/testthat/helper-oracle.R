@@ -34,9 +34,22 @@ expect_same_fit <- function(call, tolerance = 1e-5, env = parent.frame()) {
   ours <- eval(call, env)
   theirs <- oracle_eval(call, env)
   testthat::expect_s3_class(ours, "hppm")
-  testthat::expect_s3_class(theirs, "ppm")
+  testthat::expect_identical(class(theirs), "ppm")
   testthat::expect_identical(names(coef(ours)), names(coef(theirs)))
   expect_relative(coef(ours), coef(theirs), tolerance)
   expect_relative(logLik(ours, warn = FALSE), logLik(theirs, warn = FALSE), tolerance)
   invisible(list(ours = ours, theirs = theirs))
+}
+
+# The values of `code` in a new process that attaches `packages` in this order.
+run_with <- function(packages, code) {
+  skip_without_oracle()
+  run <- function(packages, code) {
+    for (package in packages) suppressMessages(library(package, character.only = TRUE))
+    lapply(code, function(expr) {
+      set.seed(1)
+      suppressMessages(suppressWarnings(eval(expr, globalenv())))
+    })
+  }
+  callr::r(run, list(packages, code))
 }

@@ -48,3 +48,33 @@ on_any_grid <- function(code) muffling("quadrature", code)
 uniform_points <- function(n) ppp(stats::runif(n), stats::runif(n), check = FALSE)
 
 uniform_events <- function(n) stpattern(uniform_points(n), stats::runif(n), c(0, 1))
+
+# The messages of the warnings and messages that `code` gives, by their narrowest class.
+said_by <- function(code) {
+  said <- character()
+  keep <- function(condition) {
+    said <<- c(said, stats::setNames(conditionMessage(condition), class(condition)[1]))
+    invokeRestart(if (inherits(condition, "warning")) "muffleWarning" else "muffleMessage")
+  }
+  withCallingHandlers(code, warning = keep, message = keep)
+  stats::setNames(said, sub("^hybridppm_(warning|message)_", "", names(said)))
+}
+
+# A long table of uniform points in the unit square, with `sizes` points in the images `labels`.
+long_table <- function(labels, sizes = 60, ...) {
+  rows <- rep(seq_along(labels), rep_len(sizes, length(labels)))
+  columns <- lapply(list(image = labels, ...), `[`, rows)
+  data.frame(x = stats::runif(length(rows)), y = stats::runif(length(rows)), columns)
+}
+
+pool_images <- function(formula, table, ..., by = "image", window = square(1)) {
+  mppm(formula, table, ..., by = by, window = window)
+}
+
+# Each call fails or warns with some advice. `mend` follows that advice to the letter.
+expect_mended <- function(call, advice, mend) {
+  said <- tryCatch(call, error = identity, warning = identity)
+  expect_s3_class(said, "condition")
+  expect_match(conditionMessage(said), advice, fixed = TRUE)
+  expect_warning(suppressMessages(mend), NA)
+}

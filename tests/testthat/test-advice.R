@@ -1,11 +1,3 @@
-# Each call fails or warns with some advice. `mend` follows that advice to the letter.
-expect_mended <- function(call, advice, mend) {
-  said <- tryCatch(call, error = identity, warning = identity)
-  expect_s3_class(said, "condition")
-  expect_match(conditionMessage(said), advice, fixed = TRUE)
-  expect_warning(suppressMessages(mend), NA)
-}
-
 test_that("advice about estimators works as printed", {
   set.seed(1)
   X <- swedishpines

@@ -1,16 +1,3 @@
-# The values of `code` in a new process that attaches `packages` in this order.
-run_with <- function(packages, code) {
-  skip_without_oracle()
-  run <- function(packages, code) {
-    for (package in packages) suppressMessages(library(package, character.only = TRUE))
-    lapply(code, function(expr) {
-      set.seed(1)
-      suppressMessages(suppressWarnings(eval(expr, globalenv())))
-    })
-  }
-  callr::r(run, list(packages, code))
-}
-
 test_that("attaching the package changes nothing that spatstat could do", {
   skip_on_cran()
   code <- alist(

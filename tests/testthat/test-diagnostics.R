@@ -253,6 +253,6 @@ test_that("bad input to a diagnostic is refused by name", {
   expect_bad(Gres(fit, correction = "isotropic"), "`correction`.*isotropic")
   expect_bad(Kres(ppm(X[as.mask(Window(X))] ~ 1), correction = "isotropic"), "mask")
   expect_bad(Kres(suppressWarnings(ppm(X ~ x + I(2 * x)))), "is NA")
-  expect_bad(psstO(X[c(1, 1:9)]), "Duplicated")
+  expect_bad(muffling("duplicates", psstO(X[c(1, 1:9)])), "Duplicated")
   expect_bad(score_test(ppm(X ~ x), expression(2 * x)), "already in the model")
 })

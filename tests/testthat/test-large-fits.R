@@ -70,7 +70,8 @@ test_that("data that line up with the tiles get no such shortcut", {
   set.seed(2)
   cell <- sample(500^2, 62500) - 1
   lattice <- ppp(cell %% 500 + 0.5, cell %/% 500 + 0.5, c(0, 500), c(0, 500))
-  expect_null(ppm(lattice ~ 1, Strauss(1.01))$regridded)
+  expect_warning(fit <- ppm(lattice ~ 1, Strauss(1.01)), "rounded to a grid")
+  expect_null(fit$regridded)
 })
 
 test_that("the scan lines' running tally gives what a search gives", {

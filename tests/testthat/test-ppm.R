@@ -91,7 +91,7 @@ test_that("bad data are refused by name", {
   expect_bad(ppm(cells ~ 1, Hardcore(0.1)), "closest pair \\(0.0836.*points 24 and 32")
   expect_bad(ppm(swedishpines ~ 1, Hardcore(sqrt(5))), "closest pair")
   expect_bad(ppm(cells[1] ~ 1, Hardcore()), "fewer than 2")
-  expect_bad(ppm(cells[c(1, 1, 2)] ~ 1, Hardcore()), "duplicated")
+  expect_bad(ppm(cells[c(1, 1, 2)] ~ 1, Hardcore(), duplicates = "keep"), "duplicated")
   expect_bad(ppm(cells ~ 1, Strauss(0.6)), "leaves nothing")
   expect_bad(ppm(cells ~ 1, subset = x > 2), "No data point")
   broken <- cells

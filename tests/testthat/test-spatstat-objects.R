@@ -28,6 +28,6 @@ test_that("each package's generics serve the other's objects", {
 test_that("spatstat's own ppm() stays spatstat's when ours masks it", {
   skip_without_oracle()
   theirs <- spatstat.model::ppm(cells ~ x, spatstat.model::Strauss(0.1))
-  expect_s3_class(theirs, "ppm")
-  expect_s3_class(update(theirs, ~y), "ppm")
+  expect_identical(class(theirs), "ppm")
+  expect_identical(class(update(theirs, ~y)), "ppm")
 })

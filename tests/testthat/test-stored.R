@@ -2,7 +2,13 @@ test_that("objects saved in each format version work in a new process", {
   files <- test_path("fixtures", sprintf("format-%d.rds", seq_len(format_version)))
   for (file in files) {
     stored <- readRDS(file)
-    expect_equal(callr::r(use_stored, list(stored$objects)), stored$values)
+    values <- callr::r(use_stored, list(stored$objects))
+    # A table may have gained columns since.
+    for (name in names(values$pairs)) {
+      added <- setdiff(names(values$pairs[[name]]), names(stored$values$pairs[[name]]))
+      values$pairs[[name]][added] <- NULL
+    }
+    expect_equal(values, stored$values)
   }
 })
 

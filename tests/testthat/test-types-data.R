@@ -68,7 +68,7 @@ test_that("rare and empty types are named, and leave the other estimates as they
     ),
     check = FALSE
   )
-  message <- tryCatch(ppm(X ~ marks * x, within), hybridppm_warning_sparse_types = conditionMessage)
+  message <- said_by(ppm(X ~ marks * x, within))[["sparse_types"]]
   expect_match(message, "no point.*none.*one point.*one.*-Inf.*two with two")
   fit <- suppressWarnings(ppm(X ~ marks * x, within))
   common <- names(coef(plain))

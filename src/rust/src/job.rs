@@ -1,7 +1,6 @@
 //! Runs work on other threads while R's own thread watches for Ctrl-C and shows progress.
 //!
-//! Only R's thread touches R, and only through `Function::call`. That evaluates inside a
-//! top-level context, so neither an error nor an interrupt can jump over Rust's frames.
+//! Only R's thread touches R, and only through `Callbacks`.
 
 use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
@@ -13,8 +12,9 @@ use hybridppm_core::memory::collected;
 use hybridppm_core::{Error, Monitor, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::callback::Callbacks;
 use crate::convert::coordinates;
-use crate::request::Request;
+use crate::request::{Request, answer};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
@@ -45,16 +45,17 @@ pub struct Job<'a> {
 impl Job<'_> {
     /// Has R's thread evaluate the request's `evaluate` function.
     pub fn trend(&self, sites: &[Site]) -> Result<Vec<f64>> {
-        let (reply, answer) = channel();
+        let (reply, values) = channel();
         let sites = collected(sites.iter().copied(), "trend")?;
         self.questions.send((sites, reply)).map_err(|_| Error::Interrupted)?;
-        answer.recv().map_err(|_| Error::Interrupted)
+        values.recv().map_err(|_| Error::Interrupted)
     }
 }
 
 /// Runs `work` with the threads and the watcher that the request names.
 pub fn run<T: Send>(request: &Request, work: impl FnOnce(&Job) -> Result<T> + Send) -> Result<T> {
     let watcher = Watcher {
+        callbacks: Callbacks::new(request)?,
         poll: request.function("poll")?,
         trend: request.optional("evaluate", Request::function)?,
     };
@@ -72,7 +73,8 @@ pub fn run<T: Send>(request: &Request, work: impl FnOnce(&Job) -> Result<T> + Se
 }
 
 struct Watcher {
-    /// Takes the finished fraction, and returns `TRUE` unless the work must stop.
+    callbacks: Callbacks,
+    /// Takes the finished fraction.
     poll: Function,
     trend: Option<Function>,
 }
@@ -90,20 +92,29 @@ impl Watcher {
                 }
             }
             if Instant::now() >= next_poll {
-                let verdict = self.poll.call(pairlist!(monitor.fraction()));
-                if verdict.ok().and_then(|verdict| verdict.as_bool()) != Some(true) {
-                    return Err(Error::Interrupted);
-                }
+                self.callbacks.call(&self.poll, monitor.fraction())?;
                 next_poll = Instant::now() + POLL_INTERVAL;
             }
         }
     }
 
-    /// If R's function fails, R has kept its error and raises that in place of the interrupt.
     fn evaluate(&self, sites: &[Site]) -> Result<Vec<f64>> {
-        let sites = coordinates(sites)?;
-        let answer = self.trend.as_ref().and_then(|trend| trend.call(pairlist!(sites)).ok());
-        let values = answer.as_ref().and_then(Robj::as_real_slice).ok_or(Error::Interrupted)?;
-        collected(values.iter().copied(), "trend")
+        let lacking = || Error::Invalid("The trend must give numbers.".into());
+        let values =
+            self.callbacks.call(self.trend.as_ref().ok_or_else(lacking)?, coordinates(sites)?)?;
+        collected(values.as_real_slice().ok_or_else(lacking)?.iter().copied(), "trend")
     }
+}
+
+/// The processors that this process may use, given its affinity and its control group's quota.
+#[extendr]
+fn core_processors(request: List) -> List {
+    answer(request, |_| {
+        Ok(list!(count = std::thread::available_parallelism().map_or(1, usize::from) as f64))
+    })
+}
+
+extendr_module! {
+    mod job;
+    fn core_processors;
 }

@@ -4,6 +4,7 @@
 //! R raises the error, because extendr would use its text as a format string.
 
 mod bayes;
+mod callback;
 mod convert;
 mod diagnose;
 mod fit;
@@ -21,9 +22,11 @@ use extendr_api::prelude::*;
 extendr_module! {
     mod hybridppm;
     use bayes;
+    use callback;
     use diagnose;
     use fit;
     use geometry;
+    use job;
     use linear;
     use model;
     use quadrature;

@@ -129,6 +129,10 @@ impl Request {
         self.read(name, |value| value.as_function())
     }
 
+    pub fn environment(&self, name: &str) -> Result<Environment> {
+        self.read(name, |value| value.as_environment())
+    }
+
     pub fn part(&self, name: &str) -> Result<Self> {
         self.read(name, |value| value.as_list().map(Self))
     }
