@@ -114,4 +114,10 @@
   is_old <- "integral" %in% getNamespaceExports("spatstat.geom")
   home <- asNamespace(if (is_old) "spatstat.geom" else "spatstat.univar")
   registerS3method("integral", "hmsr", integral.hmsr, home)
+  for (package in names(held_generics)) {
+    if (isNamespaceLoaded(package)) register_held_methods(package)
+  }
+  for (package in names(held_generics)[-1]) {
+    setHook(packageEvent(package, "onLoad"), register_held_methods)
+  }
 }

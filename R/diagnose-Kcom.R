@@ -59,31 +59,20 @@ Kcom <- function(
   to = NULL
 ) {
   or_spatstat("Kcom", {
-    fit <- fit_from_arguments(environment(), "spatstat.model::Kcom")
-    scheme <- residual_scheme(
-      fit,
-      conditional %||% !is_poisson(fit$interaction),
-      restrict,
-      from,
-      to
-    )
-    correction <- k_corrections(correction, scheme$window)
-    r <- distance_values(r, rmax, scheme, "K")
-    weights <- lapply(correction, core_edge_weight, scheme$free, scheme$window)
-    moments <- residual_moments(
-      core_pair_counts,
-      scheme,
-      r,
-      weights = weights,
-      clearance = scheme$clearance
-    )
+    fit <- fit_from_arguments(environment(), "spatstat.model::Kcom", c("types", "pools"))
+    conditional <- conditional %||% has_interaction(fit)
+    schemes <- map_fits(fit, function(fit) residual_scheme(fit, conditional, restrict, from, to))
+    scheme <- schemes[[1]]
+    choices <- lapply(schemes, function(scheme) k_corrections(correction, scheme$window))
+    correction <- choices[[which.min(lengths(choices))]]
+    ranges <- lapply(schemes, distance_values, r = r, rmax = rmax, rule = "K")
+    r <- ranges[[which.min(vapply(ranges, max, 0))]]
+    parts <- lapply(schemes, pair_moments, correction, r)
     columns <- list(pois = list(pi * r^2, "%s[pois](r)", "theoretical Poisson %s"))
+    with_variance <- check_flag(compute.var, "compute.var")
     for (k in seq_along(correction)) {
-      curve <- lapply(moments, function(moment) moment[, k])
-      columns <- c(
-        columns,
-        k_columns(correction[k], curve, scheme, r, check_flag(compute.var, "compute.var"))
-      )
+      curve <- scaled_sums(lapply(parts, `[[`, k))
+      columns <- c(columns, k_columns(correction[k], curve, with_variance))
     }
     estimates <- intersect(c("iso", "trans", "border"), names(columns))
     new_fv(
@@ -127,35 +116,52 @@ core_edge_weight <- function(correction, from, to) {
   }
 }
 
-k_columns <- function(correction, curve, scheme, r, with_variance) {
+# For each correction, residual_moments() of the pairs; the `divisor` that makes their sum an
+# estimate of K; and what one more point would add to that, which is its `growth`.
+pair_moments <- function(scheme, corrections, r) {
+  weights <- lapply(corrections, core_edge_weight, scheme$free, scheme$window)
+  moments <- residual_moments(
+    core_pair_counts,
+    scheme,
+    r,
+    weights = weights,
+    clearance = scheme$clearance
+  )
   n <- as.double(scheme$X$n)
   area <- area(scheme$window)
   is_cross <- !is.null(scheme$centres)
-  if (correction == "border") {
-    beyond <- count_above(scheme$clearance[is_centre(scheme)], r, or_equal = TRUE)
-    scale <- list(ratio_or_na(area, n * beyond), area / ((n + !is_cross) * (beyond + 1)))
-  } else {
-    free_area <- if (scheme$is_reweighted) sum(scheme$weight) else area
-    scale <- as.list(
-      area^2 / (free_area * n * if (is_cross) scheme$centres + 0:1 else n + c(-1, 1))
-    )
+  of_correction <- function(k) {
+    divisors <- if (corrections[k] == "border") {
+      beyond <- count_above(scheme$clearance[is_centre(scheme)], r, or_equal = TRUE)
+      list(n * beyond / area, (n + !is_cross) * (beyond + 1) / area)
+    } else {
+      free_area <- if (scheme$is_reweighted) sum(scheme$weight) else area
+      as.list(free_area * n * (if (is_cross) scheme$centres + 0:1 else n + c(-1, 1)) / area^2)
+    }
+    curve <- lapply(moments, function(moment) moment[, k])
+    c(curve, list(divisor = divisors[[1]], growth = divisors[[2]] - divisors[[1]]))
   }
+  lapply(seq_along(corrections), of_correction)
+}
+
+# The pairs of all the patterns over all their divisors. A compensator is of the estimate with one
+# more point, so its divisor has the growth of that point's pattern.
+scaled_sums <- function(parts) {
+  divisor <- sum_parts(parts, "divisor")
+  scale <- function(part) {
+    factor <- replace_na(ratio_or_na(1, divisor + part$growth), 0)
+    list(com = part$com * factor, var = part$var * factor^2, sum2 = part$sum2 * factor^2)
+  }
+  c(list(sum = ratio_or_na(sum_parts(parts, "sum"), divisor)), sum_lists(lapply(parts, scale)))
+}
+
+k_columns <- function(correction, curve, with_variance) {
   name <- c(border = "border", translate = "trans", isotropic = "iso")[[correction]]
-  columns <- estimate_columns(name, curve$sum * scale[[1]], curve$com * scale[[2]])
+  columns <- estimate_columns(name, curve$sum, curve$com)
   if (correction == "isotropic" && with_variance) {
-    columns <- c(
-      columns,
-      error_columns(
-        0,
-        curve$var * scale[[2]]^2,
-        c(var = "ivar", sd = "isd", hi = "ihi", lo = "ilo")
-      )
-    )
-    columns$ivarsum <- list(
-      curve$sum2 * scale[[2]]^2,
-      "hat(C)^2~%s(r)",
-      "Poincare variance from the data"
-    )
+    errors <- error_columns(0, curve$var, c(var = "ivar", sd = "isd", hi = "ihi", lo = "ilo"))
+    from_data <- list(curve$sum2, "hat(C)^2~%s(r)", "Poincare variance from the data")
+    columns <- c(columns, errors, list(ivarsum = from_data))
   }
   columns
 }

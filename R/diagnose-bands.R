@@ -5,7 +5,7 @@
 #' two-sigma limits, this allows for the estimation, and holds at small distances. Replicates run in
 #' parallel.
 #'
-#' @param fit A fit from [ppm()].
+#' @param fit A fit from [ppm()]; or from [mppm()], if `fun` takes one.
 #' @param fun A diagnostic that takes a fit and `r`, such as [Kres()], [Gres()] or [psstA()].
 #' @param nsim The number of simulations.
 #' @param ... Arguments for `fun`.
@@ -28,7 +28,7 @@ simulation_band <- function(
   nrank = 1,
   control = NULL
 ) {
-  fit <- as_fit(fit, "fit")
+  fit <- as_any_fit(fit, "fit")
   if (!is.function(fun)) {
     abort_argument(fun, "fun", "a diagnostic such as Kres")
   }
@@ -80,8 +80,8 @@ rank_limits <- function(curves, nrank) {
 }
 
 # A matrix with `f` of the model, fitted again to each of `nsim` simulations, in its columns.
-refit_simulations <- function(fit, nsim, f, control = NULL, refit = update, patterns = NULL) {
-  patterns <- patterns %||% rmh(fit, control = control, nsim = nsim, drop = FALSE, saveinfo = FALSE)
+refit_simulations <- function(fit, nsim, f, control = NULL, refit = refit_to, patterns = NULL) {
+  patterns <- patterns %||% simulate_members(fit, nsim, control)
   results <- map_parallel(patterns, refitter(fit, f, refit), "Refitting")
   failed <- vapply(results, inherits, NA, "error")
   if (all(failed)) {
@@ -102,7 +102,5 @@ refit_simulations <- function(fit, nsim, f, control = NULL, refit = update, patt
 refitter <- function(fit, f, refit) {
   force(list(f, refit))
   fit$glm <- NULL
-  # Simulated points are neither repeated nor rounded.
-  fit$spec[c("cleaning", "recorded")] <- list(list(duplicates = "keep"), NULL)
-  function(pattern) tryCatch(suppressWarnings(f(refit(fit, pattern))), hybridppm_error = identity)
+  function(patterns) tryCatch(suppressWarnings(f(refit(fit, patterns))), hybridppm_error = identity)
 }

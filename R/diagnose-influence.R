@@ -1,7 +1,8 @@
 #' Leverage and influence
 #'
 #' These use a Taylor approximation to the change in the estimates when a point is added or removed,
-#' including that point's effect on its neighbours.
+#' including that point's effect on its neighbours. With types, the leverage has an image for each.
+#' A fit from [mppm()] gives a list with an entry for each pattern.
 #'
 #' @param model,object,fit A fit from [ppm()] by pseudolikelihood. Other objects are passed to
 #'   spatstat.
@@ -48,9 +49,15 @@ leverage.hppm <- function(model, ...) {
     values[!model$used] <- 0
     locations <- as_pattern(effects$sites, effects$sites$window)
     weight <- effects$design$weight
-    image <- smooth_values(locations, values, weight, ...)
+    smooth <- function(rows) smooth_values(unmark(locations)[rows], values[rows], weight[rows], ...)
+    image <- if (is.null(locations$marks)) {
+      smooth_values(locations, values, weight, ...)
+    } else {
+      as.imlist(lapply(split(seq_along(values), locations$marks), smooth))
+    }
     average <- weighted.mean(values[model$used], weight[model$used])
-    lev <- list(val = setmarks(locations, values), smo = image, ave = average, nearest = image)
+    val <- with_values(locations, values, "leverage")
+    lev <- list(val = val, smo = image, ave = average, nearest = image)
     new_diagnostic(model, list(lev = lev), c("hleverage", "leverage.ppm"))
   })
 }
@@ -65,7 +72,7 @@ influence.hppm <- function(model, ...) {
     values <- rowSums((change %*% effects$inverse) * change) / ncol(change)
     new_diagnostic(
       model,
-      list(infl = setmarks(data_pattern(model), values)),
+      list(infl = with_values(data_pattern(model), values, "influence")),
       c("hinfluence", "influence.ppm")
     )
   })
@@ -100,7 +107,7 @@ dffit.default <- function(object, ...) forward_to_spatstat("spatstat.model", "df
 dffit.hppm <- function(object, ..., collapse = FALSE, dfb = NULL) {
   or_spatstat("dffit.ppm", {
     measure <- dfb %||% dfbetas(object, ...)
-    design <- model.matrix(object)
+    design <- as.matrix(model.matrix(object))
     for (part in c("val", "discrete", "density")) {
       effect <- measure[[part]] * design
       measure[[part]] <- if (check_flag(collapse, "collapse")) rowSums(effect) else effect
@@ -126,6 +133,34 @@ ppmInfluence <- function(fit, what = c("leverage", "influence", "dfbetas"), ...,
   })
 }
 
+# The pattern marked by `values`, beside any types.
+with_values <- function(X, values, name) {
+  setmarks(
+    X,
+    if (is.null(X$marks)) values else setNames(data.frame(values, X$marks), c(name, "type"))
+  )
+}
+
+# For many patterns, each gets its own, from the information in all.
+for_each_subfit <- function(fit, f, ...) as.anylist(lapply(subfits(fit, "basicmodels"), f, ...))
+
+#' @rdname leverage
+#' @export
+#' @rawNamespace S3method(spatstat.model::leverage, hmppm)
+leverage.hmppm <- function(model, ...) for_each_subfit(model, leverage, ...)
+
+#' @rdname leverage
+#' @export
+influence.hmppm <- function(model, ...) for_each_subfit(model, influence, ...)
+
+#' @rdname leverage
+#' @export
+dfbetas.hmppm <- function(model, ...) for_each_subfit(model, dfbetas, ...)
+
+#' @export
+#' @rawNamespace S3method(spatstat.model::dffit, hmppm)
+dffit.hmppm <- function(object, ...) for_each_subfit(object, dffit, ...)
+
 new_diagnostic <- function(fit, fields, class) {
   structure(
     c(list(fitname = fit$spec$name, fit.is.poisson = is_poisson(fit$interaction)), fields),
@@ -138,7 +173,6 @@ new_diagnostic <- function(fit, fields, class) {
 # part.
 score_effects <- function(fit, dummies = FALSE) {
   check_planar(fit, "Leverage or influence")
-  check_no_types(fit, "Leverage or influence")
   if (!is.null(fit$information)) {
     abort(
       "unsupported",
@@ -148,19 +182,34 @@ score_effects <- function(fit, dummies = FALSE) {
   }
   fit <- upgrade_fit(fit)
   sites <- quadrature_sites(fit$Q)
-  design <- quadrature_design(fit, chosen_rows(fit, FALSE))
-  own <- score_terms(fit, design$matrix, design$lambda)
+  design <- dense_design(fit, chosen_rows(fit, FALSE))
+  own <- score_terms(fit, design$matrix, design$lambda, design$rho)
   own[!fit$used, ] <- 0
   change <- own
   if (!is_poisson(fit$interaction)) {
     change <- change + neighbour_effects(fit, sites, dummies)
   }
-  inverse <- invert(sensitivity(fit))
+  inverse <- if (is.null(fit$pooled$inverse)) {
+    check_estimated(fit, "The variance")
+    mass <- fitted_mass(fit, design$lambda, design$weight, design$rho)
+    weight <- if (is_logistic(fit)) mass * (1 - mass) else mass
+    curvature <- weighted_square(design$matrix[fit$used, , drop = FALSE], weight[fit$used])
+    bread(with_estimated(list(hessian = curvature), fit))[, , drop = FALSE]
+  } else {
+    member_covariance(fit, fit$pooled$inverse)
+  }
   list(sites = sites, design = design, own = own, change = change, inverse = inverse)
 }
 
+# Each site has an effect on each coefficient, so nothing here is sparse.
+dense_design <- function(fit, rows = fit$used) {
+  check_grid_size(c(sum(rows), length(fit$theta)), "fit", "effects of a point on a coefficient")
+  design <- quadrature_design(fit, rows)
+  replace(design, "matrix", list(as.matrix(design$matrix)))
+}
+
 neighbour_effects <- function(fit, sites, dummies) {
-  design <- quadrature_design(fit)
+  design <- dense_design(fit)
   changes <- interaction_changes(
     fit$interaction,
     data_pattern(fit),
@@ -170,7 +219,9 @@ neighbour_effects <- function(fit, sites, dummies) {
     if (dummies) as_sites(fit$Q$dummy)
   )
   contribution <- function(matrix, lambda, rows) {
-    matrix * ((design$is_data[rows] & lambda > 0) - fitted_mass(fit, lambda, design$weight[rows]))
+    rho <- if (length(design$rho) > 1) design$rho[rows] else design$rho
+    mass <- fitted_mass(fit, lambda, design$weight[rows], rho)
+    matrix * ((design$is_data[rows] & lambda > 0) - mass)
   }
   after <- changed_design(fit, design, changes)
   before <- contribution(design$matrix, design$lambda, TRUE)[changes$site, , drop = FALSE]
@@ -200,9 +251,14 @@ as.ppp.hinfluence <- function(X, ..., fatal = TRUE) X$infl
 #' @rdname leverage
 #' @export
 plot.hleverage <- function(x, ...) {
-  plot_surface(as.im(x), "Leverage", ...)
-  if (diff(range(as.im(x))) > 1e-6 * x$lev$ave) {
-    graphics::contour(as.im(x), levels = x$lev$ave, add = TRUE, drawlabels = FALSE, col = "white")
+  images <- if (is.im(x$lev$smo)) list(Leverage = x$lev$smo) else x$lev$smo
+  local_panels(length(images), mar = c(1, 1, 2, 3))
+  for (title in names(images)) {
+    image <- images[[title]]
+    plot_surface(image, title, ...)
+    if (diff(range(image)) > 1e-6 * x$lev$ave) {
+      graphics::contour(image, levels = x$lev$ave, add = TRUE, drawlabels = FALSE, col = "white")
+    }
   }
   invisible(x)
 }
@@ -210,7 +266,8 @@ plot.hleverage <- function(x, ...) {
 #' @rdname leverage
 #' @export
 plot.hinfluence <- function(x, ...) {
-  call_with_defaults(function(...) plot(x$infl, ...), list(main = "Influence"), ...)
+  points <- if (is.data.frame(marks(x$infl))) split(x$infl, "type", un = TRUE) else x$infl
+  call_with_defaults(function(...) plot(points, ...), list(main = "Influence"), ...)
   invisible(x)
 }
 
@@ -233,7 +290,7 @@ print.hinfluence <- function(x, ...) {
     "Influence of each point of ",
     x$fitname,
     "; the largest is point ",
-    which.max(marks(x$infl)),
+    which.max(as.data.frame(marks(x$infl))[[1]]),
     "\n",
     sep = ""
   )
@@ -249,6 +306,6 @@ changed_design <- function(fit, design, changes) {
 }
 
 # The expected number of data points at a quadrature point.
-fitted_mass <- function(fit, lambda, weight) {
-  if (is_logistic(fit)) lambda / (lambda + dummy_intensity(fit)) else weight * lambda
+fitted_mass <- function(fit, lambda, weight, rho) {
+  if (is_logistic(fit)) lambda / (lambda + rho) else weight * lambda
 }

@@ -3,7 +3,8 @@
 #' Shows the residual measure, its smoothed field, and its cumulative sums along x and y.
 #'
 #' @inheritParams lurking
-#' @param object A fit from [ppm()].
+#' @param object A fit from [ppm()] or [mppm()]. The residuals of all types and patterns are summed.
+#'   Many patterns have no panel `"marks"`, and `"smooth"` only if they share a window.
 #' @param which Any of `"marks"`, `"smooth"`, `"x"`, `"y"` and `"sum"`, or `"all"`.
 #' @param sigma The bandwidth of the smoothed field. The default is a tenth of the domain's
 #'   diameter.
@@ -33,13 +34,22 @@ diagnose.ppm <- function(
   oldstyle = FALSE
 ) {
   or_spatstat("diagnose.ppm", {
-    fit <- diagnosed_fit(object, list(trend = ~1), list(), NULL)
+    fit <- first_order_fit(object)
     type <- check_residual_type(type, "eem")
     parts <- c("marks", "smooth", "x", "y", "sum")
     which <- vapply(which, check_choice, "", "which", c(parts, "all"))
     wants <- setNames(parts %in% which | "all" %in% which, parts)
     field <- residual_field(fit, type, sigma, rbord)
     window <- field$window
+    is_lacking <- c(marks = is_pooled(fit), smooth = is.null(window))
+    if (any(is_lacking & names(is_lacking) %in% which)) {
+      abort(
+        "unsupported",
+        "A map of the residuals of many patterns needs one window for all, and has no marks.",
+        hint = "Use each of subfits()."
+      )
+    }
+    wants[names(which(is_lacking))] <- FALSE
     along <- function(name) {
       lurking(
         fit,
@@ -65,7 +75,7 @@ diagnose.ppm <- function(
         smooth = if (wants[["smooth"]]) field[c("Z", "sigma")],
         xcumul = if (wants[["x"]]) along("x"),
         ycumul = if (wants[["y"]]) along("y"),
-        sum = if (wants[["sum"]]) list(marksum = field$total, areaWclip = area(window))
+        sum = if (wants[["sum"]]) list(marksum = field$total, areaWclip = field$area)
       )
     )
     if (check_flag(plot.it, "plot.it")) {
@@ -77,25 +87,40 @@ diagnose.ppm <- function(
   })
 }
 
-# The smoothed residuals `Z`, with their bandwidth, window and total.
+# The smoothed residuals `Z`, with their bandwidth and window; their total; and the area in which
+# they lie. Patterns in different windows have only the last two, in their own domains.
 residual_field <- function(fit, type, sigma = NULL, rbord = NULL, dimyx = NULL) {
-  rbord <- optional(rbord, check_nonnegative, "rbord") %||% fit$rbord
-  window <- if (rbord > 0) erosion(Window(fit), rbord) else Window(fit)
-  table <- first_order_table(fit, function(sites) sites$x, type, window)
+  windows <- lapply(patterns_of(fit), Window)
+  is_shared <- !is.null(shared_window(fit))
+  if (!is_shared && !is.null(rbord)) {
+    abort("unsupported", "`rbord` needs one window for all the patterns.")
+  }
+  rbord <- optional(rbord, check_nonnegative, "rbord") %||% fit$model$rbord %||% fit$rbord
+  if (!is_shared) {
+    areas <- vapply(windows, function(w) if (rbord > 0) eroded.areas(w, rbord) else area(w), 0)
+    return(list(total = sum(first_order_table(fit, read_x, type)$residual), area = sum(areas)))
+  }
+  window <- if (rbord > 0) erosion(windows[[1]], rbord) else windows[[1]]
+  table <- first_order_table(fit, read_x, type, window)
   sigma <- optional(sigma, check_positive, "sigma") %||% (diameter(window) / 10)
-  Z <- kernel_sum(table$sites, table$residual, window, sigma, edge = TRUE, dimyx = dimyx)
-  list(Z = Z, sigma = sigma, window = window, total = sum(table$residual))
+  list(
+    Z = kernel_sum(table$sites, table$residual, window, sigma, edge = TRUE, dimyx = dimyx),
+    sigma = sigma,
+    window = window,
+    total = sum(table$residual),
+    area = area(window) * length(windows)
+  )
 }
 
 kernel_sum <- function(sites, weight, window, sigma, edge = FALSE, ...) {
-  pattern <- as_pattern(sites, window)
+  pattern <- as_pattern(sites[c("x", "y")], window)
   spatstat.explore::density.ppp(pattern, sigma, weights = weight, edge = edge, ...)
 }
 
 #' @rdname diagnose.ppm
 #' @export
 diagnose <- function(object, ...) {
-  if (inherits(object, c("ppm", "hppm", "profilepl", "hprofilepl"))) {
+  if (inherits(object, c("ppm", "hppm", "hmppm", fit_holders))) {
     diagnose.ppm(object, ...)
   } else {
     forward_to_spatstat("spatstat.model", "diagnose", object, ...)
@@ -111,7 +136,8 @@ plot.hdiagnosis <- function(x, ...) {
   )
   if (!is.null(x$measure)) {
     measure <- x$measure
-    plot_surface(smooth_values(measure$loc, measure$density, measure$wt), "Residual measure", ...)
+    density <- smooth_values(measure$loc, measure$density, measure$wt)
+    plot_surface(density * max(1, nlevels(measure$loc$marks)), "Residual measure", ...)
     draw_atoms(measure$loc[measure$atoms], measure$discrete[measure$atoms])
   }
   if (!is.null(x$smooth)) {

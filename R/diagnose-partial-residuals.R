@@ -43,17 +43,17 @@ parres <- function(
 ) {
   or_spatstat("parres", {
     check_unused(list(...), "spatstat.model::parres")
-    fit <- with_diagnostic_quadrature(planar_fit(model, "model", "parres()"))
+    fit <- any_planar_fit(model, "model", "parres()")
     name <- covname %||% if (!missing(covariate)) covariate_label(covariate, substitute(covariate))
-    covariate <- if (missing(covariate)) only_input(fit, "covariate") else covariate
-    table <- first_order_table(fit, named_reader(covariate, fit), "inverse")
+    covariate <- if (missing(covariate)) only_input(first_member(fit), "covariate") else covariate
+    table <- first_order_table(fit, named_reader(covariate, fit), "inverse", is_fine = TRUE)
     image <- if (is.character(covariate)) fit$first_order$variables[[covariate]] else covariate
     if (is.im(image) && is.null(subregion)) {
       from <- from %||% min(image)
       to <- to %||% max(image)
     }
     smoother <- new_smoother(table$z, table, environment())
-    effect <- fitted_effect(fit, covariate, table, smoother$at)
+    effect <- fitted_effect(first_member(fit), covariate, table, smoother$at)
     exposure <- smoother$sum(table$weight)
     partial <- if (check_flag(smooth.effect, "smooth.effect")) {
       smoother$sum(table$residual + table$weight * effect$own) / exposure
@@ -61,7 +61,7 @@ parres <- function(
       smoother$sum(table$residual) / exposure + effect$curve
     }
     columns <- list(h = list(partial, "hat(%s)", "smoothed partial residual"))
-    if (is_poisson(fit$interaction)) {
+    if (!has_interaction(fit)) {
       variance <- smoother$squares(table$h * table$weight) / exposure^2
       by_sum <- smoother$squares(table$h^2 * table$is_data) / exposure^2
       columns <- c(
@@ -101,8 +101,9 @@ addvar <- function(
 ) {
   or_spatstat("addvar", {
     check_unused(list(...), "spatstat.model::addvar")
-    fit <- with_diagnostic_quadrature(planar_fit(model, "model", "addvar()"))
-    table <- first_order_table(fit, named_reader(covariate, fit), "pearson")
+    fit <- planar_fit(model, "model", "addvar()", "types")
+    table <- first_order_table(fit, named_reader(covariate, fit), "pearson", is_fine = TRUE)
+    table$matrix <- as.matrix(table$matrix)
     slopes <- replace_na(coef(lm.wfit(table$matrix, table$z, table$mass)), 0)
     xresid <- replace_na(ratio_or_na(table$z - drop(table$matrix %*% slopes), table$h), 0)
     smoother <- new_smoother(xresid, table, environment())
@@ -111,7 +112,7 @@ addvar <- function(
       rpts = list(smoother$sum(table$residual) / exposure, "%s[pts]", "smoothed Pearson residual"),
       theo = list(0 * exposure, "%s[theo]", "its mean if the covariate is not needed")
     )
-    if (is_poisson(fit$interaction)) {
+    if (!has_interaction(fit)) {
       variance <- smoother$squares(table$weight) / exposure^2
       columns <- c(columns, list(var = list(variance, "bold(var)~%s", "variance")))
       columns <- c(columns, band_columns(0, variance))
@@ -122,7 +123,7 @@ addvar <- function(
       result,
       stuff = list(sigma = smoother$sigma, covname = name),
       spatial = setmarks(
-        as_pattern(table$sites, Window(fit)),
+        as_pattern(table$sites[c("x", "y")], Window(fit)),
         data.frame(covariate = table$z, xresid, yresid = table$residual / table$weight)
       ),
       class = c("haddvar", class(result))
@@ -139,10 +140,10 @@ named_reader <- function(covariate, fit) {
   if (!is.character(covariate)) {
     return(covariate_reader(covariate, fit, emptyenv()))
   }
-  if (covariate %in% names(fit$theta)) {
-    return(function(sites) model.matrix(fit)[, covariate])
+  if (covariate %in% names(first_member(fit)$theta)) {
+    return(function(sites, member) as.vector(model.matrix(member)[, covariate]))
   }
-  covariate_reader(as.name(covariate), fit, environment(formula(fit)))
+  covariate_reader(as.name(covariate), fit, environment(fitted_trend(fit)$formula))
 }
 
 band_columns <- function(centre, variance) {
@@ -192,7 +193,9 @@ fitted_effect <- function(fit, covariate, table, at) {
   }
   fit <- uncentred(fit)
   trend <- fit$first_order
-  uses <- function(label) intersect(all.vars(str2lang(label)), inputs)
+  # The curve must be the same for every type and pattern.
+  owners <- c("marks", if (!is.null(fit$pooled)) names(trend$variables))
+  uses <- function(label) intersect(all.vars(str2lang(label)), c(inputs, owners))
   calls <- as.list(attr(trend$terms, "variables"))[-1]
   offsets <- vapply(calls[attr(trend$terms, "offset")], deparse1, "")
   involved <- Filter(function(label) covariate %in% uses(label), c(labels(fit), offsets))
@@ -200,13 +203,14 @@ fitted_effect <- function(fit, covariate, table, at) {
     abort("unsupported", "`%s` is in a smooth term, or in one with another covariate.", covariate)
   }
   # The other covariates stay at their values at one site.
-  site <- take_sites(table$sites, 1)
+  site <- take_sites(quadrature_sites(fit$Q), which(fit$used)[1])
   variables <- take_trend(trend, which(fit$used)[1])$variables
   held <- evaluate_variables(variables, site, trend$covfunargs)
   effect <- function(values) {
     given <- lapply(held[union(c("x", "y"), inputs)], rep, length.out = length(values))
     given <- list2DF(replace(given, covariate, list(values)))
-    design <- trend_design(with_covariates(trend, given), as.list(given[c("x", "y")]))
+    sites <- c(as.list(given[c("x", "y")]), lapply(site[-(1:2)], rep, length(values)))
+    design <- trend_design(with_covariates(trend, given), sites)
     is_own <- attr(design$matrix, "assign") %in% match(involved, labels(fit))
     design$offset <- design$offset * any(involved %in% offsets)
     linear_predictor(design, fit$theta[!fit$is_interaction] * is_own)

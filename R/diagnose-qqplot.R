@@ -41,7 +41,7 @@ qqplot.ppm <- function(
   envir.expr = parent.frame()
 ) {
   or_spatstat("qqplot.ppm", {
-    fit <- planar_fit(fit, "fit", "qqplot.ppm()")
+    fit <- planar_fit(fit, "fit", "qqplot.ppm()", "types")
     dots <- list(...)
     check_unused(dots[!names2(dots) %in% c("sigma", "rbord")], "spatstat.model::qqplot.ppm")
     type <- check_residual_type(type, "eem")
@@ -50,7 +50,7 @@ qqplot.ppm <- function(
     field <- function(fit) residual_field(fit, type, dots[["sigma"]], dots[["rbord"]], dimyx)$Z$v
     control <- check_named_list(unclass_control(control), "control")
     control$nrep <- control$nrep %||% nrep
-    patterns <- reference_patterns(expr, check_nsim(nsim), envir.expr)
+    patterns <- optional(reference_patterns(expr, check_nsim(nsim), envir.expr), lapply, list)
     values_of <- function(fit) c(field(fit))
     fields <- refit_simulations(fit, nsim, values_of, control, patterns = patterns)
     observed <- field(fit)

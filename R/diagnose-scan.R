@@ -13,7 +13,10 @@
 #' compared with the largest score that each simulation gives anywhere, for any term. All those fits
 #' use a quadrature without the default grid's bias.
 #'
+#' The candidates ignore any types, and the scores of many patterns are summed.
+#'
 #' @inheritParams simulation_band
+#' @param fit A fit from [ppm()] or [mppm()].
 #' @param r The radii. The default is 30 of them, up to `rmax`. Area terms use half of each, so that
 #'   all terms act over the same distances.
 #' @param rmax The default is about the distance within which a point has five neighbours.
@@ -42,19 +45,18 @@ scan_interactions <- function(
   plot.it = TRUE,
   jitter = NULL
 ) {
-  fit <- planar_fit(fit, "fit", "The scan")
+  fit <- any_planar_fit(fit, "fit", "The scan")
   grid <- scan_grid(fit, r, rmax, vapply(terms, check_choice, "", "terms", eval(formals()$terms)))
   jitter <- optional(jitter, check_flag, "jitter")
-  spec <- refit_spec(fit)
-  spec <- if (isTRUE(jitter)) jitter_spec(spec) else searchable_spec(spec, grid$r, jitter)
-  if (!identical(spec$X, data_pattern(fit))) {
-    fit <- fit_model(spec)
+  if (isTRUE(jitter) || needs_jitter_for(patterns_of(fit), grid$r, jitter)) {
+    fit <- refit_to(fit, jitter_patterns(patterns_of(fit), TRUE, fit$spec$name))
   }
   build <- function(term, r) construct(term, c(list(r), if (term == "Geyer") list(sat)))
   pool <- core_terms(do.call(Hybrid, unname(Map(build, grid$term, grid$r))))
   scores <- function(fit) pseudoscores(fit, pool) / sqrt(ifelse(grid$term == "Triplets", 3, 2))
-  even <- refit_evenly(fit, data_pattern(fit))
-  model <- if (fit$method == "mpl" && even$attained && valid(even)) even else fit
+  even <- refit_evenly(fit, patterns_of(fit))
+  is_gridded <- (fit$spec$settings$method %||% fit$method) == "mpl"
+  model <- if (is_gridded && even$attained && valid(even)) even else fit
   z <- cbind(scores(even), refit_simulations(model, nsim, scores, control, refit_evenly))
   z <- z / score_scales(z, grid$term)
   curves <- data.frame(
@@ -75,8 +77,8 @@ scan_interactions <- function(
 
 scan_grid <- function(fit, r, rmax, terms) {
   if (is.null(r)) {
-    rmax <- optional(rmax, check_positive, "rmax") %||%
-      sqrt(5 / (pi * intensity(data_pattern(fit))))
+    rate <- nobs(fit) / sum(vapply(patterns_of(fit), area, 0))
+    rmax <- optional(rmax, check_positive, "rmax") %||% sqrt(5 / (pi * rate))
     r <- rmax * (1:30) / 30
   }
   r <- check_increasing(r, "r")
@@ -84,12 +86,18 @@ scan_grid <- function(fit, r, rmax, terms) {
   data.frame(term, r = r / ifelse(term == "AreaInter", 2, 1))
 }
 
-# The model of `fit` for the pattern `X`, on dummy points that have all the weight.
-refit_evenly <- function(fit, X) {
-  check_simulable_trend(fit$first_order)
-  spec <- replace(refit_spec(fit), c("X", "method"), list(X, "mpl"))
-  Q <- even_scheme(X, max(1500, 4 * X$n))
-  even <- suppressWarnings(fit_regression(spec, prepare_interaction(spec$interaction, X), Q))
+# As refit_to(), on dummy points that have all the weight.
+refit_evenly <- function(fit, patterns) {
+  check_simulable_trend(fitted_trend(fit))
+  least <- 1500 / sqrt(length(patterns))
+  scheme <- function(X) even_scheme(X, max(least, 4 * X$n) * max(1, nlevels(X$marks)), types_of(X))
+  schemes <- lapply(patterns, scheme)
+  if (is_pooled(fit)) {
+    return(suppressWarnings(refit_pool(fit, patterns, schemes)))
+  }
+  spec <- replace(refit_spec(fit), c("X", "method"), list(patterns[[1]], "mpl"))
+  interaction <- prepare_interaction(spec$interaction, spec$X)
+  even <- suppressWarnings(fit_regression(spec, interaction, schemes[[1]]))
   check_estimated(even, "The scan")
   even
 }
@@ -105,13 +113,10 @@ score_scales <- function(z, term) {
 
 # For each term in `pool`.
 pseudoscores <- function(fit, pool) {
-  moments <- residual_moments(
-    core_pseudoscores,
-    residual_scheme(fit),
-    0,
-    terms = pool,
-    rows = length(pool)
-  )
+  of_member <- function(fit) {
+    residual_moments(core_pseudoscores, residual_scheme(fit), 0, terms = pool, rows = length(pool))
+  }
+  moments <- sum_lists(map_fits(fit, of_member))
   sd <- sqrt((moments$var + moments$sum2) / 2)
   as.vector(replace_na(ratio_or_na(moments$sum - moments$com, sd), 0))
 }

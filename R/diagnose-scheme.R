@@ -15,7 +15,7 @@ diagnosed_fit <- function(object, model, dots, spatstat_function) {
     )
     do.call(ppm, c(list(object, model$trend, model$interaction), settings))
   }
-  fit <- planar_fit(fit, "object", "The diagnostic", isTRUE(model$takes_types))
+  fit <- planar_fit(fit, "object", "The diagnostic", model$takes)
   if (is.null(model$hi.res)) {
     return(with_coef(fit, model$truecoef))
   }
@@ -28,20 +28,27 @@ diagnosed_fit <- function(object, model, dots, spatstat_function) {
   )
 }
 
-planar_fit <- function(x, arg, what, takes_types = FALSE) {
-  fit <- as_fit(x, arg)
+# `takes` says what the diagnostic `what` takes besides one unmarked pattern: "types" or "pools".
+planar_fit <- function(x, arg, what, takes = NULL) {
+  fit <- if ("pools" %in% takes) as_any_fit(x, arg) else as_fit(x, arg)
+  if (is_pooled(fit)) {
+    check_planar(structure(list(), class = space_of(patterns_of(fit)[[1]])$fit_classes), what)
+    return(fit)
+  }
   check_estimated(fit, what)
   check_planar(fit, what)
-  if (!takes_types) {
+  if (!"types" %in% takes) {
     check_no_types(fit, what)
   }
   fit
 }
 
+any_planar_fit <- function(x, arg, what) planar_fit(x, arg, what, c("types", "pools"))
+
 # For a function whose frame is `args`, and whose formals include those that describe a model.
-fit_from_arguments <- function(args, spatstat_function) {
+fit_from_arguments <- function(args, spatstat_function, takes = "types"["from" %in% ls(args)]) {
   names <- c("model", "trend", "interaction", "rbord", "ppmcorrection", "truecoef", "hi.res")
-  model <- c(mget(intersect(names, ls(args)), args), takes_types = "from" %in% ls(args))
+  model <- c(mget(intersect(names, ls(args)), args), list(takes = takes))
   fit <- diagnosed_fit(args$object, model, eval(quote(list(...)), args), spatstat_function)
   warn_about_compensator(fit)
   fit
@@ -50,8 +57,11 @@ fit_from_arguments <- function(args, spatstat_function) {
 # A data point is no neighbour of itself, so a compensator lacks the mass m that the grid puts on
 # the data. At the grid's spacing, a count of pairs has a standard deviation near sqrt(2 pi m).
 warn_about_compensator <- function(fit) {
-  rows <- data_rows(fit)
-  mass <- if (!is_logistic(fit)) length(rows) * sum(fit$Q$w[rows]) / sum(fit$Q$w[fit$used])
+  lacking <- function(fit) {
+    rows <- data_rows(fit)
+    if (!is_logistic(fit)) length(rows) * sum(fit$Q$w[rows]) / sum(fit$Q$w[fit$used])
+  }
+  mass <- sum(unlist(map_fits(fit, lacking)), na.rm = TRUE)
   if (isTRUE(mass > 2 * pi * 3^2)) {
     warn(
       "quadrature",

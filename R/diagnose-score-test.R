@@ -40,7 +40,7 @@ score_test <- function(
   control = NULL,
   hardcore = TRUE
 ) {
-  fit <- planar_fit(fit, "fit", "The test")
+  fit <- any_planar_fit(fit, "fit", "The test")
   type <- check_choice(
     type %||% if (is.null(covariate)) "hotspot" else "covariate",
     "type",
@@ -48,7 +48,8 @@ score_test <- function(
   )
   alternative <- check_choice(alternative, "alternative", eval(formals()$alternative))
   covariate <- as_covariate(covariate, "covariate")
-  if (type != "hotspot" && !is_spatial(covariate) && !is.language(covariate)) {
+  is_known <- is_spatial(covariate) || is.language(covariate) || is.list(covariate)
+  if (type != "hotspot" && !is_known) {
     abort_argument(covariate, "covariate", "an image, a function(x, y) or an expression")
   }
   at <- covariate_reader(covariate, fit, parent.frame())
@@ -71,17 +72,39 @@ covariate_score <- function(fit, at, extreme, alternative, hardcore) {
   if (!is.null(fit$information)) {
     fit <- update(fit, method = "mpl", improve.type = "none")
   }
-  data <- c(as.list(fit$spec$data), .tested = function(x, y) as.double(at(list(x = x, y = y))))
-  larger <- suppressWarnings(update(fit, ~ . + .tested, data = data))
+  covariates <- map_fits(fit, function(member) tested_covariate(member, at))
+  larger <- suppressWarnings(with_tested_term(fit, covariates))
   if (is.na(larger$theta[[".tested"]])) {
     abort("aliased", "`covariate` is constant, or is already in the model.")
   }
-  fits <- comparable_fits(list(fit, larger), warn = FALSE)
-  warn_about_quadrature(fit)
-  variance <- list(fine = FALSE, hardcore = hardcore)
-  z <- sign(larger$theta[[".tested"]]) *
-    sqrt(compare_nested(fits[[1]], fits[[2]], FALSE, TRUE, variance)[2])
-  list(statistic = c(z = z), p.value = pnorm(-extreme(z)) * (1 + (alternative == "two.sided")))
+  settings <- list(fine = FALSE, hardcore = hardcore, cluster = fit$spec$cluster)
+  step <- if (is_pooled(fit)) {
+    warn_about_inference(fit, pooled_variance(fit))
+    compare_pools(fit, larger, FALSE, settings)
+  } else {
+    warn_about_quadrature(fit)
+    fits <- comparable_fits(list(fit, larger), warn = FALSE)
+    compare_nested(fits[[1]], fits[[2]], FALSE, TRUE, settings)
+  }
+  z <- sign(larger$theta[[".tested"]]) * sqrt(step[2])
+  # With clusters it is a t statistic.
+  df <- if (!is.na(step[3])) c(df = step[3])
+  chance <- pt(-extreme(z), df %||% Inf) * (1 + (alternative == "two.sided"))
+  c(list(statistic = c(z = z), p.value = unname(chance)), if (length(df)) list(parameter = df))
+}
+
+tested_covariate <- function(member, at) {
+  member <- list(pooled = member$pooled["number"])
+  function(x, y, marks = NULL) as.double(at(list(x = x, y = y, marks = marks), member))
+}
+
+# The fit with one more term, `.tested`, which is one of `covariates` for each pattern.
+with_tested_term <- function(fit, covariates) {
+  if (!is_pooled(fit)) {
+    return(update(fit, ~ . + .tested, data = c(as.list(fit$spec$data), .tested = covariates[[1]])))
+  }
+  fit$spec$study$objects$.tested <- unname(covariates)
+  do.call(update, c(list(fit, ~ . + .tested), same_edges(fit)))
 }
 
 # `search` has the `places` tried, the `scores` of a fit at each, and the `profile` made of those.
@@ -126,11 +149,15 @@ threshold_search <- function(fit, at) {
 }
 
 hotspot_search <- function(fit, sigma) {
-  window <- Window(fit)
+  window <- shared_window(fit)
+  if (is.null(window)) {
+    hint <- "Use each of subfits()."
+    abort("unsupported", "A hot spot of many patterns needs one window for all.", hint = hint)
+  }
   sigma <- optional(sigma, check_positive, "sigma") %||% (diameter(window) / 20)
   mask <- as.mask(window)
   scores <- function(fit) {
-    table <- first_order_table(fit, function(sites) sites$x)
+    table <- first_order_table(fit, read_x)
     # The square of a Gaussian kernel is one of smaller bandwidth, over 4 pi sigma^2.
     variance <- kernel_sum(table$sites, table$mass, window, sigma / sqrt(2))$v / (4 * pi * sigma^2)
     variance[which(variance < 1e-3 * max(variance, na.rm = TRUE))] <- NA

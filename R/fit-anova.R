@@ -229,7 +229,7 @@ score_statistics <- function(parts, score, extra) {
   inverse <- bread(parts)
   departure <- drop(crossprod(extra, inverse %*% score))
   quadratic <- function(covariance) {
-    sum(departure * solve(crossprod(extra, covariance %*% extra), departure))
+    sum(departure * (invert(crossprod(extra, covariance %*% extra)) %*% departure))
   }
   robust <- quadratic(multiply(multiply(inverse, parts$variance), inverse))
   c(robust = robust, adjustment = robust / quadratic(inverse))

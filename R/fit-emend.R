@@ -4,7 +4,7 @@
 #' terms that make the fit invalid. It keeps the [valid()] model with the largest pseudolikelihood
 #' on the same quadrature and border. A term that has a hard core keeps that.
 #'
-#' @param object A fit from [ppm()]. Other objects are passed to spatstat.
+#' @param object A fit from [ppm()] or [mppm()]. Other objects are passed to spatstat.
 #' @param ... Passed to spatstat's methods.
 #' @param fatal Accepted as in spatstat. There is always a valid submodel.
 #' @param trace Whether to report each submodel that is tried.
@@ -31,17 +31,33 @@ emend.hppm <- function(object, ..., fatal = FALSE, trace = FALSE) {
   spec$arguments[c("rbord", "forcefit")] <- spec[c("rbord", "forcefit")]
   spec$trend <- without_aliased_terms(object)
   refit <- function(interaction) {
-    if (check_flag(trace, "trace")) {
-      message("Trying ", toString(trimws(format_interaction(interaction))))
-    }
     spec$interaction <- interaction
     fit <- fit_regression(spec, interaction, shared_quadrature(object))
     # What is still aliased is part of a term, such as one level of a factor. 0 drops it.
     fit$theta[!fit$is_interaction] <- replace_na(fit$theta[!fit$is_interaction], 0)
     fit
   }
-  best <- best_valid(object$interaction, refit)
+  best <- best_valid(object$interaction, refit, trace)
   replace(improve_fit(best), "emended", TRUE)
+}
+
+#' @rdname emend
+#' @export
+#' @rawNamespace S3method(spatstat.model::emend, hmppm)
+emend.hmppm <- function(object, ..., fatal = FALSE, trace = FALSE) {
+  check_unused(list(...))
+  if (valid(object)) {
+    return(object)
+  }
+  if (is.hyperframe(object$spec$arguments$interaction)) {
+    hint <- "Give update() other interactions."
+    abort("unsupported", "emend() needs one interaction for all the patterns.", hint = hint)
+  }
+  refit <- function(interaction) {
+    changes <- c(list(interaction = interaction), same_edges(object))
+    estimate_pooled(new_pool(suppressWarnings(revise_pooled_spec(object, changes))))
+  }
+  best_valid(Find(Negate(is_poisson), interactions_of(object)), refit, trace)
 }
 
 without_aliased_terms <- function(fit) {
@@ -73,27 +89,31 @@ without_terms <- function(spec, lost) {
 }
 
 # Searches from `interaction` through ever simpler ones, stopping at each that is valid.
-best_valid <- function(interaction, refit) {
+best_valid <- function(interaction, refit, trace) {
   queue <- list(interaction)
   best <- NULL
   k <- 0
   while ((k <- k + 1) <= length(queue)) {
+    if (check_flag(trace, "trace")) {
+      message("Trying ", toString(trimws(format_interaction(queue[[k]]))))
+    }
     fit <- refit(queue[[k]])
     if (!is.null(best) && fit$maxlogpl <= best$maxlogpl) {
       next
     }
-    if (valid(fit)) best <- fit else queue <- unique(c(queue, simpler_interactions(fit)))
+    simpler <- if (!valid(fit)) lapply(unname(fitted_interactions(fit)), simpler_interactions)
+    if (is.null(simpler)) best <- fit else queue <- unique(do.call(c, c(list(queue), simpler)))
   }
   best
 }
 
-simpler_interactions <- function(fit) {
-  terms <- components(fit$interaction)
-  thetas <- split_coefficients(fit$interaction, interaction_coef(fit))
-  is_stable <- ask_components(fit$interaction, interaction_coef(fit), "stable")
+simpler_interactions <- function(fitted) {
+  terms <- components(fitted$interaction)
+  thetas <- split_coefficients(fitted$interaction, fitted$coefs)
+  is_stable <- ask_components(fitted$interaction, fitted$coefs, "stable")
   simplify <- function(k) {
     options <- if (is_lifted(terms[[k]])) {
-      simpler_lifts(terms[[k]], lift_faults(fit$interaction, interaction_coef(fit))$blocks[[k]])
+      simpler_lifts(terms[[k]], lift_faults(fitted$interaction, fitted$coefs)$blocks[[k]])
     } else {
       kinds[[terms[[k]]$creator]]$simpler(thetas[[k]], kind_par(terms[[k]]))
     }

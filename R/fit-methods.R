@@ -37,6 +37,9 @@ interaction_coef <- function(fit) fit$theta[fit$is_interaction]
 data_pattern <- function(fit) fit$spec$X
 
 with_coef <- function(fit, new_coef) {
+  if (is_pooled(fit)) {
+    return(with_pooled_coef(fit, new_coef))
+  }
   fit <- upgrade_fit(fit)
   if (is.null(new_coef)) fit else with_theta(fit, centred_coef(fit, check_new_coef(new_coef, fit)))
 }
@@ -85,14 +88,15 @@ warn_pseudolikelihood <- function() {
 
 #' @rdname hppm-methods
 #' @export
-deviance.hppm <- function(object, ...) {
-  rows <- data_rows(object)
-  saturated <- if (is_logistic(object)) {
-    sum(rep_len(log(dummy_intensity(object, take_sites(data_pattern(object), rows))), length(rows)))
+deviance.hppm <- function(object, ...) 2 * (saturated_value(object) - object$maxlogpl)
+
+saturated_value <- function(fit) {
+  rows <- data_rows(fit)
+  if (is_logistic(fit)) {
+    sum(rep_len(log(dummy_intensity(fit, take_sites(data_pattern(fit), rows))), length(rows)))
   } else {
-    -sum(1 + log(object$Q$w[rows]))
+    -sum(1 + log(fit$Q$w[rows]))
   }
-  2 * (saturated - object$maxlogpl)
 }
 
 #' @rdname hppm-methods

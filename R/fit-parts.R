@@ -31,6 +31,10 @@ eem.hppm <- function(fit, ...) {
   structure(1 / fitted(fit, dataonly = TRUE), type = "eem", typename = "exponential energy marks")
 }
 
+#' @export
+#' @rawNamespace S3method(spatstat.model::eem, hmppm)
+eem.hmppm <- function(fit, ...) for_each_subfit(fit, eem, ...)
+
 #' @rdname eem
 #' @export
 suffstat <- function(model, X = data.ppm(model)) {
@@ -79,7 +83,7 @@ model.images.hppm <- function(object, W = as.owin(object), ...) {
 #' @export
 intensity.hppm <- function(X, ..., approx = "Poisson") {
   or_spatstat("intensity.ppm", {
-    fit <- planar_fit(X, "X", "intensity()", is_poisson(X$interaction))
+    fit <- planar_fit(X, "X", "intensity()", if (is_poisson(X$interaction)) "types")
     if (check_choice(approx, "approx", c("Poisson", "DPP")) == "DPP") {
       abort_unsupported("`approx = \"DPP\"`", "spatstat.model::intensity.ppm")
     }

@@ -12,7 +12,7 @@
 #' @param xvariable The parameter for the horizontal axis. The default is the first.
 #' @param col,lty,lwd The style of the curves. Each may be an expression in the parameters.
 #' @param col.opt,lty.opt,lwd.opt The style of the line at the optimum.
-#' @return `x`, invisibly. `summary()`, `coef()`, `predict()` and `update()` apply to the best fit.
+#' @return `x`, invisibly. The methods of a fit, such as `coef()` and `update()`, apply to the best.
 #' @examples
 #' candidates <- expand.grid(r = seq(0.03, 0.12, by = 0.005), sat = 1:3)
 #' plot(profilepl(candidates, Geyer, redwood ~ 1))
@@ -131,20 +131,3 @@ summary.hprofilepl <- function(object, ...) {
 
 #' @export
 print.summary.hprofilepl <- function(x, ...) print.hprofilepl(x, ...)
-
-#' @rdname plot.hprofilepl
-#' @export
-coef.hprofilepl <- function(object, ...) coef(object$fit)
-
-#' @rdname plot.hprofilepl
-#' @export
-predict.hprofilepl <- function(object, ...) predict(object$fit, ...)
-
-#' @rdname plot.hprofilepl
-#' @export
-update.hprofilepl <- function(object, ...) {
-  call <- sys.call()
-  call[[1]] <- quote(stats::update)
-  call[[match("object", names(call), nomatch = 2)]] <- object$fit
-  eval(call, parent.frame())
-}

@@ -143,15 +143,17 @@ invert <- function(matrix, what = "The model's statistics") {
     return(matrix)
   }
   scale <- outer(1 / sqrt(abs(diag(matrix))), 1 / sqrt(abs(diag(matrix))))
-  scale *
-    tryCatch(solve(matrix * scale, tol = 1e-15), error = function(e) {
-      abort(
-        "singular",
-        "%s are constant or linearly dependent, so their variance cannot be inverted.",
-        what,
-        hint = "A term may have no close pairs, or repeat another."
-      )
-    })
+  # Some versions of solve() pass NaN through.
+  inverse <- scale * tryCatch(solve(matrix * scale, tol = 1e-15), error = function(e) NaN)
+  if (anyNA(inverse)) {
+    abort(
+      "singular",
+      "%s are constant or linearly dependent, so their variance cannot be inverted.",
+      what,
+      hint = "A term may have no close pairs, or repeat another."
+    )
+  }
+  inverse
 }
 
 check_estimated <- function(fit, what) {

@@ -62,7 +62,9 @@ rounding_bias <- function(
   se = 0
 ) {
   radii <- sort(unique(radii[is_positive(radii)]))
-  steps <- if (length(radii)) lapply(patterns, rounding_of)
+  # A grid that leaves no two points in one column is too fine to matter.
+  is_tied <- function(X) anyDuplicated(utils::head(X$x, 2e4)) > 0
+  steps <- if (length(radii)) lapply(patterns, function(X) if (is_tied(X)) rounding_of(X))
   excess <- pairs <- 0
   for (k in which(lengths(steps) > 0)) {
     X <- patterns[[k]]
@@ -150,14 +152,12 @@ jitter_spec <- function(spec) {
   replace(spec, "cleaning", list(replace(cleaning, "jitter", TRUE)))
 }
 
-# For a search over `radii`. The largest of many scores stands out only beyond one standard error.
-searchable_spec <- function(spec, radii, jitter = spec$cleaning$jitter) {
-  found <- rounding_bias(list(spec$X), radii)
-  if (search_needs_jitter(found, jitter, 1)) {
-    return(jitter_spec(spec))
-  }
-  if (found$bias > 1) {
+# The same for a search over `radii`, with a warning if the user refuses. The largest of many scores
+# stands out only beyond one standard error.
+needs_jitter_for <- function(patterns, radii, jitter) {
+  found <- rounding_bias(patterns, radii)
+  if (found$bias > 1 && !is.null(jitter)) {
     warn_about_rounding(found)
   }
-  spec
+  search_needs_jitter(found, jitter, 1)
 }

@@ -73,6 +73,9 @@ check_no_table_arguments <- function(arguments) {
   }
 }
 
+# hyperframe() in spatstat.geom 3.8 drops its `row.names` unless some column is a plain vector.
+new_hyperframe <- function(columns, labels) `row.names<-`(do.call(hyperframe, columns), labels)
+
 # Each has an entry for each row.
 hyperframe_columns <- function(frame) {
   parts <- unclass(frame)

@@ -38,7 +38,7 @@ anova.hmppm <- function(
     read_cluster(cluster, object$spec$study)
   }
   is_adjusted <- check_flag(adjust, "adjust") &&
-    !(all(vapply(fits, is_pooled_poisson, NA)) && all(object$spec$weights == 1))
+    (any(vapply(fits, has_interaction, NA)) || any(object$spec$weights != 1))
   settings <- list(fine = fine, hardcore = hardcore, cluster = cluster)
   steps <- Map(compare_pools, fits[-length(fits)], fits[-1], is_adjusted, list(settings))
   steps <- rbind(NA, do.call(rbind, c(list(matrix(0, 0, 3)), steps)))

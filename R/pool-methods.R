@@ -98,7 +98,7 @@ glance.hmppm <- function(x, ...) {
 #' @export
 logLik.hmppm <- function(object, ..., warn = TRUE) {
   check_unused(list(...))
-  if (check_flag(warn, "warn") && !is_pooled_poisson(object)) {
+  if (check_flag(warn, "warn") && has_interaction(object)) {
     warn_pseudolikelihood()
   }
   structure(object$maxlogpl, df = length(object$theta), class = "logLik")
@@ -112,7 +112,7 @@ AIC.hmppm <- AIC.hppm
 #' @export
 extractAIC.hmppm <- function(fit, scale = 0, k = 2, ..., takeuchi = TRUE, hardcore = TRUE) {
   df <- penalty <- length(fit$theta)
-  if (check_flag(takeuchi, "takeuchi") && !is_pooled_poisson(fit)) {
+  if (check_flag(takeuchi, "takeuchi") && has_interaction(fit)) {
     parts <- pooled_variance(fit, hardcore = hardcore, cluster = NULL)
     penalty <- sum(parts$variance * partial_inverse(parts$hessian, parts$shown)) + sum(fit$is_loose)
   }
@@ -244,5 +244,18 @@ with_all_types_named <- function(interaction, old, new) {
   if (!is.hyperframe(interaction)) {
     return(columns[[1]][[1]])
   }
-  do.call(hyperframe, c(columns, list(row.names = row.names(interaction))))
+  new_hyperframe(columns, row.names(interaction))
+}
+
+#' @export
+#' @rawNamespace S3method(spatstat.random::reach, hmppm)
+reach.hmppm <- function(x, ..., epsilon = 0) {
+  check_unused(list(...))
+  max(vapply(fitted_interactions(x), reach.hfii, 0, epsilon = epsilon))
+}
+
+#' @rdname hmppm-methods
+#' @export
+deviance.hmppm <- function(object, ...) {
+  2 * (sum(object$spec$weights * unlist(map_fits(object, saturated_value))) - object$maxlogpl)
 }

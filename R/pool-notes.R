@@ -122,21 +122,19 @@ pattern_notes <- function(fit) {
 # The patterns whose model does not exist.
 invalid_members <- function(fit) {
   groups <- interaction_groups(fit)
-  is_valid <- function(i, map) {
-    is_integrable(fit$model$interactions[[fit$model$which[i]]], member_coef(map, fit$theta))
-  }
-  which(!as.logical(Map(is_valid, groups$first, groups$maps))[groups$number])
+  which(!vapply(fitted_interactions(fit, groups), exists_as_fitted, NA)[groups$number])
 }
+
+exists_as_fitted <- function(fitted) is_integrable(fitted$interaction, fitted$coefs)
 
 validity_note <- function(fit) {
   invalid <- invalid_members(fit)
   if (length(invalid)) {
-    i <- invalid[1]
-    theta <- member_coef(member_map(fit$model, i, NULL), fit$theta)
+    first <- Find(Negate(exists_as_fitted), fitted_interactions(fit))
     sprintf(
       "The fitted model does not exist for pattern %s: %s.",
       enumerate(fit$spec$study$labels[invalid], most = 4),
-      explain_invalid(fit$model$interactions[[fit$model$which[i]]], theta)
+      explain_invalid(first$interaction, first$coefs)
     )
   }
 }
@@ -185,7 +183,7 @@ sounder_fits <- function(fit) {
   reach <- largest_pooled_reach(fit$model$interactions)
   is_gridded <- settings$method == "mpl" &&
     !any(unlist(lapply(fit$model$interactions, is_unbounded))) &&
-    !(is_pooled_poisson(fit) && is_constant_trend(fit$model$trend))
+    !(!has_interaction(fit) && is_constant_trend(fit$model$trend))
   lacks_border <- settings$correction == "border" && is.null(settings$rbord) &&
     fit$model$rbord < reach && reach < Inf
   pool <- unclass(fit)[c("spec", "model", "size")]

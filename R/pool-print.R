@@ -27,7 +27,7 @@ print_pooled_heading <- function(fit) {
       counted(nobs(fit), "point"),
       if (!is.null(types)) paste(" of", counted(length(types), "type")),
       ") by ",
-      format_criterion(fit$spec$settings$method, is_pooled_poisson(fit)),
+      format_criterion(fit$spec$settings$method, !has_interaction(fit)),
       ", with ",
       format_correction(fit$spec$settings$correction, fit$model$rbord)
     ),
@@ -42,12 +42,12 @@ print_pooled_heading <- function(fit) {
 
 # With few groups and no types, each group's interaction with its fitted parameters.
 print_pooled_interactions <- function(fit, most = 6) {
-  if (is_pooled_poisson(fit)) {
+  if (!has_interaction(fit)) {
     return(invisible())
   }
   model <- fit$model
-  groups <- interaction_groups(fit)
-  labels <- group_labels(fit, groups$first)
+  fitted <- fitted_interactions(fit)
+  labels <- names(fitted)
   if (any(vapply(model$interactions, has_lifts, NA)) || length(labels) > most) {
     return(
       cat(
@@ -60,8 +60,7 @@ print_pooled_interactions <- function(fit, most = 6) {
   }
   cat("\n")
   for (k in seq_along(labels)) {
-    theta <- member_coef(groups$maps[[k]], fit$theta)
-    lines <- format_interaction(model$interactions[[model$which[groups$first[k]]]], theta)
+    lines <- format_interaction(fitted[[k]]$interaction, fitted[[k]]$coefs)
     lines[1] <- paste0(if (length(labels) > 1) paste0(format(labels)[k], "  "), lines[1])
     cat(lines, sep = "\n")
   }

@@ -3,8 +3,8 @@
 # Whether these arguments are those of mppm().
 is_pooled_call <- function(...) {
   keys <- ...names() %||% character(...length())
-  is_pooled <- function(k) inherits(...elt(k), c("hyperframe", "hmppm"))
-  "by" %in% keys || any(vapply(which(keys %in% c("", "data", NA)), is_pooled, NA))
+  has_patterns <- function(k) inherits(...elt(k), c("hyperframe", "hmppm"))
+  "by" %in% keys || any(vapply(which(keys %in% c("", "data", NA)), has_patterns, NA))
 }
 
 # The arguments of mppm(), by their full names. They may be those of a fit.

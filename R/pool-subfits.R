@@ -31,21 +31,46 @@
 #' predict(fit)
 #' @export
 subfits <- function(object, what = "models", verbose = FALSE, new.coef = NULL) {
-  if (!inherits(object, "hmppm")) {
+  object <- held_fit(object)
+  if (!is_pooled(object)) {
     return(forward_to_spatstat("spatstat.model", "subfits", object, what, verbose, new.coef))
   }
   what <- check_choice(what, "what", c("models", "interactions", "basicmodels"))
   object <- with_pooled_coef(object, new.coef)
+  if (what == "interactions") {
+    return(as.anylist(map_subfits(object, fitin)))
+  }
   unknown <- function(e) matrix(NA_real_, length(object$theta), length(object$theta))
   covariance <- if (what == "models") tryCatch(known_covariance(object), hybridppm_error = unknown)
-  as.anylist(map_subfits(object, function(fit) {
-    if (what == "interactions") {
-      return(fitin(fit))
-    }
-    fit$pooled$covariance <- covariance
-    fit$maxlogpl <- log_pseudolikelihood(fit)
+  inverse <- pooled_inverse(object)
+  finish <- function(fit, narrow) {
+    fit$pooled[c("covariance", "inverse")] <- list(covariance, inverse)
+    fit$maxlogpl <- log_pseudolikelihood(narrowed_fit(fit, narrow))
     fit
-  }))
+  }
+  as.anylist(map_subfits(object, finish, narrow_trends(object)))
+}
+
+# The inverse of the curvature, as if the patterns' weights had a mean of 1.
+pooled_inverse <- function(fit) {
+  curvature <- pooled_curvature(fit) / mean(fit$spec$weights)
+  bread(with_estimated(list(hessian = curvature), fit))[, , drop = FALSE]
+}
+
+# Each pattern's trend with only the columns that it uses. With `id` in the trend, the others would
+# make the work grow as the square of the patterns.
+narrow_trends <- function(pool) {
+  Map(narrow_trend, member_specs(pool), of_members(pool, "columns"))
+}
+
+narrowed_fit <- function(fit, trend) {
+  kept <- c(trend$columns, which(fit$is_interaction))
+  fit[c("trend", "theta", "is_interaction")] <- list(
+    trend,
+    fit$theta[kept],
+    fit$is_interaction[kept]
+  )
+  fit
 }
 
 # Applies `f` to each subfit in turn, so that only one quadrature is held at a time.
@@ -53,7 +78,8 @@ map_subfits <- function(pool, f, ...) {
   labels <- pool$spec$study$labels
   more <- list(...)
   apply_to <- function(i) {
-    in_pattern(labels[i], do.call(f, c(list(subfit(pool, i)), lapply(more, `[[`, i))))
+    arguments <- c(list(subfit(pool, i)), lapply(more, `[[`, i))
+    in_pattern(labels[i], do.call(f, arguments, quote = TRUE))
   }
   setNames(lapply(seq_along(labels), apply_to), labels)
 }
@@ -74,23 +100,23 @@ subfit <- function(pool, i) {
     Q$param$convergence <- pool$convergence
   }
   spec$arguments[c("rbord", "forcefit")] <- list(model$rbord, TRUE)
+  whole <- spec$trend
+  spec$trend <- narrow_trend(spec, pool$members[[i]]$columns)
   spec[c("level", "pool", "seed", "table", "grid_options")] <- NULL
+  study <- pool$spec$study
+  others <- c(pattern_values(study$covariates, i), lapply(pattern_values(study$objects, i), hold))
+  spec$data <- c(spec$data, others[setdiff(names(others), c(names(spec$data), "x", "y", "t"))])
   fit <- member_fit(spec, theta, size, Q)
-  fit$pooled <- list(trend = own, map = map)
+  fit$first_order <- fit$spec$trend <- whole
+  fit$pooled <- list(trend = own, map = map, number = i)
   fit
 }
 
 # The covariance of a subfit's coefficients, from that of the pooled ones.
-member_covariance <- function(fit) {
-  pooled <- fit$pooled
-  size <- length(pooled$trend)
-  map <- matrix(0, length(fit$theta), size + length(pooled$map$columns))
-  map[cbind(seq_len(size), seq_len(size))] <- 1
-  map[fit$is_interaction, size + seq_along(pooled$map$columns)] <- pooled$map$matrix
-  columns <- c(pooled$trend, pooled$map$columns)
-  covariance <- pooled$covariance[columns, columns, drop = FALSE]
-  own <- multiply(multiply(map, replace_na(covariance, 0)), t(map))
-  is_lost <- drop((map != 0) %*% is.na(diag(covariance))) > 0
+member_covariance <- function(fit, covariance = fit$pooled$covariance) {
+  map <- member_matrix(fit, nrow(covariance))
+  own <- as.matrix(Matrix::tcrossprod(map %*% replace_na(covariance, 0), map))
+  is_lost <- as.vector(abs(map) %*% is.na(diag(covariance))) > 0
   own[is_lost, ] <- own[, is_lost] <- NA
   structure(own, dimnames = rep(list(names(fit$theta)), 2))
 }
@@ -163,7 +189,7 @@ prediction_places <- function(locations, study) {
 # `rows` is a named list of lists.
 as_hyperframe <- function(rows, names) {
   columns <- lapply(seq_along(names), function(k) as.anylist(unname(lapply(rows, `[[`, k))))
-  do.call(hyperframe, c(setNames(columns, names), list(row.names = make.unique(names(rows)))))
+  new_hyperframe(setNames(columns, names), make.unique(names(rows)))
 }
 
 # The pool with the rows of `newdata` for its patterns. Those that it lacks are empty.
@@ -216,6 +242,7 @@ with_new_patterns <- function(pool, newdata, places) {
     c(model$interactions, list(Poisson())),
     c(model$sizes, 0)
   )
+  pool$model$tables <- pool$members <- NULL
   pool$spec[c("study", "seeds")] <- list(study, rep(1, nrow(newdata)))
   pool
 }

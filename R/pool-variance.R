@@ -23,7 +23,7 @@ pooled_moments <- function(fit, fine = FALSE, hardcore = TRUE) {
     fit$is_logistic,
     fit$spec$has_by_type,
     fit$is_loose,
-    is_pooled_poisson(fit)
+    !has_interaction(fit)
   )
   hessian <- if (uses_data) total(own, weights)
   if (!uses_data || is_deficient(hessian, fit)) {
@@ -33,8 +33,6 @@ pooled_moments <- function(fit, fine = FALSE, hardcore = TRUE) {
   variance <- total(Map(`+`, own, lapply(parts, `[[`, "dependence")), weights^2)
   with_estimated(list(hessian = hessian, variance = variance), fit)
 }
-
-is_pooled_poisson <- function(fit) all(vapply(fit$model$interactions, is_poisson, NA))
 
 # The variance of a member's score: its `own` terms, and those for the `dependence` of its points.
 member_moments <- function(spec, theta, size, hardcore, is_loose) {

@@ -74,17 +74,3 @@ plot_scan <- function(scan, defaults, has_legend, ...) {
     graphics::legend(corner, names(curves), col = colours, lty = 1, bty = "n", cex = 0.75, ncol = 2)
   }
 }
-
-#' @rdname build_hybrid
-#' @export
-coef.hybrid_search <- function(object, ...) coef(object$fit, ...)
-
-#' @rdname build_hybrid
-#' @export
-predict.hybrid_search <- function(object, ...) predict(object$fit, ...)
-
-#' @rdname build_hybrid
-#' @export
-simulate.hybrid_search <- function(object, nsim = 1, seed = NULL, ...) {
-  simulate(object$fit, nsim, seed, ...)
-}

@@ -159,7 +159,9 @@ check_searchable <- function(spec) {
 
 # search_hybrid(), with rounded points spread out if their grid could be among its findings.
 search_off_grid <- function(spec, settings) {
-  spec <- searchable_spec(spec, search_radii(spec$X, settings$rmax))
+  if (needs_jitter_for(list(spec$X), search_radii(spec$X, settings$rmax), spec$cleaning$jitter)) {
+    spec <- jitter_spec(spec)
+  }
   found <- without_warnings("rounded", search_hybrid(spec, settings))
   # Two radii close together can pick out one distance of a grid that does no harm to either alone.
   rounding <- fit_rounding(found$fit)

@@ -63,8 +63,7 @@ predict.sparse_ppm <- function(object, ..., lambda = NULL) {
   if (any(c("se", "interval") %in% ...names())) {
     abort("argument", "Penalised coefficients have no errors.", hint = "Leave `lambda` out.")
   }
-  with <- if (inherits(object$model, "hmppm")) with_pooled_coef else with_coef
-  predict(with(object$model, coef(object, lambda = lambda)), ...)
+  predict(with_coef(object$model, coef(object, lambda = lambda)), ...)
 }
 
 #' @rdname sparse_ppm

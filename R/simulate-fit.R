@@ -47,12 +47,6 @@ simulate.hppm <- function(
   })
 }
 
-#' @rdname rmh
-#' @export
-simulate.hprofilepl <- function(object, nsim = 1, seed = NULL, ...) {
-  simulate(object$fit, nsim, seed, ...)
-}
-
 # nrep = nburn + (nsim - 1) nsave, completed from whichever of the three are given.
 single_run_schedule <- function(control, nsim) {
   nrep <- control$nrep

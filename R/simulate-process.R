@@ -16,8 +16,8 @@ as_process <- function(
   new_coef = NULL,
   start_types = NULL
 ) {
-  if (inherits(model, c("ppm", fit_holders))) {
-    model <- as_hppm(model)
+  if (inherits(model, c("ppm", "hmppm", fit_holders))) {
+    model <- as_fit(model, "model")
   }
   process <- if (inherits(model, "hppm")) {
     process_of_fit(

@@ -188,13 +188,8 @@ NULL
 #' @export
 as_hppm <- function(x) as_fit(x, "x")
 
-# The classes that stand for their `$fit`.
-fit_holders <- c("profilepl", "hprofilepl", "hybrid_search", "sparse_ppm")
-
 as_fit <- function(x, arg) {
-  if (inherits(x, fit_holders)) {
-    x <- x$fit
-  }
+  x <- held_fit(x)
   if (inherits(x, "hppm")) {
     return(upgrade_fit(x))
   }

@@ -73,7 +73,7 @@ make_spatstat_pool <- function(fit, more = NULL) {
   environment(formula) <- new.env(parent = environment(model$trend$formula))
   arguments <- list(
     formula = formula,
-    data = do.call(hyperframe, c(columns, list(row.names = study$labels))),
+    data = new_hyperframe(columns, study$labels),
     interaction = do.call(hyperframe, lapply(spec$interactions, lapply, prepared)),
     iformula = spec$arguments$iformula,
     weights = spec$weights,

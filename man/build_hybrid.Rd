@@ -3,21 +3,12 @@
 \name{print.hybrid_search}
 \alias{print.hybrid_search}
 \alias{plot.hybrid_search}
-\alias{coef.hybrid_search}
-\alias{predict.hybrid_search}
-\alias{simulate.hybrid_search}
 \alias{build_hybrid}
 \title{Let the data build a hybrid}
 \usage{
 \method{print}{hybrid_search}(x, ...)
 
 \method{plot}{hybrid_search}(x, ...)
-
-\method{coef}{hybrid_search}(object, ...)
-
-\method{predict}{hybrid_search}(object, ...)
-
-\method{simulate}{hybrid_search}(object, nsim = 1, seed = NULL, ...)
 
 build_hybrid(
   formula,
@@ -46,15 +37,13 @@ build_hybrid(
 \item{...}{For \code{plot()}, graphical parameters. For \code{predict()} and \code{simulate()}, arguments of the
 fit's method. Otherwise not used.}
 
-\item{nsim}{The number of simulations in a scan, and in the check.}
-
-\item{seed}{As for \code{\link[=simulate.hppm]{simulate.hppm()}}.}
-
 \item{formula}{A formula with a planar, unmarked pattern on its left, as for \code{\link[=ppm]{ppm()}}.}
 
 \item{data, window, coords, covfunargs, duplicates, outside}{As for \code{\link[=ppm]{ppm()}}.}
 
 \item{level}{The level of the scans and of the check.}
+
+\item{nsim}{The number of simulations in a scan, and in the check.}
 
 \item{terms}{The kinds of term to try: any of \code{"Strauss"}, \code{"Geyer"}, \code{"AreaInter"} and
 \code{"Triplets"}. The last two make the search several times slower.}
@@ -75,6 +64,8 @@ point. \code{"border"} conditions on the points within \code{rbord} of it.}
 
 \item{jitter}{As for \code{\link[=ppm]{ppm()}}. By default rounded coordinates are spread within their pixels, with
 a message, if the grid could pass for an interaction.}
+
+\item{seed}{As for \code{\link[=simulate.hppm]{simulate.hppm()}}.}
 }
 \value{
 An object of class \code{hybrid_search}, with

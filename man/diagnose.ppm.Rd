@@ -27,7 +27,8 @@ diagnose(object, ...)
 \method{plot}{hdiagnosis}(x, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=ppm]{ppm()}}.}
+\item{object}{A fit from \code{\link[=ppm]{ppm()}} or \code{\link[=mppm]{mppm()}}. The residuals of all types and patterns are summed.
+Many patterns have no panel \code{"marks"}, and \code{"smooth"} only if they share a window.}
 
 \item{...}{Graphical arguments.}
 
@@ -48,8 +49,8 @@ diameter.}
 \item{compute.sd}{As \code{plot.sd} in \code{\link[=lurking]{lurking()}}.}
 
 \item{envelope, nsim, nrank}{Whether to give limits by simulation, as in \code{\link[=simulation_band]{simulation_band()}}.
-\code{envelope} may also be a list of simulated patterns, or an envelope that saved them. All of
-those are used.}
+\code{envelope} may also be a list of simulated patterns, or an envelope that saved them; for
+many patterns, the result of \code{simulate()}. All of those are used.}
 
 \item{oldstyle}{Whether the limits should ignore the estimation of the coefficients.}
 

@@ -3,14 +3,17 @@
 \name{emend}
 \alias{emend}
 \alias{emend.hppm}
+\alias{emend.hmppm}
 \title{The best valid submodel}
 \usage{
 emend(object, ...)
 
 \method{emend}{hppm}(object, ..., fatal = FALSE, trace = FALSE)
+
+\method{emend}{hmppm}(object, ..., fatal = FALSE, trace = FALSE)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=ppm]{ppm()}}. Other objects are passed to spatstat.}
+\item{object}{A fit from \code{\link[=ppm]{ppm()}} or \code{\link[=mppm]{mppm()}}. Other objects are passed to spatstat.}
 
 \item{...}{Passed to spatstat's methods.}
 

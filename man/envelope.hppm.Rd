@@ -2,6 +2,7 @@
 % Please edit documentation in R/diagnose-envelope.R
 \name{envelope.hppm}
 \alias{envelope.hppm}
+\alias{envelope.hmppm}
 \title{Simulation envelopes of a fit}
 \usage{
 \method{envelope}{hppm}(
@@ -20,9 +21,20 @@
   Yname = NULL,
   fix.marks = FALSE
 )
+
+\method{envelope}{hmppm}(
+  Y,
+  fun = spatstat.explore::Kest,
+  nsim = 99,
+  ...,
+  funargs = list(),
+  control = NULL,
+  global = FALSE,
+  nsim2 = nsim
+)
 }
 \arguments{
-\item{Y}{A fit from \code{\link[=ppm]{ppm()}}.}
+\item{Y}{A fit from \code{\link[=ppm]{ppm()}} or \code{\link[=mppm]{mppm()}}.}
 
 \item{fun}{A summary function. The default is \code{\link[spatstat.explore:Kest]{spatstat.explore::Kest()}}.}
 
@@ -37,6 +49,8 @@
 \item{global, nsim2, simulate, verbose, Yname}{As in \code{\link[spatstat.explore:envelope]{spatstat.explore::envelope()}}.}
 
 \item{fix.marks}{Whether each simulation has the data's number of points of each type.}
+
+\item{funargs}{A list of arguments for \code{fun}.}
 }
 \value{
 An \code{envelope} object.
@@ -44,6 +58,9 @@ An \code{envelope} object.
 \description{
 Simulates the fit in parallel, and hands the patterns to \code{\link[spatstat.explore:envelope]{spatstat.explore::envelope()}}.
 Patterns with fewer than two points have no summary, so they are drawn again, with a warning.
+}
+\details{
+For many patterns, the curve is the mean of their summaries, weighted by their numbers of points.
 }
 \examples{
 plot(envelope(ppm(swedishpines ~ 1, Strauss(9)), spatstat.explore::Lest, nsim = 39))

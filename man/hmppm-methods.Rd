@@ -13,6 +13,7 @@
 \alias{nobs.hmppm}
 \alias{formula.hmppm}
 \alias{update.hmppm}
+\alias{deviance.hmppm}
 \alias{print.hmppm}
 \alias{summary.hmppm}
 \title{Methods for a fit to many patterns}
@@ -47,6 +48,8 @@
 \method{formula}{hmppm}(x, ...)
 
 \method{update}{hmppm}(object, ..., evaluate = TRUE)
+
+\method{deviance}{hmppm}(object, ...)
 
 \method{print}{hmppm}(x, ...)
 

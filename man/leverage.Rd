@@ -8,6 +8,9 @@
 \alias{dffit}
 \alias{dffit.hppm}
 \alias{ppmInfluence}
+\alias{leverage.hmppm}
+\alias{influence.hmppm}
+\alias{dfbetas.hmppm}
 \alias{as.im.hleverage}
 \alias{as.ppp.hinfluence}
 \alias{plot.hleverage}
@@ -32,6 +35,12 @@ ppmInfluence(
   ...,
   fitname = NULL
 )
+
+\method{leverage}{hmppm}(model, ...)
+
+\method{influence}{hmppm}(model, ...)
+
+\method{dfbetas}{hmppm}(model, ...)
 
 \method{as.im}{hleverage}(X, ...)
 
@@ -67,7 +76,8 @@ the first three.
 }
 \description{
 These use a Taylor approximation to the change in the estimates when a point is added or removed,
-including that point's effect on its neighbours.
+including that point's effect on its neighbours. With types, the leverage has an image for each.
+A fit from \code{\link[=mppm]{mppm()}} gives a list with an entry for each pattern.
 }
 \examples{
 fit <- ppm(swedishpines ~ x, Strauss(9))

@@ -25,10 +25,12 @@ lurking(
 \method{plot}{hlurking}(x, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=ppm]{ppm()}}; or a pattern, for a uniform Poisson model.}
+\item{object}{A fit from \code{\link[=ppm]{ppm()}} or \code{\link[=mppm]{mppm()}}; or a pattern, for a uniform Poisson model. The sums
+are over all types and patterns. Their limits take the patterns to be independent.}
 
 \item{covariate}{An image, a \verb{function(x, y)}, an expression in \code{x}, \code{y} and the fit's
-covariates, or a vector with a value for each quadrature point.}
+covariates, or a vector with a value for each quadrature point. For many patterns, an
+expression may use any column of \code{data}, and a list may have a covariate for each.}
 
 \item{type}{A type of \code{\link[=residuals.hppm]{residuals.hppm()}}, or \code{"eem"} for the sum of \eqn{1/\lambda} over the
 data, whose mean is an area.}
@@ -45,8 +47,8 @@ default for one.}
 \item{clipwindow}{The region to use. The default is the domain of the fit.}
 
 \item{envelope, nsim, nrank}{Whether to give limits by simulation, as in \code{\link[=simulation_band]{simulation_band()}}.
-\code{envelope} may also be a list of simulated patterns, or an envelope that saved them. All of
-those are used.}
+\code{envelope} may also be a list of simulated patterns, or an envelope that saved them; for
+many patterns, the result of \code{simulate()}. All of those are used.}
 
 \item{covname}{The label of the covariate.}
 

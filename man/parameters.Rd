@@ -13,7 +13,8 @@ fitin(object)
 \method{plot}{hfii}(x, ..., d = NULL, plotit = TRUE)
 }
 \arguments{
-\item{model, object}{A fit from \code{\link[=ppm]{ppm()}} or a profile. Other objects are passed to spatstat.}
+\item{model, object}{A fit from \code{\link[=ppm]{ppm()}} or \code{\link[=mppm]{mppm()}}, or a profile. Other objects are passed to
+spatstat.}
 
 \item{...}{For \code{plot()}, arguments for \code{\link[spatstat.explore:plot.fv]{spatstat.explore::plot.fv()}}.}
 
@@ -32,7 +33,8 @@ and \code{reach()}. Its \code{plot()} gives an \code{fv} table, invisibly.
 \code{parameters()} lists all parameters on their usual scale. \code{fitin()} extracts the interaction,
 whose plot shows the factor by which a lone pair of points at each distance multiplies the
 density. For a pairwise model that is the pair interaction; for others it leaves out saturation
-and triples.
+and triples. With types there is a curve for each pair of them. A fit to many patterns has an
+entry for each group, if their interactions differ.
 }
 \examples{
 fit <- ppm(gordon ~ 1, Hybrid(space = Hardcore(), groups = Geyer(1.46, 2)), correction = "none")

@@ -26,7 +26,7 @@ qqplot.ppm(
 \method{plot}{hqqppm}(x, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=ppm]{ppm()}}.}
+\item{fit}{A fit from \code{\link[=ppm]{ppm()}}; or from \code{\link[=mppm]{mppm()}}, if \code{fun} takes one.}
 
 \item{nsim}{The number of simulations.}
 

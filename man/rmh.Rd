@@ -2,7 +2,6 @@
 % Please edit documentation in R/simulate-fit.R, R/simulate-rmh.R
 \name{simulate.hppm}
 \alias{simulate.hppm}
-\alias{simulate.hprofilepl}
 \alias{rmh}
 \title{Simulate by Metropolis-Hastings}
 \usage{
@@ -22,8 +21,6 @@
   progress = TRUE,
   drop = FALSE
 )
-
-\method{simulate}{hprofilepl}(object, nsim = 1, seed = NULL, ...)
 
 rmh(
   model,

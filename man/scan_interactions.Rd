@@ -20,7 +20,7 @@ scan_interactions(
 \method{plot}{interaction_scan}(x, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=ppm]{ppm()}}.}
+\item{fit}{A fit from \code{\link[=ppm]{ppm()}} or \code{\link[=mppm]{mppm()}}.}
 
 \item{r}{The radii. The default is 30 of them, up to \code{rmax}. Area terms use half of each, so that
 all terms act over the same distances.}
@@ -63,6 +63,8 @@ the simulations show.
 The p-values allow for the search. The model is simulated and fitted again, and each candidate is
 compared with the largest score that each simulation gives anywhere, for any term. All those fits
 use a quadrature without the default grid's bias.
+
+The candidates ignore any types, and the scores of many patterns are summed.
 }
 \examples{
 scan_interactions(ppm(swedishpines ~ 1), nsim = 19)

@@ -19,7 +19,7 @@ score_test(
 \method{plot}{score_test}(x, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=ppm]{ppm()}}.}
+\item{fit}{A fit from \code{\link[=ppm]{ppm()}}; or from \code{\link[=mppm]{mppm()}}, if \code{fun} takes one.}
 
 \item{covariate}{An image, a \verb{function(x, y)}, or an expression in \code{x}, \code{y} and the fit's
 covariates.}

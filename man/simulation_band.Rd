@@ -15,7 +15,7 @@ simulation_band(
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=ppm]{ppm()}}.}
+\item{fit}{A fit from \code{\link[=ppm]{ppm()}}; or from \code{\link[=mppm]{mppm()}}, if \code{fun} takes one.}
 
 \item{fun}{A diagnostic that takes a fit and \code{r}, such as \code{\link[=Kres]{Kres()}}, \code{\link[=Gres]{Gres()}} or \code{\link[=psstA]{psstA()}}.}
 

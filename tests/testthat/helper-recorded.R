@@ -47,7 +47,9 @@ recorded_fits <- function() {
 
 # What a fit gives. The printed words have no digits, which differ a little between machines.
 recorded_values <- function(fit) {
-  attempt <- function(code) tryCatch(suppressWarnings(code), hybridppm_error = function(e) "refused")
+  attempt <- function(code) {
+    tryCatch(suppressWarnings(code), hybridppm_error = function(e) "refused")
+  }
   words <- function(x) gsub("[-+0-9.e ]+", " ", utils::capture.output(print(x)))
   list(
     coef = coef(fit),

@@ -2,16 +2,15 @@ test_that("advice for a fit with ByType() does not lead to spatstat", {
   withr::local_pdf(NULL)
   fit <- ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)))
   pooled <- mppm(Y ~ marks, hyperframe(Y = list(amacrine, amacrine)), ByType(Geyer(0.06, 2)))
-  calls <- alist(
-    lurking(fit, expression(x)), leverage(fit), psstG(fit), intensity(fit), score_test(fit),
-    scan_interactions(fit), qqplot.ppm(fit), as.ppm(pooled), pooled$Fit
-  )
+  calls <- alist(psstG(fit), intensity(fit), effectfun(fit, "x"), as.ppm(pooled), pooled$Fit)
   for (call in calls) {
     said <- tryCatch(eval(call), hybridppm_error = conditionMessage)
     expect_false(grepl("as\\.ppm|subfits", said), label = said)
   }
   expect_mended(as.ppm(fit), "simulate() and envelope()", envelope(fit, nsim = 3))
-  expect_mended(plot(fitin(fit)), "plot(pair_table(fit))", plot(pair_table(fit)))
+  set.seed(1)
+  many <- ppm(uniform_points(700) %mark% gl(7, 100) ~ marks, ByType(Geyer(0.06, 2)))
+  expect_mended(plot(fitin(many)), "plot(pair_table(fit))", plot(pair_table(many)))
   theirs <- ppm(amacrine ~ marks, MultiStrauss(matrix(0.06, 2, 2)), nd = 12)
   expect_mended(psstG(theirs), "as.ppm()", as.ppm(theirs))
 })

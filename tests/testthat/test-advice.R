@@ -181,7 +181,7 @@ test_that("advice about precision works as printed", {
   }
   expect_mended(refine(1e5, tol = 1e-4), "hybridppm.max_work", refine(1e9, tol = 1e-4))
   expect_mended(refine(1e5, tol = 1e-4), "or `tol`", refine(1e5, tol = 0.5))
-  strong <- function(...) ppm(redwood ~ 1, Geyer(0.1, 6), ...)
+  strong <- function(...) ppm(redwood ~ 1, Geyer(0.1, 6), ..., jitter = TRUE)
   expect_mended(strong(method = "ho", nsim = 10), "`method = \"mle\"`", strong(method = "mle"))
   expect_mended(strong(method = "ho", nsim = 10), "`nsim`", strong(method = "ho", nsim = 1000))
   likely <- function(...) ppm(redwood ~ 1, ..., correction = "none")

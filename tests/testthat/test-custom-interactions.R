@@ -97,6 +97,9 @@ test_that("they fit as in spatstat, in hybrids too", {
   capture.output(expect_same_fit(ppm(cells ~ 1, OrdThresh(0.025), nd = 8, rbord = 0)))
   theirs <- try(oracle(ppm(redwood ~ 1, Concom(0.071), rbord = 0)), silent = TRUE)
   skip_if(inherits(theirs, "try-error"), "This version of spatstat cannot fit Concom()")
+  # The first point has no neighbour, so its statistic is 0 by definition.
+  expect_gt(nndist(redwood)[1], 0.071)
+  skip_if(model.matrix(theirs)[1, 2] != 0, "This version of spatstat miscounts the components")
   expect_same_fit(ppm(redwood ~ x, Concom(0.071), rbord = 0.05))
   expect_same_fit(ppm(redwood ~ 1, Hybrid(Geyer(0.031, 1), C = Concom(0.071)), correction = "none"))
 })

@@ -85,7 +85,7 @@ test_that("a model that spatstat lacks is never taken for a Poisson process", {
     ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)), correction = "isotropic"),
     ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)), use.gam = TRUE),
     Kres(cells, interaction = SaturatedPair(0.1), breaks = 0:9 / 50),
-    lurking(ppm(amacrine ~ marks, ByType(Geyer(0.06, 2))), expression(x)),
+    psstG(ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)))),
     update(ppm(cells ~ x, method = "converged"), GLM = glm),
     (function(...) ppm(as.data.frame(cells) ~ 1, ...))(window = square(1), method = "VBlogi")
   )
@@ -107,7 +107,7 @@ test_that("spatstat gets what has names in its own order", {
     rbind(direct(MultiStrauss(radii)), direct(MultiStrauss(named))),
     hybrid <- function(radii) direct(Hybrid(MultiStrauss(radii), Hardcore())),
     rbind(hybrid(radii), hybrid(named)),
-    frame <- hyperframe(Y = list(cells, redwood), row.names = c("a", "b")),
+    frame <- `row.names<-`(hyperframe(Y = list(cells, redwood)), c("a", "b")),
     pooled <- function(weights) coef(mppm(Y ~ x, frame, weights = weights, use.gam = TRUE)),
     rbind(pooled(c(1, 3)), pooled(c(b = 3, a = 1)))
   )

@@ -16,7 +16,7 @@ test_that("weights, clusters, interactions and locations go to the patterns that
   expect_equal(vcov(fit), vcov(pool_images(~1, table, cluster = ~subject)))
   expect_equal(vcov(fit, cluster = c(img10 = 1, img2 = 2, img1 = 2)), vcov(fit))
 
-  terms <- hyperframe(own = lapply(c(0.1, 0.05, 0.02), Strauss), row.names = labels)
+  terms <- `row.names<-`(hyperframe(own = lapply(c(0.1, 0.05, 0.02), Strauss)), labels)
   fit <- suppressWarnings(pool_images(~1, table, terms))
   expect_equal(vapply(subfits(fit), reach, 0)[labels], setNames(c(0.1, 0.05, 0.02), labels))
   places <- lapply(setNames(1:3, labels), uniform_points)
@@ -52,7 +52,7 @@ test_that("tables and messages use the patterns' labels, and coefficients their 
   expect_warning(numbered <- at(data.frame(id = 2:3)), "numbers")
   expect_equal(numbered, c(80, 160), tolerance = 1e-6)
 
-  frame <- hyperframe(Y = list(cells, cells[0], redwood), row.names = c("a", "b", "c"))
+  frame <- `row.names<-`(hyperframe(Y = list(cells, cells[0], redwood)), c("a", "b", "c"))
   expect_warning(mppm(Y ~ id, frame), "id \"b\"")
 })
 
