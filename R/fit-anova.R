@@ -56,7 +56,7 @@ anova.hppm <- function(
       }
     }
     steps <- unname(rbind(c(NA, NA), do.call(rbind, Map(compare, fits[-length(fits)], fits[-1]))))
-    size <- vapply(fits, function(fit) sum(fit$first_order$gam$edf %||% !is.na(fit$theta)), 0)
+    size <- vapply(fits, function(fit) sum(fit$first_order$gam$edf %||% !is_aliased(fit)), 0)
     warn_about_quadrature(fits[[which.max(size)]])
     table <- data.frame(Npar = size, Df = c(NA, diff(size)))
     lacks_law <- if (!is.null(test)) c(FALSE, changes_core(fits, warn))
@@ -147,6 +147,9 @@ comparable_fits <- function(fits, warn) {
   fits <- lapply(fits, as_fit, "...")
   lapply(fits, check_comparable, fits[[1]])
   borders <- do.call(pmax, lapply(fits, borders_of))
+  if (share_stream(fits)) {
+    return(fits)
+  }
   Q <- fits[[which.max(vapply(fits, function(fit) fit$Q$dummy$n, 0))]]$Q
   if (is_converged(Q)) {
     Q <- joint_quadrature(fits, borders)
@@ -167,6 +170,16 @@ comparable_fits <- function(fits, warn) {
     )
   }
   fits
+}
+
+# Whether the fits are large, and have the same points of one tiling. Then it need not be made.
+share_stream <- function(fits) {
+  is_alike <- function(fit) {
+    is_streamed(fit) && !has_closed_form(fit$spec) && is.null(fit$pooled) &&
+      is.null(fit$spec$subset) && identical(basis(fit), basis(fits[[1]]))
+  }
+  basis <- function(fit) list(fit[["Q"]], fit[["used"]], fit$rbord)
+  all(vapply(fits, is_alike, NA))
 }
 
 refit_within <- function(fit, borders, Q) {
@@ -236,6 +249,6 @@ score_statistics <- function(parts, score, extra) {
 }
 
 pseudoscore <- function(fit) {
-  design <- quadrature_design(fit)
+  design <- summed_design(fit)
   column_sums(scale_rows(design$matrix, design$is_data - design$weight * design$lambda))
 }

@@ -62,15 +62,15 @@ emend.hmppm <- function(object, ..., fatal = FALSE, trace = FALSE) {
 
 without_aliased_terms <- function(fit) {
   trend <- refit_spec(fit)$trend
-  is_sound <- !anyNA(fit$theta[!fit$is_interaction])
-  if (is_sound || inherits(fit, "hppm_types") || !is.null(fit$pooled)) {
+  is_lost <- is_aliased(fit)[!fit$is_interaction]
+  if (!any(is_lost) || allows_gaps(fit) || !is.null(fit$pooled)) {
     return(trend)
   }
   term <- attr(
     trend_design(take_trend(fit$first_order, 1), take_sites(data_pattern(fit), 1))$matrix,
     "assign"
   )
-  without_terms(fit$spec, labels(fit)[setdiff(term, term[!is.na(fit$theta[!fit$is_interaction])])])
+  without_terms(fit$spec, labels(fit)[setdiff(term, term[!is_lost])])
 }
 
 # The spec's trend without the terms that have these labels.

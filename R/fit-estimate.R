@@ -143,6 +143,7 @@ fit_glm <- function(spec, interaction, sites, domain, level) {
 fit_rows <- function(spec, trend, sites, terms, guess = NULL) {
   used <- which(trend$rows)
   rows <- regression_rows(trend$design, sites, used, terms$offset)
+  rows$needs_glm <- spec$needs_glm
   check_possible(rows)
   order <- coefficient_order(trend, ncol(terms$matrix))
   check_coefficient_count(length(order))
@@ -242,7 +243,7 @@ warn_about_fit <- function(fit) {
   warn_about_convergence(fit[["Q"]]$param$convergence, fit$attained)
   warn_about_rounding(fit_rounding(fit))
   inflation <- max(dummy_inflation(fit))
-  if (fit$method == "logi" && inflation >= tolerable_inflation && !inherits(fit, "hppm_types")) {
+  if (fit$method == "logi" && inflation >= tolerable_inflation && !allows_gaps(fit)) {
     warn(
       "quadrature",
       c(
@@ -256,7 +257,7 @@ warn_about_fit <- function(fit) {
   if (length(notes)) {
     warn("sparse_types", paste(notes, collapse = "\n"))
   }
-  aliased <- if (!inherits(fit, "hppm_types")) names(fit$theta)[is.na(fit$theta)]
+  aliased <- fatal_aliases(fit)
   if (length(aliased)) {
     warn(
       "aliased",

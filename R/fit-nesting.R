@@ -4,9 +4,10 @@
 # Nesting is judged by the columns themselves, so Strauss(r) is nested in PairPiece(c(q, r)).
 nest_fit <- function(small, large) {
   check_estimated(large, "The test")
-  inner <- quadrature_design(small)
-  outer <- quadrature_design(large)
-  if (inherits(large, "hppm_types")) {
+  design_of <- nesting_design(large)
+  inner <- design_of(small)
+  outer <- design_of(large)
+  if (allows_gaps(large)) {
     return(nest_typed(small, large, inner, outer))
   }
   possible <- outer$offset > -Inf
@@ -22,6 +23,26 @@ nest_fit <- function(small, large) {
   list(theta = drop(embedding %*% c(1, replace_na(small$theta, 0))) / scale, extra = extra * scale)
 }
 
+# A function that gives a fit's design. For a large fit, a sample of its sites serves if they tell
+# its columns apart.
+nesting_design <- function(large) {
+  if (!is_streamed(large)) {
+    return(quadrature_design)
+  }
+  X <- data_pattern(large)
+  rows <- unique(round(seq(1, X$n, length.out = 5e4)))
+  sites <- c(
+    join_sites(take_sites(X, rows), spread_sites(1e5, Window(X))),
+    list(window = Window(X))
+  )
+  sites$identity <- c(rows, integer(length(sites$x) - length(rows)))
+  used <- rows_in_use(large, sites)
+  at_sample <- function(fit) site_design(fit, take_sites(sites, used), sites$identity[used])
+  outer <- at_sample(large)
+  square <- weighted_square(outer$matrix, as.double(outer$offset > -Inf))
+  if (is_deficient(square, large)) quadrature_design else at_sample
+}
+
 check_nested <- function(is_nested) {
   if (!is_nested) {
     abort("not_nested", "The models are not nested: neither is a special case of the other.")
@@ -33,7 +54,7 @@ check_nested <- function(is_nested) {
 nest_typed <- function(small, large, inner, outer) {
   possible <- outer$offset > -Inf
   check_nested(all(inner$offset[possible] > -Inf))
-  is_fitted <- !is.na(small$theta)
+  is_fitted <- !is_aliased(small)
   gap <- cbind(gap = inner$offset - outer$offset)
   columns <- join_columns(gap, inner$matrix[, is_fitted, drop = FALSE])[possible, , drop = FALSE]
   design <- outer$matrix[possible, , drop = FALSE]
@@ -44,8 +65,8 @@ nest_typed <- function(small, large, inner, outer) {
 # `square` is of the large model's design. `products` are those of that design with the gap between
 # the offsets and the small model's columns, whose sums of squares are `sizes`.
 embed_model <- function(small, large, square, products, sizes) {
-  is_fitted <- !is.na(small$theta)
-  inverse <- partial_inverse(square, !is.na(large$theta))
+  is_fitted <- !is_aliased(small)
+  inverse <- partial_inverse(square, !is_aliased(large))
   embedding <- multiply(inverse[, , drop = FALSE], products)
   check_nested(all(colSums(embedding * products) >= (1 - 1e-8) * sizes))
   embedding[abs(embedding) < 1e-9] <- 0

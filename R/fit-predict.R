@@ -209,7 +209,7 @@ prediction_covariance <- function(fit, type, interval, hardcore) {
     return(member_covariance(fit)[kept, kept, drop = FALSE])
   }
   parts <- score_moments(fit, hardcore = check_flag(hardcore, "hardcore"))
-  sandwich(parts, names(fit$theta))[kept, kept, drop = FALSE]
+  known_covariance(fit, sandwich(parts))[kept, kept, drop = FALSE]
 }
 
 # Adds standard errors by the delta method. `shape` turns values into the form to return.

@@ -64,24 +64,18 @@ term_labels <- function(interaction) {
 
 # The types and coefficients that the data say little or nothing about.
 type_notes <- function(fit) {
-  if (!inherits(fit, "hppm_types")) {
+  if (!allows_gaps(fit)) {
     return(NULL)
   }
   X <- data_pattern(fit)
   counts <- tabulate(X$marks[data_rows(fit)], nlevels(X$marks))
-  labels <- coefficient_labels(fit)
-  inflation <- if (fit$method == "logi") dummy_inflation(fit) else 1
-  noisiest <- order(-inflation)[seq_len(sum(inflation >= tolerable_inflation))]
+  relevel <- if (isTRUE(fit$is_loose[1])) {
+    "The others are compared with the first type: relevel() to a common one."
+  }
   c(
     listing("Types with no point where the model is fitted", types_of(X)[counts == 0]),
     listing("Types with one point there", types_of(X)[counts == 1]),
-    listing("No close points, so a coefficient of -Inf", labels[fit$theta %in% -Inf]),
-    listing("Too few points for a finite coefficient", labels[fit$is_loose]),
-    if (isTRUE(fit$is_loose[1])) {
-      "The others are compared with the first type: relevel() to a common one."
-    },
-    listing("Not determined by the data, so NA", labels[is.na(fit$theta)]),
-    listing("Resting on too few dummy points, which a larger `nd` would mend", labels[noisiest])
+    status_notes(fit, coefficient_labels(fit), "No close points", list(loose = relevel))
   )
 }
 

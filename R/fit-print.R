@@ -94,10 +94,10 @@ print_trend <- function(fit) {
 print_notes <- function(fit, se = NULL) {
   notes <- c(
     strwrap(c(type_notes(fit), rounding_note(fit_rounding(fit))), exdent = 2),
-    if (anyNA(fit$theta) && !inherits(fit, "hppm_types")) {
+    if (length(fatal_aliases(fit))) {
       paste0(
         "The model is not valid: the data do not determine ",
-        backticked(names(which(is.na(fit$theta)))),
+        backticked(fatal_aliases(fit)),
         "."
       )
     } else if (!valid(fit)) {

@@ -43,7 +43,8 @@ plain_bias <- function(fit, se) {
     return(NULL)
   }
   better <- drop(conversion(fit) %*% fit$regridded)
-  rough <- sqrt(abs(diag(report_covariance(fit, glm_covariance(fit$glm)))))
+  # Format 2 has the inverse of the regression's curvature only in its glm.
+  rough <- sqrt(abs(diag(report_covariance(fit, fit[["rough"]] %||% chol2inv(fit$glm$R)))))
   bias <- abs(better - coef(fit)) / if (is.null(se) || anyNA(se)) rough else se
   if (
     max(abs(better - coef(fit)) / rough, 0) > unmistakable_bias && max(bias) > 4 * tolerable_bias

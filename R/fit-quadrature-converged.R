@@ -7,43 +7,54 @@ most_converged_sites <- 1e7
 # A data point has no weight in the integral, but spatstat's functions divide by its weight.
 negligible_share <- 1e-12
 
-# The last level, from solve_level().
-converge_quadrature <- function(spec, interaction) {
-  tol <- spec$tol %||% 0.01
-  problem <- scan_problem(spec, interaction, border_width(spec, reach.hinteract(interaction)))
-  state <- solve_level(problem, 0)
-  changes <- Inf
-  error <- Inf
+# The last of `at_level(level, last)`, with its `convergence`. `change(before, after)` gives the
+# `largest` change in an estimate, and the largest when `standardised`. `given` is the user's `tol`.
+refine_levels <- function(at_level, change, data_mass, given) {
+  tol <- given %||% 0.01
+  level <- 0
+  state <- at_level(level, NULL)
+  changes <- error <- Inf
   is_precise <- FALSE
-  while ((error > tol || !is_precise) && state$attained && state$level < 12) {
-    finer <- tryCatch(
-      solve_level(problem, state$level + 1, state$theta),
-      hybridppm_error_too_large = function(e) NULL
-    )
+  while ((error > tol || !is_precise) && state$attained && level < 12) {
+    finer <- tryCatch(at_level(level + 1, state), hybridppm_error_too_large = function(e) NULL)
     if (is.null(finer)) {
       break
     }
-    changes <- c(estimate_change(problem, state, finer), changes)
+    step <- change(state, finer)
+    changes <- c(step[["largest"]], changes)
     # Errors fall by more than half at each level, so what is left is below the last change. Two
     # levels can agree by luck, so the change before counts too.
     error <- max(changes[1], changes[2] / 4)
     # In a large pattern the default `tol` can be several standard errors.
-    is_precise <- !is.null(spec$tol) || standardised_change(state, finer) <= 0.5
+    is_precise <- !is.null(given) || step[["standardised"]] <= 0.5
     state <- finer
+    level <- level + 1
   }
-  state$Q$param$convergence <- list(
+  # The data's part of the integral is next to nothing, unless their negligible weights are all that
+  # hold the estimate.
+  is_unbounded <- isTRUE(data_mass(state) > 0.01)
+  state[["convergence"]] <- list(
     error = error,
     tol = tol,
-    level = state$level,
+    level = level,
     change = changes[1],
-    is_unbounded = rests_on_data_weights(state$data_mass)
+    is_unbounded = is_unbounded
   )
   state
 }
 
-# The data's part of the integral is next to nothing, unless their negligible weights are all that
-# hold the estimate.
-rests_on_data_weights <- function(data_mass) isTRUE(data_mass > 0.01)
+# The last level, from solve_level().
+converge_quadrature <- function(spec, interaction) {
+  problem <- scan_problem(spec, interaction, border_width(spec, reach.hinteract(interaction)))
+  state <- refine_levels(
+    function(level, last) solve_level(problem, level, last$theta),
+    function(before, after) estimate_change(problem, before, after),
+    function(state) state$data_mass,
+    spec$tol
+  )
+  state$Q$param$convergence <- state$convergence
+  state
+}
 
 warn_about_convergence <- function(convergence, attained) {
   if (isTRUE(convergence$is_unbounded)) {
@@ -240,7 +251,8 @@ estimate_change <- function(problem, before, after) {
     change <- material_change(change, before, after, is.null(problem$spec$tol))
   }
   is_trend <- seq_along(change) <= ncol(problem$probes)
-  max(abs(change[!is_trend]), abs(as.vector(problem$probes %*% change[is_trend])))
+  sizes <- abs(c(change[!is_trend], as.vector(problem$probes %*% change[is_trend])))
+  c(largest = max(sizes), standardised = standardised_change(before, after))
 }
 
 # The largest change in a coefficient, in rough standard errors.

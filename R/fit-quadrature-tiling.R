@@ -81,8 +81,11 @@ can_stream <- function(spec, interaction, Q) {
   )
 }
 
-# The estimate, as from fit_glm(). Its `used` only counts the points.
-fit_streamed <- function(spec, interaction, Q, rbord) {
+is_streamed <- function(fit) is.numeric(fit[["used"]]) && is_tiling(fit[["Q"]])
+
+# The distinct rows of the tiling `Q`: their `sites`, `terms` and `totals`; the numbers of `dummies`
+# and of tiles for each scattered site; and whether any site `is_lost` to a missing covariate.
+stream_rows <- function(spec, interaction, Q, rbord) {
   reader <- block_reader(spec)
   request <- list(
     terms = core_terms(interaction),
@@ -95,32 +98,56 @@ fit_streamed <- function(spec, interaction, Q, rbord) {
     lapply(1:4, function(k) merged$table[, k]),
     c("count", "grid", "centres", "scattered")
   )
-  terms <- split_statistics(merged$table, coefficient_names(interaction))
-  is_fitted <- totals$count > 0 | totals$grid > 0
-  if (!any(is_fitted) && is.null(spec$subset) && is.null(reader$lost())) {
-    abort_no_interior(spec, rbord)
-  }
-  if (!is.null(reader$lost())) {
+  extra <- list(count = totals$count, identity = totals$count, weight = totals$grid)
+  list(
+    sites = c(as_sites(merged$sites), extra, list(window = Window(spec$X))),
+    terms = split_statistics(merged$table, coefficient_names(interaction)),
+    totals = totals,
+    is_fitted = totals$count > 0 | totals$grid > 0,
+    dummies = merged$dummies,
+    scatter = merged$scatter,
+    is_lost = !is.null(reader$lost())
+  )
+}
+
+# The estimate, as from fit_glm(). Its `used` only counts the points.
+fit_streamed <- function(spec, interaction, Q, rbord) {
+  stream <- stream_rows(spec, interaction, Q, rbord)
+  if (stream$is_lost) {
     # This warns, with the exact numbers.
     sites <- quadrature_sites(expand_tiling(Q))
     complete_rows(trend_frame(spec$trend, sites), sites, domain_rows(spec, sites, rbord))
+  } else if (!any(stream$is_fitted) && is.null(spec$subset)) {
+    abort_no_interior(spec, rbord)
   }
-  sites <- c(
-    as_sites(merged$sites),
-    list(
-      count = totals$count,
-      identity = totals$count,
-      weight = totals$grid,
-      window = Window(spec$X)
-    )
-  )
-  trend <- trend_on_quadrature(spec$trend, sites, is_fitted)
-  estimate <- fit_rows(spec, trend, sites, take_terms(terms, is_fitted))
-  estimate$used <- c(data = sum(totals$count), dummy = merged$dummies)
+  trend <- trend_on_quadrature(spec$trend, stream$sites, stream$is_fitted)
+  estimate <- fit_rows(spec, trend, stream$sites, take_terms(stream$terms, stream$is_fitted))
+  estimate$used <- c(data = sum(stream$totals$count), dummy = stream$dummies)
   if (!has_closed_form(spec) && estimate$attained && !anyNA(estimate$theta)) {
-    estimate$regridded <- regridded_estimate(estimate, trend, sites, terms, totals, merged$scatter)
+    design <- merged_design(estimate, trend$design, stream)
+    estimate$rough <- invert(weighted_square(design$matrix, design$weight * design$lambda))
+    estimate$regridded <- regridded_estimate(estimate, trend, stream)
   }
   estimate
+}
+
+# As quadrature_design(), for sums over the sites. `is_data` counts the data points in each row.
+summed_design <- function(fit) {
+  if (!is_streamed(fit)) {
+    return(quadrature_design(fit))
+  }
+  stream <- stream_rows(fit$spec, fit$interaction, fit[["Q"]], fit$rbord)
+  merged_design(fit, suppressWarnings(trend_design(fit$first_order, stream$sites)), stream)
+}
+
+merged_design <- function(fit, trend, stream) {
+  rows <- which(stream$is_fitted)
+  matrix <- matrix(0, length(rows), length(fit$theta), dimnames = list(NULL, names(fit$theta)))
+  matrix[, !fit$is_interaction] <- as.matrix(trend$matrix[rows, , drop = FALSE])
+  matrix[, fit$is_interaction] <- stream$terms$matrix[rows, , drop = FALSE]
+  design <- list(matrix = matrix, offset = trend$offset[rows] + stream$terms$offset[rows])
+  sums <- list(weight = stream$totals$grid[rows], is_data = stream$totals$count[rows])
+  c(design, sums, list(lambda = exp(linear_predictor(design, fit$theta))))
 }
 
 take_terms <- function(terms, rows) {
@@ -148,7 +175,10 @@ block_reader <- function(spec) {
 # The estimate when the tiles' centres have all the weight, which is free of the grid's bias unless
 # the data line up with the tiles. It is NULL if that shows: if scattered sites, one in `scatter`
 # tiles, give an estimate that differs by more than their noise.
-regridded_estimate <- function(estimate, trend, sites, terms, totals, scatter) {
+regridded_estimate <- function(estimate, trend, stream) {
+  sites <- stream$sites
+  terms <- stream$terms
+  totals <- stream$totals
   order <- coefficient_order(trend, ncol(terms$matrix))
   solve_with <- function(weight) {
     used <- which((weight > 0 | totals$count > 0) & !is.na(rowSums(trend$design$matrix)))
@@ -158,9 +188,6 @@ regridded_estimate <- function(estimate, trend, sites, terms, totals, scatter) {
     if (solution$attained) solution$coefficients[order] else NA
   }
   centres <- solve_with(totals$centres)
-  noise <- sqrt(scatter / 4 * abs(diag(glm_covariance(estimate$glm))))
+  noise <- sqrt(stream$scatter / 4 * abs(diag(estimate$rough)))
   if (isTRUE(all(abs(centres - solve_with(totals$scattered)) < 4 * noise))) centres
 }
-
-# The inverse of the regression's curvature.
-glm_covariance <- function(glm) chol2inv(glm$R)

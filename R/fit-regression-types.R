@@ -110,7 +110,9 @@ regress_types <- function(rows, statistics, order, gcontrol, is_merged = FALSE, 
   solution <- solve_types(rows, statistics, guess)
   theta <- setNames(solution$coefficients, colnames(solution$design))[order]
   estimate <- list(theta = theta, maxlogpl = solution$value + criterion_constant(rows))
-  if (!is.null(solution$merged)) {
+  if (can_defer_glm(rows, solution$merged)) {
+    estimate$has_later_glm <- TRUE
+  } else if (!is.null(solution$merged)) {
     # From a loose coefficient glm() would only wander further.
     is_loose <- any(solution$is_loose)
     gcontrol$maxit <- if (is_loose) 1 else gcontrol$maxit
@@ -135,17 +137,4 @@ typed_inflation <- function(rows, solution) {
   is_judged <- column_sums(scale_rows(map_entries(design, as.logical), rows$count)) >= 30
   ratio <- total(rows$count) / total(rows$weight * p * (1 - p))
   unname(ifelse(is_judged & !solution$is_loose, pmax(1, ratio), 1))
-}
-
-# Whether each coefficient has a finite estimate, and so a standard error.
-is_estimated <- function(fit) unname(is.finite(fit$theta) & !(fit$is_loose %||% FALSE))
-
-# The parts of a variance, with the coefficients that are `kept` in it and those that are `shown`.
-# Loose ones are kept, so that the errors of the others allow for them.
-with_estimated <- function(parts, fit) {
-  if (!inherits(fit, c("hppm_types", "hmppm"))) {
-    return(parts)
-  }
-  diag(parts$hessian) <- diag(parts$hessian) + (fit$ridge %||% 0)
-  c(parts, list(kept = unname(is.finite(fit$theta)), shown = is_estimated(fit)))
 }

@@ -1,12 +1,19 @@
-# The Berman-Turner regression. glm() gives every reported fit; Rust makes it cheap, by merging
-# identical rows and finding the solution to start from.
+# The Berman-Turner regression. Rust merges identical rows and finds the solution, and glm() starts
+# from there.
 
 # Up to this many rows, a fit with no finite maximum is left to glm() alone.
 most_unmerged_rows <- 2e5
 
+# With more merged rows than this, glm() runs only when something asks for `fit$glm`.
+most_glm_rows <- 1e5
+
 regress <- function(rows, statistics, order, gcontrol, is_merged = FALSE, guess = NULL) {
   merged <- merge_and_solve(rows, statistics, guess)
   solution <- merged$solution
+  if (can_defer_glm(rows, merged) && !anyNA(solution$coefficients)) {
+    theta <- setNames(solution$coefficients, c(colnames(rows$trend), colnames(statistics)))[order]
+    return(list(theta = theta, maxlogpl = solution$value, attained = TRUE, has_later_glm = TRUE))
+  }
   from_solution <- function() {
     regress_rows(rows, statistics, order, merged, solution$coefficients[order], gcontrol)
   }
@@ -22,6 +29,16 @@ regress <- function(rows, statistics, order, gcontrol, is_merged = FALSE, guess 
   )
   is_near <- isTRUE(estimate$maxlogpl > solution$value + criterion_constant(rows) - 0.01)
   c(if (is_near) estimate else from_solution(), attained = FALSE)
+}
+
+can_defer_glm <- function(rows, merged) {
+  length(merged$first) > most_glm_rows && merged$solution$attained &&
+    !any(rows$logistic, rows$needs_glm)
+}
+
+later_glm <- function(fit) {
+  spec <- c(fit$spec, needs_glm = TRUE)
+  suppressWarnings(fit_regression(spec, fit$interaction, fit[["Q"]]))[["glm"]]
 }
 
 merge_and_solve <- function(rows, statistics, guess = NULL) {

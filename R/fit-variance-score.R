@@ -1,5 +1,5 @@
 # The sensitivity (`hessian`) and the `variance` of the fit's estimating function.
-score_moments <- function(fit, fine = FALSE, hardcore = TRUE, design = quadrature_design(fit)) {
+score_moments <- function(fit, fine = FALSE, hardcore = TRUE, design = summed_design(fit)) {
   check_estimated(fit, "The variance")
   if (!is.null(fit$information)) {
     return(list(hessian = fit$information, variance = fit$information))
@@ -35,7 +35,7 @@ pseudoscore_moments <- function(
   fit,
   fine,
   data = data_design(fit),
-  design = quadrature_design(fit)
+  design = summed_design(fit)
 ) {
   hessian <- if (has_closed_form(fit$spec)) {
     matrix(length(data_rows(fit)))

@@ -61,7 +61,10 @@ vcov.hppm <- function(
     if (what == "fisher") {
       return(report_information(object, parts$variance))
     }
-    covariance <- report_covariance(object, sandwich(parts, names(object$theta)))
+    covariance <- known_covariance(object, sandwich(parts))
+    hint <- if (!allows_gaps(object)) "Use `fine = TRUE`, or `method = \"mle\"`."
+    warn_if_negative(setNames(diag(covariance), names(object$theta)), hint)
+    covariance <- report_covariance(object, covariance)
     if (what == "corr") cov2cor(covariance) else covariance
   })
 }
@@ -108,22 +111,29 @@ bread <- function(parts) {
   if (is.null(parts$kept)) invert(parts$hessian) else partial_inverse(parts$hessian, parts$kept)
 }
 
-sandwich <- function(parts, labels) {
+# The `parts` of score_moments(), with the `inverse` of their Hessian and the `covariance` of all
+# the finite coefficients.
+sandwich <- function(parts) {
   inverse <- bread(parts)
-  kept <- attr(inverse, "kept") %||% rep(TRUE, nrow(inverse))
-  shown <- kept & (parts$shown %||% TRUE)
-  inverse <- inverse[shown, kept, drop = FALSE]
-  covariance <- multiply(multiply(inverse, parts$variance[kept, kept, drop = FALSE]), t(inverse))
-  if (!all(is.finite(covariance))) {
+  kept <- attr(inverse, "kept") <- attr(inverse, "kept") %||% rep(TRUE, nrow(inverse))
+  slices <- inverse[, kept, drop = FALSE]
+  covariance <- multiply(multiply(slices, parts$variance[kept, kept, drop = FALSE]), t(slices))
+  is_shown <- kept & (parts$shown %||% TRUE)
+  if (!all(is.finite(covariance[is_shown, is_shown]))) {
     abort("singular", "The model's intensity overflows, so its variance cannot be computed.")
   }
-  warn_if_negative(
-    setNames(diag(covariance), labels[shown]),
-    if (is.null(parts$kept)) "Use `fine = TRUE`, or `method = \"mle\"`."
-  )
-  whole <- array(NA_real_, dim(parts$hessian))
-  whole[shown, shown] <- (covariance + t(covariance)) / 2
-  whole
+  c(parts, list(inverse = inverse, covariance = (covariance + t(covariance)) / 2))
+}
+
+# With NA for the coefficients that have no standard error.
+known_covariance <- function(fit, variance = pooled_variance(fit)) {
+  is_lost <- !is_estimated(fit) | !attr(variance$inverse, "kept")
+  if (!is.null(variance$clusters)) {
+    is_lost <- is_lost | is_lone(cluster_loadings(variance, variance$inverse))
+  }
+  covariance <- variance$covariance
+  covariance[is_lost, ] <- covariance[, is_lost] <- NA
+  covariance
 }
 
 warn_if_negative <- function(variances, hint = NULL) {
@@ -154,16 +164,4 @@ invert <- function(matrix, what = "The model's statistics") {
     )
   }
   inverse
-}
-
-check_estimated <- function(fit, what) {
-  if (anyNA(fit$theta) && !inherits(fit, "hppm_types")) {
-    abort(
-      "aliased",
-      "%s cannot be computed: the coefficient of %s is NA.",
-      what,
-      backticked(names(which(is.na(fit$theta)))),
-      hint = centring_hint(fit) %||% "Use emend() to drop the term."
-    )
-  }
 }

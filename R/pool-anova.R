@@ -42,7 +42,7 @@ anova.hmppm <- function(
   settings <- list(fine = fine, hardcore = hardcore, cluster = cluster)
   steps <- Map(compare_pools, fits[-length(fits)], fits[-1], is_adjusted, list(settings))
   steps <- rbind(NA, do.call(rbind, c(list(matrix(0, 0, 3)), steps)))
-  size <- vapply(fits, function(fit) sum(!is.na(fit$theta)), 0)
+  size <- vapply(fits, function(fit) sum(!is_aliased(fit)), 0)
   largest <- fits[[which.max(size)]]
   warn_about_inference(largest, do.call(pooled_variance, c(list(largest), settings)))
   table <- data.frame(Npar = size, Df = c(NA, diff(size)))
@@ -120,7 +120,7 @@ comparable_pools <- function(fits, warn) {
 # The deviance from `a` to `b` and the score statistic; or with clusters, the deviance, F and its
 # degrees of freedom.
 compare_pools <- function(a, b, is_adjusted, settings) {
-  if (sum(!is.na(a$theta)) > sum(!is.na(b$theta))) {
+  if (sum(!is_aliased(a)) > sum(!is_aliased(b))) {
     sign <- if (is.null(settings$cluster)) -1 else 1
     return(sign * compare_pools(b, a, is_adjusted, settings))
   }
@@ -205,7 +205,7 @@ nest_pool <- function(small, large) {
     seq_len(width + 1 + length(small$theta))
   )
   own <- seq_len(width)
-  inner <- width + which(c(TRUE, !is.na(small$theta)))
+  inner <- width + which(c(TRUE, !is_aliased(small)))
   embed_model(
     small,
     large,

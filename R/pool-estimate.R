@@ -159,33 +159,15 @@ pooled_curvature <- function(fit, maps = member_maps(fit$model, fit$members)) {
   sum_squares(of_members(fit, "curvature"), maps, fit$spec$weights, seq_along(fit$theta))
 }
 
-# As converge_quadrature(), with all the members at one level.
+# With all the members at one level.
 converge_pooled <- function(pool) {
-  given <- pool$spec$settings$tol
-  tol <- given %||% 0.01
-  at_level <- function(level) solve_pool(c(pool, level = level))
-  fit <- at_level(0)
-  changes <- error <- Inf
-  is_precise <- FALSE
-  while ((error > tol || !is_precise) && fit$attained && fit$level < 12) {
-    finer <- tryCatch(at_level(fit$level + 1), hybridppm_error_too_large = function(e) NULL)
-    if (is.null(finer)) {
-      break
-    }
-    change <- pooled_change(fit, finer, is.null(given))
-    changes <- c(change[["largest"]], changes)
-    error <- max(changes[1], changes[2] / 4)
-    is_precise <- !is.null(given) || change[["standardised"]] <= 0.5
-    fit <- finer
-  }
-  fit[["convergence"]] <- list(
-    error = error,
-    tol = tol,
-    level = fit$level,
-    change = changes[1],
-    is_unbounded = rests_on_data_weights(sum(unlist(of_members(fit, "data_mass"))))
+  tol <- pool$spec$settings$tol
+  refine_levels(
+    function(level, last) solve_pool(c(pool, level = level)),
+    function(before, after) pooled_change(before, after, is.null(tol)),
+    function(fit) sum(unlist(of_members(fit, "data_mass"))),
+    tol
   )
-  fit
 }
 
 # The largest change in an interaction's coefficient or in a pattern's log trend, as a root mean

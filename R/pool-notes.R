@@ -74,25 +74,15 @@ group_absences <- function(fit) {
 }
 
 coefficient_notes <- function(fit) {
-  labels <- pooled_labels(fit)
-  inflation <- fit$inflation %||% 1
+  centring <- if (any(is_aliased(fit)[fit$model$trend_at])) {
+    centring_hint(fit, lapply(patterns_of(fit), Window))
+  }
+  forbidden <- "No data points, or no close ones"
   c(
     if (!all(is_estimated(fit))) {
       listing("Types that are absent from a group, so with no estimates there", group_absences(fit))
     },
-    listing(
-      "No data points, or no close ones, so a coefficient of -Inf",
-      labels[fit$theta %in% -Inf]
-    ),
-    listing("Too few points for a finite coefficient", labels[fit$is_loose]),
-    listing("Not determined by the data, so NA", labels[is.na(fit$theta)]),
-    if (anyNA(fit$theta[fit$model$trend_at])) {
-      centring_hint(fit, lapply(fit$spec$study$patterns, Window))
-    },
-    listing(
-      "Resting on too few dummy points, which a larger `nd` would mend",
-      labels[inflation >= tolerable_inflation]
-    ),
+    status_notes(fit, pooled_labels(fit), forbidden, list(aliased = centring)),
     if (!fit$attained) {
       "The maximum is at an infinite coefficient: the iteration stopped short of it."
     }

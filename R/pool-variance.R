@@ -60,32 +60,11 @@ pooled_variance <- function(fit, ..., fine = FALSE, hardcore = TRUE, cluster = f
   )
   twin_of(list(fit, settings), "pooled_variance", function(key) {
     if (is.null(settings$cluster)) {
-      model_variance(fit, fine, hardcore)
+      sandwich(pooled_moments(fit, fine, hardcore))
     } else {
       cluster_variance(fit, settings$cluster)
     }
   })
-}
-
-model_variance <- function(fit, fine, hardcore) {
-  parts <- pooled_moments(fit, fine, hardcore)
-  inverse <- bread(parts)
-  covariance <- multiply(multiply(inverse, parts$variance), inverse)
-  if (!all(is.finite(covariance))) {
-    abort("singular", "The model's intensity overflows, so its variance cannot be computed.")
-  }
-  c(parts, list(inverse = inverse, covariance = (covariance + t(covariance)) / 2))
-}
-
-# With NA for the coefficients that have no standard error.
-known_covariance <- function(fit, variance = pooled_variance(fit)) {
-  is_lost <- !is_estimated(fit) | !attr(variance$inverse, "kept")
-  if (!is.null(variance$clusters)) {
-    is_lost <- is_lost | is_lone(cluster_loadings(variance, variance$inverse))
-  }
-  covariance <- variance$covariance
-  covariance[is_lost, ] <- covariance[, is_lost] <- NA
-  covariance
 }
 
 # A data frame with the `estimate`, `std.error` and `df` of each column of `contrasts` times the
@@ -101,7 +80,7 @@ contrast_table <- function(fit, variance, contrasts = NULL) {
   is_loose <- touches(fit$is_loose) &
     colSums(weights * directions) >
       0.01 * colSums(weights^2 * diag(variance$inverse) * fit$is_loose)
-  is_infinite <- if (is_plain) fit$theta %in% -Inf else touches(fit$theta %in% -Inf)
+  is_infinite <- (if (is_plain) identity else touches)(coef_status(fit) == "forbidden")
   is_unknown <- if (is_plain) {
     !attr(variance$inverse, "kept") & !is_infinite
   } else {

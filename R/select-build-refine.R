@@ -161,7 +161,7 @@ weakest_term <- function(problem, model) {
   deviance <- 2 * (model$value - vapply(smaller, `[[`, 0, "value"))
   adjustment <- function(fit) {
     parts <- score_moments(fit, fine = TRUE)
-    (diag(sandwich(parts, names(fit$theta))) / diag(bread(parts)))[fit$is_interaction][earlier]
+    (diag(known_covariance(fit, sandwich(parts))) / diag(bread(parts)))[fit$is_interaction][earlier]
   }
   factor <- tryCatch(
     suppressWarnings(adjustment(even_fit(problem, model))),

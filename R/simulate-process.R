@@ -173,12 +173,12 @@ process_of_fit <- function(fit, arguments, project) {
 
 simulable_fit <- function(fit, project) {
   theta <- interaction_coef(fit)
-  is_aliased <- anyNA(fit$theta) && !inherits(fit, "hppm_types")
-  if (!is_aliased && is_integrable(fit$interaction, theta)) {
+  aliases <- fatal_aliases(fit)
+  if (length(aliases) == 0 && is_integrable(fit$interaction, theta)) {
     return(fit)
   }
-  fault <- if (is_aliased) {
-    paste("the coefficient of", backticked(names(which(is.na(fit$theta)))), "is NA")
+  fault <- if (length(aliases)) {
+    paste("the coefficient of", backticked(aliases), "is NA")
   } else {
     explain_invalid(fit$interaction, theta)
   }

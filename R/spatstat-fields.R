@@ -28,7 +28,9 @@ fit_fields <- list(
   covfunargs = function(fit) fit$first_order$covfunargs,
   Qname = function(fit) fit$spec$name,
   projected = function(fit) isTRUE(fit$emended),
-  fitter = function(fit) if (has_closed_form(fit$spec)) "exact" else c(oldClass(fit$glm), "glm")[1],
+  fitter = function(fit) {
+    if (has_closed_form(fit$spec)) "exact" else c(oldClass(fit[["glm"]]), "glm")[1]
+  },
   call = function(fit) spatstat_call(fit)$call,
   callframe = function(fit) spatstat_call(fit)$frame,
   callstring = function(fit) paste0("ppm(", fit$spec$name, " ", deparse1(formula(fit)), ")"),
@@ -48,6 +50,8 @@ spatstat_version <- function() {
     .subset2(x, "trend")
   } else if (name == "Q" && is_tiling(x[["Q"]])) {
     twin_of(x[["Q"]], "quadrature", expand_tiling)
+  } else if (name == "glm" && isTRUE(x[["has_later_glm"]])) {
+    twin_of(x, "glm", later_glm)
   } else if (name == "used" && is.numeric(x[["used"]])) {
     twin_of(x, "rows", function(fit) rows_in_use(fit, quadrature_sites(fit$Q)))
   } else if (!is.null(fit_fields[[name]]) && (name != "version" || inherits(x, "ppm"))) {

@@ -99,3 +99,32 @@ test_that("a window whose tiles have whole centres gets the default grid", {
     expect_equal(ppm(X ~ x)$Q$w, quadscheme(X)$w)
   }
 })
+
+test_that("a fit with many distinct rows makes its glm on demand, with the same estimates", {
+  set.seed(1)
+  X <- uniform_points(3e4)
+  for (X in list(X, X[1:1e4] %mark% gl(2, 5e3))) {
+    fit <- on_any_grid(ppm(X ~ x * y, Strauss(0.003), nd = 350))
+    expect_null(fit[["glm"]])
+    glm <- getglmfit(fit)
+    expect_equal(coef(glm), coef(fit), tolerance = 1e-8)
+    eta <- glm$linear.predictors
+    expect_equal(sum(glm$prior.weights * (glm$y * eta - exp(eta))), fit$maxlogpl)
+  }
+})
+
+test_that("tests of streamed fits are those of the whole quadrature", {
+  set.seed(1)
+  X <- uniform_points(6e4)
+  terms <- list(Poisson(), Hybrid(Geyer(0.002, 2), Geyer(0.003, 1)))
+  for (term in terms) {
+    streamed <- on_any_grid(ppm(X ~ x + I(x^2), term))
+    expect_true(is.numeric(streamed[["used"]]))
+    whole <- on_any_grid(ppm(streamed$Q ~ x + I(x^2), term))
+    table <- function(fit) as.matrix(on_any_grid(anova(fit, test = "Rao")))
+    expect_equal(table(streamed), table(whole), tolerance = 1e-5)
+    expect_equal(vcov(streamed, fine = TRUE), vcov(whole, fine = TRUE), tolerance = 1e-6)
+  }
+  other <- on_any_grid(ppm(X ~ I(x > 0.3), term))
+  expect_bad(on_any_grid(anova(other, streamed)), "not nested")
+})
