@@ -32,7 +32,10 @@ diagnosed_fit <- function(object, model, dots, spatstat_function) {
 planar_fit <- function(x, arg, what, takes = NULL) {
   fit <- if ("pools" %in% takes) as_any_fit(x, arg) else as_fit(x, arg)
   if (is_pooled(fit)) {
-    check_planar(structure(list(), class = space_of(patterns_of(fit)[[1]])$fit_classes), what)
+    if (has_times(fit$spec$study)) {
+      hint <- "Use residuals(), or envelope() on each of subfits()."
+      abort("unsupported", "%s does not apply to many space-time patterns.", what, hint = hint)
+    }
     return(fit)
   }
   check_estimated(fit, what)

@@ -20,7 +20,7 @@ shared_window <- function(fit) {
 }
 
 interactions_of <- function(fit) {
-  if (is_pooled(fit)) fit$model$interactions else list(fit$interaction)
+  fit[["model"]]$interactions %||% list(fit$interaction)
 }
 
 has_interaction <- function(fit) !all(vapply(interactions_of(fit), is_poisson, NA))
@@ -87,9 +87,8 @@ refit_to <- function(fit, patterns) {
 
 # With `schemes`, by the pseudolikelihood on those.
 refit_pool <- function(fit, patterns, schemes = NULL) {
-  spec <- fit$spec
+  spec <- with_border(fit, fit$model$rbord)$spec
   spec$study[c("patterns", "schemes")] <- list(patterns, schemes)
-  spec$settings$rbord <- fit$model$rbord
   if (!is.null(schemes)) {
     spec$settings$method <- "mpl"
   }
@@ -99,5 +98,8 @@ refit_pool <- function(fit, patterns, schemes = NULL) {
 # The arguments that give a pooled fit's edge correction to another model.
 same_edges <- function(fit) {
   correction <- fit$spec$settings$correction
-  c(list(correction = correction), if (correction == "border") list(rbord = fit$model$rbord))
+  c(
+    list(correction = correction),
+    if (correction == "border") fit$model[names(fit$model) %in% c("rbord", "qbord")]
+  )
 }

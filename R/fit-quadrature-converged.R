@@ -176,8 +176,8 @@ dummy_scheme <- function(X, sites, weight, window = Window(X)) {
 # About `count` dummy points, spread evenly; and among the `types`, if any are given.
 even_scheme <- function(X, count, types = NULL) {
   window <- Window(X)
-  sites <- spread_sites(round(count * area(Frame(window)) / area(window)), window, NULL, types)
-  weight <- area(window) * max(1, length(types)) / length(sites$x)
+  sites <- spread_sites(round(count * area(Frame(window)) / area(window)), window, X$clock, types)
+  weight <- volume_of(X) * max(1, length(types)) / length(sites$x)
   dummy_scheme(X, sites, rep(weight, length(sites$x)))
 }
 

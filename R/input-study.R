@@ -27,6 +27,7 @@ read_study <- function(arguments) {
   }
   patterns <- with_common_types(study$patterns, study$labels)
   check_common_unit(patterns, study$labels)
+  check_common_clock(patterns, study$labels, "t" %in% all.vars(arguments$formula))
   warn_about_spellings(types_of(patterns[[1]]), "Some types")
   has_schemes <- any(lengths(study$schemes) > 0)
   names(patterns) <- study$labels
@@ -37,6 +38,8 @@ read_study <- function(arguments) {
   study$covariates$id <- study$covariates[["id"]] %||% factor(seq_along(study$patterns))
   replace(study, "cleaning", list(cleaning))
 }
+
+has_times <- function(study) !is.null(study$patterns[[1]][["clock"]])
 
 is_numbered <- function(study) {
   study$is_numbered %||% identical(study$covariates$id, factor(seq_along(study$labels)))
@@ -104,13 +107,13 @@ hyperframe_study <- function(data, response, marks) {
   # As in spatstat, the order of a factor's levels does not change its contrasts.
   is_ordered <- vapply(study$covariates, is.ordered, NA)
   study$covariates[is_ordered] <- lapply(study$covariates[is_ordered], factor, ordered = FALSE)
-  has_points <- function(column) all(vapply(column, inherits, NA, c("ppp", "quad")))
+  has_points <- function(column) all(vapply(column, inherits, NA, c("ppp", "stpattern", "quad")))
   candidates <- names(Filter(has_points, study$objects))
   name <- if (is.null(response)) candidates else deparse1(response)
   if (length(name) != 1 || !name %in% candidates) {
     abort(
       "argument",
-      "The left side of the formula must name a column of `data` that has planar point patterns.",
+      "The left side of the formula must name a column of `data` that has point patterns.",
       hint = if (length(candidates)) paste0("Use ", backticked(candidates, "or"), ".")
     )
   }
@@ -273,7 +276,7 @@ with_common_types <- function(patterns, labels) {
   # Types that came in alphabetical order stay so.
   types <- if (all(vapply(own, Negate(is.unsorted), NA))) sort(types) else types
   relabel <- function(X) {
-    X$markformat <- "vector"
+    X$markformat <- if (is.ppp(X)) "vector"
     X$marks <- factor(X$marks, types)
     X
   }
@@ -304,6 +307,22 @@ check_common_unit <- function(patterns, labels) {
   }
 }
 
+# Likewise one duration. Dates count from the start of their own period.
+check_common_clock <- function(patterns, labels, uses_time = FALSE) {
+  clocks <- lapply(patterns, `[[`, "clock")
+  units <- vapply(clocks, function(clock) clock$unit %||% NA_character_, "")
+  odd <- which(!units %in% units[1])
+  if (length(odd)) {
+    k <- c(1, odd[1])
+    owners <- sprintf("\"%s\" has %s", labels[k], replace_na(units[k], "no times"))
+    hint <- "Give each the same `unit` in stpattern()."
+    abort("units", "The patterns differ in their unit of time: %s.", enumerate(owners), hint = hint)
+  }
+  if (uses_time && length(unique(lapply(clocks, `[[`, "origin"))) > 1) {
+    inform("time", "`t` counts %s from the start of each pattern's own period.", units[1])
+  }
+}
+
 # The columns of a study that `names` asks for, with a value for each pattern.
 study_variables <- function(study, names) {
   varying <- intersect(setdiff(names, c("x", "y", "marks", "id")), study$varying)
@@ -320,7 +339,7 @@ study_variables <- function(study, names) {
       )
     )
   }
-  names <- setdiff(names, c("x", "y", "marks"))
+  names <- setdiff(names, c("marks", space_of(study$patterns[[1]])$axes))
   plain <- as.list(study$covariates)[intersect(names, names(study$covariates))]
   for (name in names(Filter(anyNA, plain))) {
     lacking <- quoted(study$labels[is.na(plain[[name]])])

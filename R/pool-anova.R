@@ -105,15 +105,13 @@ comparable_pools <- function(fits, warn) {
       "The models must be fitted to the same patterns, with the same weights and method."
     )
   }
-  borders <- vapply(fits, function(fit) fit$model$rbord, 0)
-  is_narrow <- borders < max(borders)
+  borders <- lapply(fits, function(fit) c(fit$model$rbord, fit$model$qbord))
+  widest <- do.call(pmax, borders)
+  is_narrow <- !vapply(borders, identical, NA, widest)
   if (warn && any(is_narrow)) {
     warn("refit", "The models were fitted again, with a common border.")
   }
-  widen <- function(fit) {
-    fit$model$rbord <- fit$spec$settings$rbord <- max(borders)
-    estimate_pooled(fit)
-  }
+  widen <- function(fit) estimate_pooled(with_border(fit, widest[1], widest[-1]))
   replace(fits, is_narrow, lapply(fits[is_narrow], widen))
 }
 

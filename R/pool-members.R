@@ -17,11 +17,12 @@ member_spec <- function(pool, i) {
     table = if (!is.null(model$tables)) table_rows(model$tables, i, length(study$patterns)),
     subset = NULL,
     rbord = model$rbord,
+    qbord = model$qbord,
     seed = pool$spec$seeds[i],
     level = pool$level,
     pool = pool$size
   )
-  c(own, pool$spec$settings[names(pool$spec$settings) != "rbord"])
+  c(own, pool$spec$settings[!names(pool$spec$settings) %in% c("rbord", "qbord")])
 }
 
 table_rows <- function(tables, i, count) {

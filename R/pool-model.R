@@ -8,7 +8,7 @@
 # interactions  the distinct ones, prepared from those `given`; `which` says each pattern's
 # modifier      how the covariates scale each statistic: see R/pool-iformula.R
 # labels        of the coefficients; `trend_at` and `interaction_at` say where each part is
-# rbord         the width of the border
+# rbord, qbord  the width of the border, and any duration
 
 pooled_model <- function(spec) {
   study <- spec$study
@@ -43,7 +43,8 @@ pooled_model <- function(spec) {
       labels = labels[order(places)],
       trend_at = places[is_trend],
       interaction_at = places[!is_trend],
-      rbord = pooled_border(spec, model$interactions)
+      rbord = pooled_border(spec, model$interactions),
+      qbord = pooled_duration(spec, model$interactions)
     )
   )
 }
@@ -84,7 +85,23 @@ largest_pooled_reach <- function(interactions) max(0, vapply(interactions, reach
 
 # spatstat's models keep its default of no border.
 pooled_border <- function(spec, interactions) {
-  border_width(spec$settings, if (spec$has_by_type) largest_pooled_reach(interactions) else 0)
+  is_ours <- spec$has_by_type || has_times(spec$study)
+  border_width(spec$settings, if (is_ours) largest_pooled_reach(interactions) else 0)
+}
+
+# NULL for planar patterns.
+pooled_duration <- function(spec, interactions) {
+  if (has_times(spec$study)) {
+    spec <- c(spec$settings, list(X = spec$study$patterns[[1]]))
+    max(vapply(interactions, function(x) time_border(spec, describe_interaction(x)), 0))
+  }
+}
+
+# The pool with this border, for itself and for the fits that are made from it.
+with_border <- function(pool, rbord, qbord = pool$model$qbord) {
+  border <- Filter(length, list(rbord = rbord, qbord = qbord))
+  pool$model[names(border)] <- pool$spec$settings[names(border)] <- border
+  pool
 }
 
 # The `interactions` and `which`. `tags` says which column each pattern takes, or NA for none.
@@ -117,17 +134,18 @@ match_interactions <- function(interactions, table) {
 
 # As prepare_interaction(), with one estimate for all the `patterns`.
 prepare_shared <- function(interaction, patterns, labels) {
-  delayedAssign("pairs", lapply(patterns, closest_pair))
   together <- list(marks = patterns[[1]]$marks, patterns = patterns)
-  interaction <- resolve_interaction(interaction, closest_of(pairs), together)
+  interaction <- resolve_interaction(
+    interaction,
+    closest_of(lapply(patterns, closest_pair)),
+    together
+  )
   check_lifts(interaction)
-  has_lifted_core <- any(lifted_cores(interaction) > 0)
-  if (has_lifted_core || any(describe_interaction(interaction)$hard_core > 0)) {
+  is_timed <- !is.null(patterns[[1]][["clock"]])
+  if (is_timed ||
+      any(c(lifted_cores(interaction), describe_interaction(interaction)$hard_core) > 0)) {
     for (i in which(vapply(patterns, npoints, 0) > 1)) {
-      in_pattern(labels[i], check_hard_core(interaction, pairs[[i]]))
-      if (has_lifted_core) {
-        in_pattern(labels[i], check_no_breach(interaction, patterns[[i]], NULL))
-      }
+      in_pattern(labels[i], prepare_interaction(interaction, patterns[[i]]))
     }
   }
   interaction
@@ -215,11 +233,11 @@ centre_pooled_trend <- function(trend, variables, study, width) {
     return(list(trend = trend))
   }
   types <- types_of(study$patterns[[1]])
-  of_window <- function(window) {
-    sites <- spread_sites(ceiling(100 * area(Frame(window)) / area(window)), window)
+  of_pattern <- function(X) {
+    sites <- spread_sites(ceiling(100 * area(Frame(X$window)) / area(X$window)), X$window, X$clock)
     if (is.null(types)) sites else with_each_type(sites, types)
   }
-  all <- stack_trend(trend, variables, lapply(windows, of_window), study$labels)
+  all <- stack_trend(trend, variables, lapply(study$patterns, of_pattern), study$labels)
   about <- function(origin, steps) {
     centred <- centre_trend(all$trend, all$frame, all$sites, all$is_known, origin, steps)
     if (!is.null(centred$origin)) centred[c("origin", "to_raw", "from_raw", "shifts_products")]
@@ -240,7 +258,8 @@ centre_pooled_trend <- function(trend, variables, study, width) {
 # sample gets the grid, as in spatstat; for the others a few sites will do.
 settling_sites <- function(trend, variables, spec) {
   is_fixed <- function(call) {
-    spatial <- c("x", "y", names(Filter(is_spatial, trend$variables)))
+    axes <- c("x", "y", if (has_times(spec$study)) "t")
+    spatial <- c(axes, names(Filter(is_spatial, trend$variables)))
     used <- intersect(all.vars(call), spatial)
     is_number <- function(value) is.im(value) && value$type != "factor"
     allowed <- c(
@@ -249,7 +268,7 @@ settling_sites <- function(trend, variables, spec) {
       if (!length(used)) c("factor", "as.factor", "relevel")
     )
     all(called_functions(call) %in% allowed) &&
-      all(vapply(trend$variables[setdiff(used, c("x", "y"))], is_number, NA))
+      all(vapply(trend$variables[setdiff(used, axes)], is_number, NA))
   }
   are_fixed <- all(vapply(as.list(attr(terms(trend$formula), "variables"))[-1], is_fixed, NA))
   is_constant <- is_constant_trend(trend)
@@ -258,10 +277,11 @@ settling_sites <- function(trend, variables, spec) {
     data <- take_sites(X, if (are_fixed) !duplicated(X$marks %||% logical(X$n)) else seq_len(X$n))
     dummy <- if (!are_fixed) {
       grid <- c(list(X = unmark(X), method = "mpl"), spec$settings[c("nd", "eps")])
-      as_sites((Q %||% planar_quadrature(grid))$dummy)
+      as_sites((Q %||% make_quadrature(grid))$dummy)
     } else {
       corner <- list(x = X$window$xrange[1], y = X$window$yrange[1])
-      if (is_constant) corner else join_sites(spread_sites(50, Window(X)), corner)
+      corner$t <- X$clock$period[1]
+      if (is_constant) corner else join_sites(spread_sites(50, Window(X), X$clock), corner)
     }
     if (!is.null(types)) {
       dummy <- with_types(dummy, seq_along(types), types)

@@ -46,6 +46,10 @@
 #' standard error. A model with [ByType()] gets `method = "logi"` and a border of its reach. Its
 #' least numbers of dummy points, in [types], are divided by the root of the number of patterns.
 #'
+#' A hyperframe may hold space-time patterns with one unit of time: see [stpattern()]. They get
+#' `method = "converged"` and a border of the interaction's reach. With dates, `t` counts from the
+#' start of each pattern's own period.
+#'
 #' @section Variance:
 #' By default the patterns are taken to follow the model exactly, and each adds its terms of
 #' [vcov.hppm()]. Real subjects differ among themselves. `cluster = ~ patient` allows for any
@@ -74,7 +78,7 @@
 #' @param by The column or columns of a table that tell its patterns apart.
 #' @param window For a table, the windows or a rule: see below.
 #' @param method `"mpl"`, `"logi"` or `"converged"`: see [ppm()].
-#' @param rbord The width of the border, for all the patterns.
+#' @param rbord,qbord The width of the border, and its duration, for all the patterns.
 #' @inheritParams ppm
 #' @return A fit of class `hmppm`: see [hmppm-methods], [subfits()], [anova.hmppm()] and
 #'   [pair_table()]. [profilepl()] takes the same arguments. A coefficient that the data cannot give
@@ -115,7 +119,8 @@ mppm <- function(
   quad.args = list(),
   duplicates = "warn",
   outside = "error",
-  jitter = FALSE
+  jitter = FALSE,
+  qbord = NULL
 ) {
   or_spatstat("mppm", {
     if (missing(formula) || missing(data)) {
@@ -133,7 +138,7 @@ mppm <- function(
   })
 }
 
-pooled_settings <- c("correction", "rbord", "nd", "eps", "tol", "quad.args")
+pooled_settings <- c("correction", "rbord", "qbord", "nd", "eps", "tol", "quad.args")
 pooled_arguments <- c(
   c("formula", "data", "interaction", "iformula", "weights", "cluster", "method", "covfunargs"),
   c("by", "marks", "window", "coords", "duplicates", "outside", "jitter", pooled_settings)
@@ -234,8 +239,13 @@ check_weights <- function(weights, size) {
 # The `settings` of each pattern's spec, and the `seeds` of their dummy points.
 read_pooled_settings <- function(arguments, study, has_by_type) {
   schemes <- Filter(Negate(is.null), study$schemes)
-  is_logistic <- if (length(schemes)) inherits(schemes[[1]], "logiquad") else has_by_type
-  method <- arguments$method %||% if (is_logistic) "logi" else "mpl"
+  method <- arguments$method %||% if (length(schemes)) {
+    if (inherits(schemes[[1]], "logiquad")) "logi" else "mpl"
+  } else if (has_times(study)) {
+    if (is.null(arguments$nd)) "converged" else "mpl"
+  } else {
+    if (has_by_type) "logi" else "mpl"
+  }
   method <- check_choice(method, "method", c("mpl", "logi", "converged"))
   settings <- read_settings(do.call(ppm_frame, c(arguments[pooled_settings], method = method)))
   for (Q in schemes) {

@@ -29,7 +29,7 @@ print_pooled_heading <- function(fit) {
       ") by ",
       format_criterion(fit$spec$settings$method, !has_interaction(fit)),
       ", with ",
-      format_correction(fit$spec$settings$correction, fit$model$rbord)
+      format_correction(fit$spec$settings$correction, fit$model$rbord, fit$model$qbord %||% 0)
     ),
     format_cleaning(study$cleaning, study$rule),
     paste("Log trend:", deparse1(fit$model$trend$formula)),

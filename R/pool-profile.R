@@ -49,9 +49,11 @@ profile_pooled <- function(s, f, arguments, rbord, aic, label) {
   first$settings["rbord"] <- list(optional(rbord, check_nonnegative, "rbord"))
   reaches <- vapply(possible, function(pool) largest_pooled_reach(pool$model$interactions), 0)
   rbord <- border_width(first$settings, max(reaches))
+  qbord <- pooled_duration(first, do.call(c, lapply(possible, interactions_of)))
   fit_pool <- function(pool) {
-    pool$model$rbord <- pool$spec$settings$rbord <- pool$spec$arguments$rbord <- rbord
-    estimate_pooled(pool)
+    pool$spec$arguments$rbord <- rbord
+    pool$spec$arguments$qbord <- qbord
+    estimate_pooled(with_border(pool, rbord, qbord))
   }
   evaluate <- function(pool) {
     fit <- optional(pool, fit_pool)

@@ -100,6 +100,7 @@ subfit <- function(pool, i) {
     Q$param$convergence <- pool$convergence
   }
   spec$arguments[c("rbord", "forcefit")] <- list(model$rbord, TRUE)
+  spec$arguments$qbord <- model$qbord
   whole <- spec$trend
   spec$trend <- narrow_trend(spec, pool$members[[i]]$columns)
   spec[c("level", "pool", "seed", "table", "grid_options")] <- NULL
@@ -221,7 +222,9 @@ with_new_patterns <- function(pool, newdata, places) {
   for (name in setdiff(names(model$variables), names(variables))) {
     abort("covariate", "The new data lack `%s`.", name)
   }
-  check_common_unit(c(old$patterns[1], study$patterns), c(old$labels[1], study$labels))
+  for (check in c(check_common_unit, check_common_clock)) {
+    check(c(old$patterns[1], study$patterns), c(old$labels[1], study$labels))
+  }
   check_pooled_crs(model$trend, variables, study)
   interactions <- lapply(pool$spec$interactions, `[`, rows)
   covariates <- with_known_levels(study$covariates, model$modifier$covariates)
@@ -296,11 +299,11 @@ new_origins <- function(model, variables, labels) {
 new_pattern <- function(X, place, like) {
   if (is.null(X)) {
     window <- if (inherits(place, c("ppp", "owin", "im"))) as.owin(place) else Window(like)
-    return(as_pattern(take_sites(like, 0), window))
+    return(as_pattern(take_sites(like, 0), window, like$clock))
   }
   X <- space_of(X)$check(X, "newdata")
   if (is.null(types_of(like))) {
-    check_pattern(X, "newdata")
+    if (is.ppp(X)) check_pattern(X, "newdata") else X
   } else {
     as_known_types(X, types_of(like), "newdata")
   }

@@ -34,6 +34,9 @@ getCall.hmppm <- function(x, ...) {
   call("mppm", formula = formula(x), data = as.call(list(function() data)))
 }
 
+#' @export
+model.matrix.hmppm <- function(object, ...) model.matrix(spatstat_pool(object), ...)
+
 spatstat_pool <- function(fit) twin_of(fit, "pool", make_spatstat_pool)
 
 # `more` has further arguments for spatstat.
@@ -42,7 +45,7 @@ make_spatstat_pool <- function(fit, more = NULL) {
   spec <- fit$spec
   model <- fit$model
   study <- spec$study
-  if (spec$settings$method != "mpl" || length(lacking_terms(model$given))) {
+  if (spec$settings$method != "mpl" || has_times(study) || length(lacking_terms(model$given))) {
     abort(
       "unsupported",
       "spatstat has no fit with this method or interaction, so its functions do not apply.",

@@ -30,7 +30,8 @@ mppm(
   quad.args = list(),
   duplicates = "warn",
   outside = "error",
-  jitter = FALSE
+  jitter = FALSE,
+  qbord = NULL
 )
 }
 \arguments{
@@ -71,7 +72,7 @@ Without it a table has no types. See \link{types}.}
 \code{"periodic"} (rectangles), \code{"translate"} and \code{"isotropic"} apply to all interactions but
 \code{\link[=AreaInter]{AreaInter()}} and \code{\link[=Triplets]{Triplets()}}.}
 
-\item{rbord}{The width of the border, for all the patterns.}
+\item{rbord, qbord}{The width of the border, and its duration, for all the patterns.}
 
 \item{nd}{The number of dummy points along each side of the window's frame: one or two numbers.
 For an \code{\link[=stpattern]{stpattern()}}, a third is the number of times.}
@@ -149,6 +150,10 @@ As in spatstat, the default is its grid and no border. \code{print()}, \code{sum
 \code{anova()}, \code{tidy()} and \code{pair_table()} say when either has moved an estimate by more than half a
 standard error. A model with \code{\link[=ByType]{ByType()}} gets \code{method = "logi"} and a border of its reach. Its
 least numbers of dummy points, in \link{types}, are divided by the root of the number of patterns.
+
+A hyperframe may hold space-time patterns with one unit of time: see \code{\link[=stpattern]{stpattern()}}. They get
+\code{method = "converged"} and a border of the interaction's reach. With dates, \code{t} counts from the
+start of each pattern's own period.
 }
 
 \section{Variance}{

@@ -4,6 +4,7 @@ kinds_of_fit <- function() {
   parts <- function(X) lapply(0:2 * 0.5, function(x) shift(X[owin(x + c(0, 0.5), 0:1)], c(-x, 0)))
   plain <- hyperframe(Y = parts(unmark(amacrine)), group = c("a", "a", "b"))
   mixed <- hyperframe(Y = parts(amacrine), group = c("a", "a", "b"))
+  timed <- function() hyperframe(Y = lapply(c(100, 150), uniform_events))
   calls <- alist(
     poisson = ppm(swedishpines ~ x, nd = 16),
     gibbs = ppm(swedishpines ~ x, Strauss(7.5), nd = 16),
@@ -16,6 +17,7 @@ kinds_of_fit <- function() {
     pool = mppm(Y ~ group + x, plain, Strauss(0.04), nd = 16),
     groups = mppm(Y ~ x, plain, Strauss(0.04), iformula = ~ Interaction * group, nd = 16),
     pooled_types = mppm(Y ~ marks + x, mixed, ByType(Strauss(0.07)), nd = 16),
+    timed_pool = mppm(Y ~ x + t, timed(), StraussST(0.1, 0.1)),
     profile = profilepl(data.frame(r = 7:8 + 0.5), Strauss, swedishpines ~ x, verbose = FALSE),
     search = build_hybrid(swedishpines ~ x, nsim = 19, check = FALSE, verbose = FALSE),
     path = sparse_ppm(amacrine ~ marks + x, ByType(Strauss(0.07))),
