@@ -84,7 +84,8 @@ with_diagnostic_quadrature <- function(fit, slabs = NULL) {
   if (!is_converged(fit$Q) || !fit$correction %in% c("border", "none")) {
     return(fit)
   }
-  problem <- scan_problem(fit$spec, fit$interaction, fit$rbord)
+  spec <- replace(fit$spec, "trend", list(fit$first_order))
+  problem <- scan_geometry(spec, fit$interaction, fit$rbord)
   level <- min(2, fit$Q$param$convergence$level)
   fit$Q <- if (is.null(slabs)) {
     side <- max(80, 3 * sqrt(nobs(fit)), 2 * sqrt(area(problem$window)) / problem$scale)

@@ -63,6 +63,10 @@ member_matrix <- function(member, width) {
 # For each of `nsim` simulations, a list with a pattern for each of the fit's.
 simulate_members <- function(fit, nsim, control = NULL) {
   warn_if_clustered(fit)
+  if (is_pooled(fit) && !valid(fit)) {
+    warn("invalid_model", "The fit is not valid, so its best valid submodel is simulated instead.")
+    fit <- emend(fit)
+  }
   draw <- function(fit) rmh(fit, control = control, nsim = nsim, drop = FALSE, saveinfo = FALSE)
   do.call(Map, c(list, unname(lapply(map_fits(fit, draw), unname))))
 }

@@ -177,8 +177,8 @@ dummy_scheme <- function(X, sites, weight, window = Window(X)) {
 even_scheme <- function(X, count, types = NULL) {
   window <- Window(X)
   sites <- spread_sites(round(count * area(Frame(window)) / area(window)), window, X$clock, types)
-  weight <- volume_of(X) * max(1, length(types)) / length(sites$x)
-  dummy_scheme(X, sites, rep(weight, length(sites$x)))
+  total <- area(window) * max(1, length(types)) * diff(X$clock$period %||% 0:1)
+  dummy_scheme(X, sites, rep(total / length(sites$x), length(sites$x)))
 }
 
 # The least numbers of dummy points are for one pattern. Over many, their errors average out.
