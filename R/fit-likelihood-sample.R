@@ -32,8 +32,7 @@ likelihood_model <- function(fit) {
     stages = likelihood_stages(fit, is_free),
     request = list(
       window = core_window(window),
-      period = if (!is.null(types)) c(0, length(types), 1),
-      types = max(1, length(types)),
+      types = types,
       periodic = fit$correction == "periodic",
       track = FALSE
     )

@@ -68,15 +68,6 @@ with_types <- function(sites, number, types) {
   list(x = sites$x, y = sites$y, marks = structure(number, levels = types, class = "factor"))
 }
 
-# The core numbers the types from 0, in place of a time.
-from_core_types <- function(sites, types) {
-  if (is.null(types) || !is.null(sites[["marks"]])) {
-    sites
-  } else {
-    with_types(sites, 1 + (sites[["t"]] %||% 0), types)
-  }
-}
-
 # Every site with the first type, then every site with the second, and so on.
 with_each_type <- function(sites, types) {
   rows <- rep(seq_along(sites$x), length(types))

@@ -16,6 +16,7 @@ kinds <- new.env()
 # for_core  the parameters as numbers
 # lift      for a kind with types, the term with its lift for these types: see model-lift.R
 # without   for such a kind, the term less the pairs in a logical matrix
+# in_time   whether its neighbourhood is a cylinder in space and time
 #
 # `par` is that of kind_par().
 new_kind <- function(
@@ -32,9 +33,15 @@ new_kind <- function(
   columns = NULL,
   for_core = identity,
   lift = NULL,
-  without = NULL
+  without = NULL,
+  in_time = FALSE
 ) {
   as.list(environment())
+}
+
+# For each constructor's name, whether its kind is one in space-time.
+is_in_time <- function(creators) {
+  vapply(creators, function(creator) isTRUE(kinds[[creator]]$in_time), NA, USE.NAMES = FALSE)
 }
 
 # The parameters that the core takes. For a user's potential they are its table.

@@ -15,7 +15,7 @@ interaction_classes <- function(creators) {
 }
 
 is_ours_alone <- function(creator) {
-  endsWith(creator, "ST") | creator %in% c("ByType", "SaturatedPair")
+  is_in_time(creator) | creator %in% c("ByType", "SaturatedPair")
 }
 
 interaction_title <- function(interaction) {

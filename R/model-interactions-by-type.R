@@ -36,7 +36,7 @@ ByType <- function(interaction, pairs = "all", ..., directed = FALSE) {
   if (is_hybrid(base) || is_poisson(base)) {
     return(combine_terms(lapply(components(base), ByType, pairs, directed = directed)))
   }
-  if (is_lifted(base) || is_unbounded(base) || endsWith(base$creator, "ST")) {
+  if (is_lifted(base) || is_unbounded(base) || is_in_time(base$creator)) {
     abort("unsupported", "ByType() does not apply to %s().", base$creator)
   }
   pairs <- if (is.matrix(pairs)) {

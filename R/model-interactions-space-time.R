@@ -38,16 +38,20 @@ kinds$GeyerST <- new_kind(
   "Space-time Geyer saturation process",
   "geyerst",
   from_cif = function(gamma, r, q, sat) list(GeyerST(r, q, sat), log_of(gamma, "gamma")),
-  stable = is_saturated
+  stable = is_saturated,
+  in_time = TRUE
 )
 
 #' @rdname GeyerST
 #' @export
 StraussST <- function(r, q) new_cylinder("StraussST", r, q)
 
-kinds$StraussST <- new_kind("Space-time Strauss process", "straussst", function(gamma, r, q) {
-  list(StraussST(r, q), log_of(gamma, "gamma"))
-})
+kinds$StraussST <- new_kind(
+  "Space-time Strauss process",
+  "straussst",
+  from_cif = function(gamma, r, q) list(StraussST(r, q), log_of(gamma, "gamma")),
+  in_time = TRUE
+)
 
 #' @rdname GeyerST
 #' @export
@@ -57,7 +61,8 @@ kinds$HardcoreST <- new_kind(
   "Space-time hard core process",
   "hardcorest",
   from_cif = function(r, q) list(HardcoreST(r, q), numeric()),
-  natural = no_parameters
+  natural = no_parameters,
+  in_time = TRUE
 )
 
 #' @rdname GeyerST
@@ -69,5 +74,6 @@ kinds$AreaInterST <- new_kind(
   "areaintst",
   from_cif = function(eta, r, q) list(AreaInterST(r, q), log_of(eta, "eta")),
   natural = function(theta, par) list(eta = exp(theta)),
-  stable = always
+  stable = always,
+  in_time = TRUE
 )

@@ -3,7 +3,7 @@
 # `causes` say why `what` is planar, and why it is in space-time.
 check_dimensions <- function(interaction, space, what, causes = c("has no times", "has times")) {
   side <- 1 + "t" %in% space$axes
-  wrong <- creators(interaction)[1 + endsWith(creators(interaction), "ST") != side]
+  wrong <- creators(interaction)[1 + is_in_time(creators(interaction)) != side]
   if (length(wrong)) {
     abort(
       "dimensions",

@@ -26,17 +26,12 @@ core_process <- function(process, window, exact = TRUE, headroom = 1, thinning =
     terms = simulation_terms(process, top),
     theta = process$theta,
     window = core_window(window),
-    period = if (is.null(types)) {
-      c(process$clock$period, process$clock$step)
-    } else {
-      c(0, length(types), 1)
-    },
-    types = max(1, length(types)),
+    period = c(process$clock$period, process$clock$step),
+    types = types,
     beta = process$beta,
     envelope = envelope
   )
   evaluate <- function(sites) {
-    sites <- if (is.null(types)) with_times(sites, process$clock) else from_core_types(sites, types)
     process$beta[if (is.null(types)) 1 else as.integer(sites$marks)] *
       (if (!is.null(trend)) check_trend_values(trend(sites)) else 1) *
       if (!is.null(thinning)) thinning(sites) else 1

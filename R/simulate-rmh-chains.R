@@ -9,10 +9,7 @@ run_chains <- function(process, start, control, nsim, label) {
   settled <- settle_types(process, start, control)
   start <- settled$start
   control <- settled$control
-  windows <- c(
-    simulation_windows(process, start, control),
-    list(clock = process$clock, types = process$types)
-  )
+  windows <- c(simulation_windows(process, start, control), list(clock = process$clock))
   check_trend_covers(process, windows$clip, windows$simulation)
   is_plain <- control$p < 1 && !control$track && is.null(control$nsave) && is.null(control$x.cond)
   if (is_poisson(process$interaction) && is_plain) {
@@ -132,16 +129,11 @@ warn_about_runs <- function(runs, is_automatic) {
 }
 
 run_as_pattern <- function(run, windows, info, labels) {
-  sites <- from_core_types(run$points, windows$types)
+  sites <- run$points
   if (!identical(windows$clip, windows$simulation)) {
     sites <- take_sites(sites, is_inside(sites, windows$clip))
   }
-  saved <- lapply(
-    lapply(run$saved, from_core_types, windows$types),
-    as_pattern,
-    windows$simulation,
-    windows$clock
-  )
+  saved <- lapply(run$saved, as_pattern, windows$simulation, windows$clock)
   names(saved) <- sprintf("Iteration_%.0f", run$saved_steps)
   saved <- if (length(saved)) as_pattern_list(saved)
   structure(

@@ -59,5 +59,5 @@ draw_exactly <- function(process, window, nsim, label, exact = TRUE, thinning = 
     }
     tryCatch(attempt(headroom), hybridppm_error_trend_above_bound = function(e) retry(2 * headroom))
   }
-  lapply(lapply(retry(1), from_core_types, process$types), as_pattern, window, process$clock)
+  lapply(retry(1), as_pattern, window, process$clock)
 }

@@ -1,4 +1,4 @@
-# Simulating types. The core takes a type as it takes a time, with a layer of the trend for each.
+# Simulating types. The core takes their names, and the layers of the trend for each.
 
 # The types that the sizes and names in `par` imply, or NULL.
 implied_types <- function(par, start_types) {
@@ -246,7 +246,7 @@ run_with_types <- function(request, process, start, control, label, trend) {
   if (is.null(order)) {
     run_replicates(core_metropolis, request, label, trend)
   } else {
-    run_hierarchy(request, control, order, process$types, trend)
+    run_hierarchy(request, control, order, trend)
   }
 }
 
@@ -262,10 +262,9 @@ counted_start <- function(request, counts, trend) {
   )
   of_type <- function(k) {
     own <- with_open_types(replace(request, c("n_start", "seed"), list(counts[k], draw_seed())), k)
-    run_core(core_metropolis, own, NULL, trend)[[1]]$points[c("x", "y")]
+    run_core(core_metropolis, own, NULL, trend)[[1]]$points
   }
-  sites <- do.call(Map, c(c, lapply(seq_along(counts), of_type)))
-  c(sites, list(t = rep(seq_along(counts) - 1, counts)))
+  Reduce(join_sites, lapply(seq_along(counts), of_type))
 }
 
 # The order of a hierarchy's types, if it has one. No other term may then act across types.
@@ -289,7 +288,7 @@ simulation_order <- function(interaction) {
 }
 
 # Each replicate simulates one type after another, with the earlier ones fixed.
-run_hierarchy <- function(request, control, order, types, trend) {
+run_hierarchy <- function(request, control, order, trend) {
   is_lacking <- c(
     nsave = !is.null(control$nsave),
     track = control$track,
@@ -307,14 +306,13 @@ run_hierarchy <- function(request, control, order, types, trend) {
   if (last > min(which(is_open), length(order))) {
     abort("argument", "In a hierarchy, only the earliest types can be held fixed.")
   }
-  start <- optional(request$x_start, from_core_types, types)
   replicate <- function(number) {
     run <- list(points = request$fixed, steps = 0, drifting = FALSE, impossible = FALSE)
     for (k in order[is_open]) {
       own <- with_open_types(request, k)
       own[c("fixed", "x_start", "n_start", "nsim", "seed")] <- list(
         run$points,
-        optional(start, of_types, k),
+        optional(request$x_start, of_types, k),
         NULL,
         1,
         draw_seed()

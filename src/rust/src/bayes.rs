@@ -8,6 +8,7 @@ use hybridppm_core::linear::owned;
 use hybridppm_core::memory::{ensure_room, joined};
 use rayon::prelude::*;
 
+use crate::convert::Space;
 use crate::request::{Request, answer};
 use crate::{convert, job};
 
@@ -115,7 +116,7 @@ fn state(sampler: Sampler) -> Result<List> {
         number = sampler.number as f64,
         iteration = sampler.iteration as f64,
         values = draw.values,
-        centres = convert::coordinates(&draw.partition.centres)?,
+        centres = Space::default().coordinates(&draw.partition.centres)?,
         log_heights = draw.partition.log_heights,
         walks = List::from_values(sampler.walks.into_iter().map(walk)),
         centre_scale = sampler.tile_scales[0],
@@ -145,7 +146,7 @@ fn chain((sampler, draws): (Sampler, Vec<Draw>)) -> Result<List> {
         state = state(sampler)?,
         values = values,
         counts = partitions().map(|partition| partition.centres.len() as f64).collect_robj(),
-        centres = convert::coordinates(&centres)?,
+        centres = Space::default().coordinates(&centres)?,
         log_heights = log_heights
     ))
 }

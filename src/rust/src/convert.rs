@@ -1,7 +1,8 @@
 //! Between R's lists and the core's types. R/base-core.R builds the lists.
 
 use extendr_api::prelude::*;
-use hybridppm_core::fit::PixelTrend;
+use hybridppm_core::diagnose::{EdgeWeight, Overlap};
+use hybridppm_core::fit::{self, PixelTrend, Sample};
 use hybridppm_core::geometry::{Period, Polygon, Raster, Rect, Site, Window};
 use hybridppm_core::interaction::{
     Hybrid, Interaction, Lifted, Link, Parameters, Potential, build,
@@ -15,15 +16,19 @@ use crate::request::Request;
 
 fn sites_in(list: &Request) -> Result<Vec<Site>> {
     let (x, y) = (list.doubles("x")?, list.doubles("y")?);
-    let types = list.optional("marks", Request::indices)?;
-    let types =
-        types.map(|types| collected(types.iter().map(|&k| k as f64), "coordinates")).transpose()?;
-    let t = list.optional("t", Request::doubles)?.or(types.as_deref());
-    let is_whole = x.len() == y.len() && t.is_none_or(|t| t.len() == x.len());
+    let (t, kinds) =
+        (list.optional("t", Request::doubles)?, list.optional("marks", Request::indices)?);
+    let lengths = [Some(y.len()), t.map(<[_]>::len), kinds.as_ref().map(Vec::len)];
+    let is_whole = lengths.into_iter().flatten().all(|len| len == x.len());
     if !is_whole || !x.iter().chain(y).chain(t.unwrap_or_default()).all(|value| value.is_finite()) {
         return Err(Error::Invalid("Coordinates must be finite, and of equal lengths.".into()));
     }
-    let site = |i: usize| Site { x: x[i], y: y[i], t: t.map_or(0.0, |t| t[i]) };
+    let site = |i: usize| Site {
+        x: x[i],
+        y: y[i],
+        t: t.map_or(0.0, |t| t[i]),
+        kind: kinds.as_ref().map_or(0, |kinds| kinds[i]),
+    };
     collected((0..x.len()).map(site), "coordinates")
 }
 
@@ -31,12 +36,38 @@ pub fn sites(request: &Request, name: &str) -> Result<Vec<Site>> {
     sites_in(&request.part(name)?)
 }
 
-/// The times, or the numbers of the types, are `NULL` if all are 0, as for a planar process.
-pub fn coordinates(sites: &[Site]) -> Result<List> {
-    ensure_room_in_r(3 * sites.len() + 100)?;
-    let column = |part: fn(&Site) -> f64| sites.iter().map(part).collect_robj();
-    let t = if sites.iter().any(|site| site.t != 0.0) { column(|site| site.t) } else { ().into() };
-    Ok(list!(x = column(|site| site.x), y = column(|site| site.y), t = t))
+/// What the sites of a request have besides a place. The default is nothing.
+#[derive(Default)]
+pub struct Space {
+    has_times: bool,
+    /// The names of the types.
+    types: Option<Robj>,
+}
+
+impl Space {
+    /// From the request's `period` and `types`, if it has them.
+    pub fn of(request: &Request) -> Self {
+        Self { has_times: request.has("period"), types: request.get("types") }
+    }
+
+    pub fn types(&self) -> Option<usize> {
+        self.types.as_ref().map(Robj::len)
+    }
+
+    /// `x` and `y`; `t` if there are times; and the factor `marks` if there are types.
+    pub fn coordinates(&self, sites: &[Site]) -> Result<List> {
+        ensure_room_in_r(4 * sites.len() + 100)?;
+        let column = |part: fn(&Site) -> f64| sites.iter().map(part).collect_robj();
+        let mut columns = vec![("x", column(|site| site.x)), ("y", column(|site| site.y))];
+        columns.extend(self.has_times.then(|| ("t", column(|site| site.t))));
+        if let Some(types) = &self.types {
+            let mut marks = sites.iter().map(|site| site.kind as i32 + 1).collect_robj();
+            let factor = marks.set_attrib("levels", types).and_then(|m| m.set_class(["factor"]));
+            factor.map_err(|_| Error::Invalid("The types must have names.".into()))?;
+            columns.push(("marks", marks));
+        }
+        Ok(List::from_pairs(columns))
+    }
 }
 
 /// R's allocator fails by jumping over Rust's frames, which would leak all that they hold.
@@ -194,4 +225,36 @@ pub fn seed(request: &Request) -> Result<u64> {
 /// The request's `terms`, with its coefficients `theta`.
 pub fn potential(request: &Request) -> Result<Potential> {
     Potential::new(hybrid(request)?, request.doubles("theta")?)
+}
+
+fn identity(request: &Request) -> Result<Vec<Option<u32>>> {
+    let numbers = request.numbers("identity")?.into_iter();
+    collected(numbers.map(|index| (index as u32).checked_sub(1)), "coordinates")
+}
+
+pub fn sample(request: &Request) -> Result<Sample> {
+    Ok(Sample {
+        pattern: sites(request, "pattern")?,
+        sites: sites(request, "sites")?,
+        identity: identity(request)?,
+        torus: request.optional("torus", rect)?,
+    })
+}
+
+pub fn link(rows: &Request) -> Result<fit::Link> {
+    Ok(if rows.flag("logistic")? { fit::Link::Logit } else { fit::Link::Log })
+}
+
+/// `None` for the border correction.
+pub fn edge_weight(weight: &Request) -> Result<Option<EdgeWeight>> {
+    Ok(Some(if weight.has("window") {
+        EdgeWeight::Isotropic(polygon(weight, "window")?)
+    } else if weight.has("shares") {
+        EdgeWeight::Translation(Overlap::Image(image(weight, "shares")?))
+    } else if weight.has("from") {
+        let (from, to) = (rect(weight, "from")?, rect(weight, "to")?);
+        EdgeWeight::Translation(Overlap::Rectangles { from, to })
+    } else {
+        return Ok(None);
+    }))
 }

@@ -1,12 +1,12 @@
 use extendr_api::prelude::*;
 use hybridppm_core::Result;
 use hybridppm_core::diagnose::{
-    EdgeWeight, Estimator, Overlap, PairCurve, Probes, Residuals, SpaceTimePairs,
+    EdgeWeight, Estimator, PairCurve, Probes, Residuals, SpaceTimePairs,
 };
 use hybridppm_core::linear::Matrix;
 
 use crate::request::{Request, answer};
-use crate::{convert, fit, job};
+use crate::{convert, job};
 
 /// Runs one diagnostic on the request's quadrature.
 fn diagnose(
@@ -14,27 +14,13 @@ fn diagnose(
     work: impl FnOnce(&Residuals) -> Result<Matrix> + Send,
 ) -> Result<List> {
     let (sample, mass, r) =
-        (fit::sample(request)?, request.doubles("mass")?, request.doubles("r")?);
+        (convert::sample(request)?, request.doubles("mass")?, request.doubles("r")?);
     job::run(request, |job| work(&Residuals { sample: &sample, mass, r, monitor: job.monitor }))
         .and_then(convert::columns)
 }
 
-/// `None` for the border correction.
-pub fn edge_weight(weight: &Request) -> Result<Option<EdgeWeight>> {
-    Ok(Some(if weight.has("window") {
-        EdgeWeight::Isotropic(convert::polygon(weight, "window")?)
-    } else if weight.has("shares") {
-        EdgeWeight::Translation(Overlap::Image(convert::image(weight, "shares")?))
-    } else if weight.has("from") {
-        let (from, to) = (convert::rect(weight, "from")?, convert::rect(weight, "to")?);
-        EdgeWeight::Translation(Overlap::Rectangles { from, to })
-    } else {
-        return Ok(None);
-    }))
-}
-
 fn weight_for_k(request: &Request) -> Result<EdgeWeight> {
-    let weight = edge_weight(&request.part("weight")?)?;
+    let weight = convert::edge_weight(&request.part("weight")?)?;
     weight.ok_or(hybridppm_core::Error::Invalid("K needs an edge weight.".into()))
 }
 
@@ -42,7 +28,7 @@ fn weight_for_k(request: &Request) -> Result<EdgeWeight> {
 fn core_space_time_pairs(request: List) -> List {
     answer(request, |request| {
         let pairs = SpaceTimePairs {
-            sample: &fit::sample(request)?,
+            sample: &convert::sample(request)?,
             intensity: request.doubles("intensity")?,
             weight: &weight_for_k(request)?,
             duration: request.number("duration")?,
@@ -56,8 +42,11 @@ fn core_space_time_pairs(request: List) -> List {
 #[extendr]
 fn core_pair_counts(request: List) -> List {
     answer(request, |request| {
-        let weights =
-            request.parts("weights")?.iter().map(edge_weight).collect::<Result<Vec<_>>>()?;
+        let weights = request
+            .parts("weights")?
+            .iter()
+            .map(convert::edge_weight)
+            .collect::<Result<Vec<_>>>()?;
         let curves: Vec<_> = weights
             .iter()
             .map(|weight| weight.as_ref().map_or(PairCurve::Border, PairCurve::Weighted))

@@ -1,6 +1,6 @@
 use extendr_api::prelude::*;
 use hybridppm_core::Result;
-use hybridppm_core::fit::{self, Candidate, Link, Regression, Sample, Solution, WeightedPair};
+use hybridppm_core::fit::{self, Candidate, Link, Regression, Solution, WeightedPair};
 use hybridppm_core::linear::column_slices;
 use hybridppm_core::memory::{collected, filled};
 use ndarray::ArrayView2;
@@ -8,24 +8,6 @@ use rayon::prelude::*;
 
 use crate::request::{Request, answer};
 use crate::{convert, job};
-
-pub fn identity(request: &Request) -> Result<Vec<Option<u32>>> {
-    let numbers = request.numbers("identity")?.into_iter();
-    collected(numbers.map(|index| (index as u32).checked_sub(1)), "coordinates")
-}
-
-pub fn sample(request: &Request) -> Result<Sample> {
-    Ok(Sample {
-        pattern: convert::sites(request, "pattern")?,
-        sites: convert::sites(request, "sites")?,
-        identity: identity(request)?,
-        torus: request.optional("torus", convert::rect)?,
-    })
-}
-
-pub fn link(rows: &Request) -> Result<Link> {
-    Ok(if rows.flag("logistic")? { Link::Logit } else { Link::Log })
-}
 
 /// The part of a regression that does not depend on the interaction, as R holds it.
 struct Rows<'a> {
@@ -39,7 +21,7 @@ struct Rows<'a> {
 impl<'a> Rows<'a> {
     fn new(rows: &'a Request) -> Result<Self> {
         Ok(Self {
-            link: link(rows)?,
+            link: convert::link(rows)?,
             trend: rows.matrix("trend", rows.doubles("weight")?.len())?,
             offset: rows.doubles("offset")?,
             weight: rows.doubles("weight")?,
@@ -63,7 +45,7 @@ fn solution(solution: Solution) -> List {
 #[extendr]
 fn core_statistics(request: List) -> List {
     answer(request, |request| {
-        let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
+        let (hybrid, sample) = (convert::hybrid(request)?, convert::sample(request)?);
         let table = convert::written((sample.sites.len(), hybrid.dimension() + 1), |table| {
             job::run(request, |job| fit::statistics(&hybrid, &sample, table, job.monitor))
         })?;
@@ -74,7 +56,7 @@ fn core_statistics(request: List) -> List {
 #[extendr]
 fn core_sparse_statistics(request: List) -> List {
     answer(request, |request| {
-        let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
+        let (hybrid, sample) = (convert::hybrid(request)?, convert::sample(request)?);
         let parts = job::run(request, |job| fit::sparse_statistics(&hybrid, &sample, job.monitor))?;
         let rows = || parts.iter().flat_map(|(part, _)| (0..part.rows()).map(|i| part.row(i)));
         let size: usize = rows().map(<[_]>::len).sum();
@@ -100,7 +82,7 @@ fn core_sparse_regress(request: List) -> List {
             [request.doubles("offset")?, request.doubles("weight")?, request.doubles("count")?];
         let design = convert::sparse(request, "design", columns[0].len())?;
         let (link, start) =
-            (link(request)?, [request.doubles("start")?, request.doubles("ridge")?]);
+            (convert::link(request)?, [request.doubles("start")?, request.doubles("ridge")?]);
         job::run(request, |job| fit::solve_sparse(link, &design, columns, start, job.monitor))
             .map(solution)
     })
@@ -109,7 +91,7 @@ fn core_sparse_regress(request: List) -> List {
 #[extendr]
 fn core_total(request: List) -> List {
     answer(request, |request| {
-        let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
+        let (hybrid, sample) = (convert::hybrid(request)?, convert::sample(request)?);
         let total = job::run(request, |_| hybrid.total(sample.search(&hybrid)?, &sample.sites))?;
         Ok(list!(total = total))
     })
@@ -118,7 +100,7 @@ fn core_total(request: List) -> List {
 #[extendr]
 fn core_joined_components(request: List) -> List {
     answer(request, |request| {
-        let (sample, r) = (sample(request)?, request.number("r")?);
+        let (sample, r) = (convert::sample(request)?, request.number("r")?);
         let counts = job::run(request, |job| fit::joined_components(&sample, r, job.monitor))?;
         Ok(list!(counts = convert::vector(counts.into_iter())?))
     })
@@ -127,7 +109,7 @@ fn core_joined_components(request: List) -> List {
 #[extendr]
 fn core_cell_areas(request: List) -> List {
     answer(request, |request| {
-        let (sample, window) = (sample(request)?, convert::polygon(request, "window")?);
+        let (sample, window) = (convert::sample(request)?, convert::polygon(request, "window")?);
         job::run(request, |job| fit::cell_areas(&sample, &window, job.monitor))
             .and_then(convert::columns)
     })
@@ -136,7 +118,7 @@ fn core_cell_areas(request: List) -> List {
 #[extendr]
 fn core_close_pairs(request: List) -> List {
     answer(request, |request| {
-        let (sample, range) = (sample(request)?, request.number("range")?);
+        let (sample, range) = (convert::sample(request)?, request.number("range")?);
         job::run(request, |job| fit::close_pairs(&sample, range, job.monitor))
             .and_then(convert::columns)
     })
@@ -165,7 +147,7 @@ fn core_weighted_statistics(request: List) -> List {
 #[extendr]
 fn core_changes(request: List) -> List {
     answer(request, |request| {
-        let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
+        let (hybrid, sample) = (convert::hybrid(request)?, convert::sample(request)?);
         let additions = request.optional("additions", convert::sites)?.unwrap_or_default();
         job::run(request, |job| fit::changes(&hybrid, &sample, &additions, job.monitor))
             .and_then(convert::columns)
@@ -175,10 +157,10 @@ fn core_changes(request: List) -> List {
 #[extendr]
 fn core_pair_variance(request: List) -> List {
     answer(request, |request| {
-        let (hybrid, sample) = (convert::hybrid(request)?, sample(request)?);
+        let (hybrid, sample) = (convert::hybrid(request)?, convert::sample(request)?);
         let design = convert::sparse(request, "design", sample.sites.len())?;
         let weight = request.optional("weight", Request::part)?;
-        let weight = weight.as_ref().map(crate::diagnose::edge_weight).transpose()?.flatten();
+        let weight = weight.as_ref().map(convert::edge_weight).transpose()?.flatten();
         let pairs = fit::PairVariance {
             hybrid: &hybrid,
             sample: &sample,
@@ -239,7 +221,7 @@ fn core_merge_rows(request: List) -> List {
 #[extendr]
 fn core_profile(request: List) -> List {
     answer(request, |request| {
-        let (pool, sample) = (convert::hybrid(request)?, sample(request)?);
+        let (pool, sample) = (convert::hybrid(request)?, convert::sample(request)?);
         let trends = request.parts("trends")?;
         let trends = trends.iter().map(Rows::new).collect::<Result<Vec<_>>>()?;
         let candidate = |c: &Request| {

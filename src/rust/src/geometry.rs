@@ -20,7 +20,7 @@ fn core_closest_pair(request: List) -> List {
 #[extendr]
 fn core_nearest(request: List) -> List {
     answer(request, |request| {
-        let (sample, k) = (crate::fit::sample(request)?, request.count("k")?);
+        let (sample, k) = (convert::sample(request)?, request.count("k")?);
         job::run(request, |job| {
             nearest(&sample.pattern, &sample.sites, &sample.identity, k, job.monitor)
         })

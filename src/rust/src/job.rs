@@ -13,7 +13,7 @@ use hybridppm_core::{Error, Monitor, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::callback::Callbacks;
-use crate::convert::coordinates;
+use crate::convert::Space;
 use crate::request::{Request, answer};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
@@ -58,6 +58,7 @@ pub fn run<T: Send>(request: &Request, work: impl FnOnce(&Job) -> Result<T> + Se
         callbacks: Callbacks::new(request)?,
         poll: request.function("poll")?,
         trend: request.optional("evaluate", Request::function)?,
+        space: Space::of(request),
     };
     let pool = take_pool(request.count("threads")?.max(1))?;
     let (monitor, (questions, inbox)) = (Monitor::default(), channel());
@@ -77,6 +78,7 @@ struct Watcher {
     /// Takes the finished fraction.
     poll: Function,
     trend: Option<Function>,
+    space: Space,
 }
 
 impl Watcher {
@@ -100,8 +102,9 @@ impl Watcher {
 
     fn evaluate(&self, sites: &[Site]) -> Result<Vec<f64>> {
         let lacking = || Error::Invalid("The trend must give numbers.".into());
-        let values =
-            self.callbacks.call(self.trend.as_ref().ok_or_else(lacking)?, coordinates(sites)?)?;
+        let values = self
+            .callbacks
+            .call(self.trend.as_ref().ok_or_else(lacking)?, self.space.coordinates(sites)?)?;
         collected(values.as_real_slice().ok_or_else(lacking)?.iter().copied(), "trend")
     }
 }

@@ -7,6 +7,7 @@ use hybridppm_core::memory::collected;
 use hybridppm_core::simulate::ExactTrend;
 use hybridppm_core::{Error, Result};
 
+use crate::convert::Space;
 use crate::request::{Request, answer};
 use crate::{convert, job};
 
@@ -24,7 +25,8 @@ fn with_tiling<T>(request: &Request, work: impl FnOnce(Tiling) -> Result<T>) -> 
 fn core_tile_quadrature(request: List) -> List {
     answer(request, |request| {
         let pattern = convert::sites(request, "pattern")?;
-        with_tiling(request, |tiling| tiling.quadrature(&pattern)).and_then(scheme)
+        with_tiling(request, |tiling| tiling.quadrature(&pattern))
+            .and_then(|found| scheme(request, found))
     })
 }
 
@@ -44,7 +46,7 @@ fn core_tile_rows(request: List) -> List {
             })
         })?;
         Ok(list!(
-            sites = convert::coordinates(&rows.sites)?,
+            sites = Space::of(request).coordinates(&rows.sites)?,
             table = convert::matrix(rows.table.view())?,
             dummies = rows.dummies as f64,
             scatter = SCATTER as f64
@@ -94,7 +96,7 @@ fn core_scan(request: List) -> List {
             };
             scan.run(&cells, job.monitor)
         };
-        job::run(request, run).and_then(scheme)
+        job::run(request, run).and_then(|found| scheme(request, found))
     })
 }
 
@@ -124,13 +126,13 @@ fn core_cylinder_sample(request: List) -> List {
             number: request.count("level")? as u64,
             limits: [request.number("most_work")?, request.number("most_sites")?],
         };
-        job::run(request, |job| sample.run(job.monitor)).and_then(scheme)
+        job::run(request, |job| sample.run(job.monitor)).and_then(|found| scheme(request, found))
     })
 }
 
-fn scheme(Quadrature { sites, weights, work }: Quadrature) -> Result<List> {
+fn scheme(request: &Request, Quadrature { sites, weights, work }: Quadrature) -> Result<List> {
     Ok(list!(
-        sites = convert::coordinates(&sites)?,
+        sites = Space::of(request).coordinates(&sites)?,
         weight = convert::vector(weights.into_iter())?,
         work = work as f64
     ))

@@ -5,7 +5,7 @@ use hybridppm_core::memory::joined;
 use hybridppm_core::select::{Curves, Path, PathPoint, Penalty, Rows, Scan};
 
 use crate::request::{Request, answer};
-use crate::{convert, fit, job, simulate};
+use crate::{convert, job, simulate};
 
 /// A column of scores for the data if `nsim` is 0, and otherwise for each replicate.
 #[extendr]
@@ -50,7 +50,7 @@ fn with_path<T>(request: &Request, work: impl FnOnce(&Path) -> Result<T>) -> Res
     let (weight, count) = (request.doubles("weight")?, request.doubles("count")?);
     let held = |name: &str| request.optional(name, Request::doubles);
     work(&Path {
-        rows: Rows { link: fit::link(request)?, design: &design, offset, weight, count },
+        rows: Rows { link: convert::link(request)?, design: &design, offset, weight, count },
         held_out: held("held_weight")?.zip(held("held_count")?).map(Into::into),
         penalty: &Penalty::new(&Vec::from_iter(groups), request.numbers("scale")?, weights)?,
         start: request.doubles("start")?,

@@ -7,7 +7,7 @@ use hybridppm_core::simulate::{
 };
 use hybridppm_core::{Monitor, Result};
 
-use crate::convert::seed;
+use crate::convert::{Space, seed};
 use crate::request::{Request, answer};
 use crate::{convert, job};
 
@@ -23,14 +23,14 @@ pub fn with_process<T: Send>(
     let envelope = envelope
         .map(|layers| layers.iter().map(convert::raster).collect::<Result<Vec<_>>>())
         .transpose()?;
-    let period = convert::period(request)?;
+    let (period, types) = (convert::period(request)?, Space::of(request).types());
     let beta = request.optional("beta", Request::number)?;
     let has_trend = request.has("evaluate");
     job::run(request, |job| {
         let trend = |sites: &[Site]| job.trend(sites);
         let exact = has_trend.then_some(&trend as ExactTrend);
         let activity = match envelope {
-            Some(envelope) => Activity::new(&window, period, excluded, envelope, exact)?,
+            Some(envelope) => Activity::new(&window, (period, types), excluded, envelope, exact)?,
             None => Activity::constant(&window, period, excluded, beta.unwrap_or(1.0))?,
         };
         sampler(&Process { activity, potential: &potential }, job.monitor)
@@ -56,7 +56,6 @@ fn control(request: &Request) -> Result<Control> {
         start,
         fixed: request.optional("fixed", convert::sites)?.unwrap_or_default(),
         periodic: request.flag("periodic")?,
-        types: request.optional("types", Request::count)?.unwrap_or(1),
         keeps_types: request.optional("fixall", Request::flag)?.unwrap_or(false),
         shift: request.number("p")?,
         death: request.number("q")?,
@@ -85,10 +84,10 @@ fn history(history: History) -> Result<Robj> {
     Ok(history.into())
 }
 
-fn run(run: Run) -> Result<List> {
-    let saved = run.saved.iter().map(|state| convert::coordinates(&state.1));
+fn run(run: Run, space: &Space) -> Result<List> {
+    let saved = run.saved.iter().map(|state| space.coordinates(&state.1));
     Ok(list!(
-        points = convert::coordinates(&run.sites)?,
+        points = space.coordinates(&run.sites)?,
         steps = run.steps as f64,
         saved_steps = run.saved.iter().map(|state| state.0 as f64).collect_robj(),
         saved = convert::list(saved)?,
@@ -106,7 +105,8 @@ fn core_metropolis(request: List) -> List {
         let runs = with_process(request, |process, monitor| {
             simulate::metropolis(process, &control, nsim, seed, monitor)
         })?;
-        convert::list(runs.into_iter().map(run))
+        let space = Space::of(request);
+        convert::list(runs.into_iter().map(|one| run(one, &space)))
     })
 }
 
@@ -139,7 +139,7 @@ fn core_sample_statistics(request: List) -> List {
         })?;
         convert::list(chains.into_iter().map(|(statistics, points)| {
             let statistics = convert::vector(statistics.into_iter())?;
-            Ok(list!(statistics = statistics, points = convert::coordinates(&points)?))
+            Ok(list!(statistics = statistics, points = Space::of(request).coordinates(&points)?))
         }))
     })
 }
@@ -151,7 +151,8 @@ fn core_perfect(request: List) -> List {
         let draws = with_process(request, |process, monitor| {
             simulate::perfect(process, nsim, seed, memory, monitor)
         })?;
-        convert::list(draws.iter().map(|sites| convert::coordinates(sites)))
+        let space = Space::of(request);
+        convert::list(draws.iter().map(|sites| space.coordinates(sites)))
     })
 }
 

@@ -26,7 +26,6 @@ fn chains(process: &Process, shift: f64, death: f64) -> Vec<Vec<Site>> {
     let control = Control {
         start: Start::Count(0),
         fixed: Vec::new(),
-        types: 1,
         keeps_types: false,
         periodic: false,
         shift,

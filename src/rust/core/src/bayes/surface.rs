@@ -64,7 +64,7 @@ pub(super) fn with_activity<T>(
     }
     let heights = bounds.values().iter().map(|bound| bound[1].exp()).collect();
     let envelope = vec![Raster::new(window.frame(), side, heights)?];
-    let activity = Activity::new(window, Period::default(), None, envelope, None)?;
+    let activity = Activity::new(window, (Period::default(), None), None, envelope, None)?;
     if bounds.values().iter().all(|[low, high]| low == high) {
         return f(activity);
     }

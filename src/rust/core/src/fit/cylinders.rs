@@ -190,7 +190,12 @@ impl Sampler<'_> {
         let period = self.sample.boxes.period;
         let (radius, (sin, cos)) = (shape.r * area.sqrt(), (TAU * turn).sin_cos());
         let elapsed = event.t - period.start + period.step / 2.0 + (2.0 * lag - 1.0) * shape.q;
-        Site { x: event.x + radius * cos, y: event.y + radius * sin, t: period.time_after(elapsed) }
+        Site {
+            x: event.x + radius * cos,
+            y: event.y + radius * sin,
+            t: period.time_after(elapsed),
+            ..event
+        }
     }
 
     /// The stratum and the weight of a site, if it is in the window and the period.

@@ -28,7 +28,7 @@ impl PixelTrend {
     /// The entries and the offset of the site's pixel.
     #[inline]
     pub fn at(&self, site: Site) -> (&[(u32, f64)], f64) {
-        let row = self.numbers.at(site) as usize + self.numbers.values().len() * site.kind();
+        let row = self.numbers.at(site) as usize + self.numbers.values().len() * site.kind;
         let row = row.min(self.offset.len() - 1);
         (self.design.row(row), self.offset[row])
     }

@@ -3,8 +3,10 @@
 pub struct Site {
     pub x: f64,
     pub y: f64,
-    /// The time, or the number of the type, counted from 0. It is 0 for a plain planar process.
+    /// The time. It is 0 for a planar process.
     pub t: f64,
+    /// The number of its type, counted from 0. It is 0 if points have none.
+    pub kind: usize,
 }
 
 /// The sites within `r` of a centre in the plane, and within `q` of it in time. A planar
@@ -46,13 +48,7 @@ impl Cylinder {
 
 impl Site {
     pub const fn new(x: f64, y: f64) -> Self {
-        Self { x, y, t: 0.0 }
-    }
-
-    /// The number of its type.
-    #[inline]
-    pub fn kind(self) -> usize {
-        self.t as u32 as usize
+        Self { x, y, t: 0.0, kind: 0 }
     }
 
     /// The site `fraction` of the way to `other`.

@@ -48,7 +48,8 @@ impl Interaction for AreaInter {
 
     fn statistic(&self, near: &Neighbourhood, t: &mut [f64]) {
         let (u, Cylinder { r, q }) = (near.centre(), self.shape);
-        let scaled = |s: Site| Site { x: (s.x - u.x) / r, y: (s.y - u.y) / r, t: (s.t - u.t) / q };
+        let scaled =
+            |s: Site| Site { x: (s.x - u.x) / r, y: (s.y - u.y) / r, t: (s.t - u.t) / q, ..s };
         let centres: SmallVec<[Site; 16]> = near.sites_within(self.reach()).map(scaled).collect();
         if self.shape.is_disc() {
             t[0] = covered_share(&centres);

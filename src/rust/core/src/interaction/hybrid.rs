@@ -6,9 +6,6 @@ use crate::error::ensure;
 use crate::geometry::{Cylinder, Rect, Site};
 use crate::neighbours::{Grid, Neighbourhood, Search, Slot};
 
-/// A search with this duration keeps the points' types, and excludes none.
-const ALL_TYPES: f64 = 1e30;
-
 /// A product of interactions. Its T is the concatenation of theirs; with none it is Poisson.
 pub struct Hybrid {
     terms: Vec<(Box<dyn Interaction>, Range<usize>)>,
@@ -88,12 +85,12 @@ impl Hybrid {
             "With periodic edges, an interaction that is not pairwise may reach \
              at most half way across the window.",
         )?;
-        let has_types = self.types.is_some() || frame.duration() > 0.0;
         Ok(Search {
             frame,
             periodic,
             range: self.reach().r,
-            duration: if has_types { self.reach().q.min(ALL_TYPES) } else { self.reach().q },
+            duration: self.reach().q,
+            types: self.types.is_some(),
             positions: !self.is_additive(),
             labels: false,
         })

@@ -112,7 +112,7 @@ impl Lifted {
         SHOWN.with_borrow_mut(|[lone, _]| {
             for (k, &d2) in near.squared_distances().iter().enumerate() {
                 let d2 = if self.rounds { d2.sqrt().powi(2) } else { d2 };
-                if let Some(link) = self.link(near.centre().kind(), near.kind(k), d2) {
+                if let Some(link) = self.link(near.centre().kind, near.kind(k), d2) {
                     lone.set_lone(d2);
                     visit(self.bases[link.base].as_ref(), link.column, lone);
                 }
@@ -127,18 +127,18 @@ impl Lifted {
         crowd: &Neighbourhood,
         add: &mut dyn FnMut(usize, f64),
     ) {
-        let own = near.centre().kind();
-        let is_alike = |point: &(Site, f64)| point.0.kind() == own && !point.1.is_nan();
+        let own = near.centre().kind;
+        let is_alike = |point: &(Site, f64)| point.0.kind == own && !point.1.is_nan();
         let alike: SmallVec<[Site; 32]> =
             crowd.points().filter(is_alike).map(|point| point.0).collect();
         let mut counted: SmallVec<[(usize, f64); 32]> = SmallVec::new();
         for point @ (site, d2) in
             near.points().filter(|point| 4.0 * point.1 <= self.reach * self.reach)
         {
-            counted.extend(self.link(own, site.kind(), d2).map(|_| (site.kind(), d2)));
-            if let Some(Link { base, column }) = self.link(site.kind(), own, d2) {
+            counted.extend(self.link(own, site.kind, d2).map(|_| (site.kind, d2)));
+            if let Some(Link { base, column }) = self.link(site.kind, own, d2) {
                 let (term, crowd) = (self.bases[base].as_ref(), (&alike[..], self.radii[base]));
-                add_gain(term, point, crowd, site.kind() == own, |k, value| add(column + k, value));
+                add_gain(term, point, crowd, site.kind == own, |k, value| add(column + k, value));
             }
         }
         counted.sort_unstable_by_key(|point| point.0);
@@ -154,29 +154,25 @@ impl Lifted {
 
     /// A point matters if a score would miss it: that of u, or that of a neighbour of u.
     fn mark_scores(&self, near: &Neighbourhood, marks: &mut [bool]) {
-        let (centre, own) = (near.centre(), near.centre().kind());
+        let (centre, own) = (near.centre(), near.centre().kind);
         let mut by_type: Vec<_> = near
             .points()
             .enumerate()
-            .filter(|(_, (site, d2))| site.kind() == own || 4.0 * d2 <= self.reach * self.reach)
+            .filter(|(_, (site, d2))| site.kind == own || 4.0 * d2 <= self.reach * self.reach)
             .collect();
-        by_type.sort_unstable_by_key(|(_, point)| point.0.kind());
+        by_type.sort_unstable_by_key(|(_, point)| point.0.kind);
         let sites: Vec<Site> = by_type.iter().map(|(_, point)| point.0).collect();
         let span = |kind: usize| {
-            sites.partition_point(|s| s.kind() < kind)..sites.partition_point(|s| s.kind() <= kind)
+            sites.partition_point(|s| s.kind < kind)..sites.partition_point(|s| s.kind <= kind)
         };
         let alike = span(own);
         for &(k, point @ (site, d2)) in &by_type {
-            if let Some(Link { base, .. }) = self.link(own, site.kind(), d2) {
-                marks[k] |= !is_sated(
-                    self.bases[base].as_ref(),
-                    (centre, d2),
-                    &sites[span(site.kind())],
-                    1,
-                );
+            if let Some(Link { base, .. }) = self.link(own, site.kind, d2) {
+                marks[k] |=
+                    !is_sated(self.bases[base].as_ref(), (centre, d2), &sites[span(site.kind)], 1);
             }
-            let Some(Link { base, .. }) = self.link(site.kind(), own, d2) else { continue };
-            let spare = 1 + usize::from(site.kind() == own);
+            let Some(Link { base, .. }) = self.link(site.kind, own, d2) else { continue };
+            let spare = 1 + usize::from(site.kind == own);
             if !is_sated(self.bases[base].as_ref(), point, &sites[alike.clone()], spare) {
                 marks[k] = true;
                 for &(j, (other, _)) in &by_type[alike.clone()] {
@@ -193,7 +189,7 @@ impl Lifted {
         other: Option<&Neighbourhood>,
         add: &mut dyn FnMut(usize, f64),
     ) {
-        let own = near.centre().kind();
+        let own = near.centre().kind;
         match (self.rule, self.link(own, own, 0.0)) {
             (Rule::Pairs, _) => self.for_pairs(near, |base, column, lone| {
                 base.entries(lone, &mut |k, value| add(column + k, value));
@@ -281,7 +277,7 @@ impl Interaction for Lifted {
         }
         let is_across = self.rule == Rule::Pairs && !self.is_ordered;
         for (k, mark) in marks.iter_mut().enumerate() {
-            *mark |= is_across || near.kind(k) == near.centre().kind();
+            *mark |= is_across || near.kind(k) == near.centre().kind;
         }
     }
 }

@@ -163,7 +163,7 @@ impl Potential {
     /// Its cost follows the neighbours, and not the number of types.
     #[inline(never)]
     fn typed_value(&self, near: &Neighbourhood, types: usize) -> f64 {
-        let first = near.centre().kind() * types;
+        let first = near.centre().kind * types;
         if let Some(row) = self.typed_steps.get(first..first + types) {
             let of_point = |(k, &d2): (usize, &f64)| {
                 row.get(near.kind(k)).map_or(0.0, |steps| steps.values()[steps.ring(d2)])
@@ -198,7 +198,9 @@ impl Potential {
         near: &mut Neighbourhood,
         t: &mut [f64],
     ) -> f64 {
-        if let Some(sum) = self.steps.as_ref().and_then(|steps| steps.sum(grid, site, skip)) {
+        if let Some(steps) = &self.steps
+            && let Some(sum) = steps.sum(grid, site, skip)
+        {
             return forbidden_as_infinite(sum);
         }
         grid.find(site, skip, near);

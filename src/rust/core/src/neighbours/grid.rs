@@ -1,5 +1,5 @@
 use super::layout::Layout;
-use super::scan::{Block, Instructions, Times};
+use super::scan::{Block, Column, Instructions, kind_in_lane, kind_to_lane};
 use super::{LANES, prefetch};
 use crate::Result;
 use crate::geometry::{Rect, Site};
@@ -14,6 +14,8 @@ pub struct Search {
     pub range: f64,
     /// The range in time; infinite if time does not matter.
     pub duration: f64,
+    /// Whether the points' types are needed.
+    pub types: bool,
     /// Whether the neighbours' positions are needed, or their distances alone.
     pub positions: bool,
     /// Whether the neighbours' slots are needed.
@@ -28,9 +30,15 @@ impl Search {
             periodic: false,
             range,
             duration: f64::INFINITY,
+            types: false,
             positions: false,
             labels: false,
         }
+    }
+
+    /// A grid keeps its points' times if they matter or differ.
+    fn has_times(&self) -> bool {
+        self.duration.is_finite() || self.frame.duration() > 0.0
     }
 }
 
@@ -73,8 +81,10 @@ pub struct Grid {
     pub(super) layout: Layout,
     pub(super) instructions: Instructions,
     pub(super) blocks: Vec<Block>,
-    /// One for each block, if the search has a duration.
-    pub(super) times: Vec<Times>,
+    /// One for each block, if the search has times.
+    pub(super) times: Vec<Column>,
+    /// One for each block, if the search has types.
+    pub(super) kinds: Vec<Column>,
     pub(super) next: Vec<u32>,
     spare: Vec<u32>,
 }
@@ -89,15 +99,15 @@ impl Grid {
             ..search
         };
         let layout = Layout::new(&search, expected);
+        let columns = |is_kept: bool| {
+            filled(Column::default(), layout.len() * usize::from(is_kept), "neighbour grid")
+        };
         Ok(Self {
             search,
             instructions: Instructions::available().next().unwrap_or(Instructions::Portable),
             blocks: filled(Block::EMPTY, layout.len(), "neighbour grid")?,
-            times: filled(
-                Times::default(),
-                if search.duration.is_finite() { layout.len() } else { 0 },
-                "neighbour grid",
-            )?,
+            times: columns(search.has_times())?,
+            kinds: columns(search.types)?,
             next: filled(END, layout.len(), "neighbour grid")?,
             spare: Vec::new(),
             layout,
@@ -135,6 +145,9 @@ impl Grid {
         if let Some(times) = self.times.get_mut(block) {
             times.0[lane] = site.t;
         }
+        if let Some(kinds) = self.kinds.get_mut(block) {
+            kinds.0[lane] = kind_to_lane(site.kind);
+        }
         Ok(Slot((block * LANES + lane) as u32))
     }
 
@@ -146,16 +159,15 @@ impl Grid {
                 let extra = self.blocks.len() / 4 + 16;
                 reserve(&mut self.blocks, extra, "neighbour grid")?;
                 reserve(&mut self.next, extra, "neighbour grid")?;
-                reserve(
-                    &mut self.times,
-                    extra * usize::from(self.search.duration.is_finite()),
-                    "neighbour grid",
-                )?;
+                for columns in [&mut self.times, &mut self.kinds] {
+                    reserve(columns, if columns.is_empty() { 0 } else { extra }, "neighbour grid")?;
+                }
             }
             self.spare.push(self.blocks.len() as u32);
             self.blocks.push(Block::EMPTY);
             self.next.push(END);
-            self.times.extend(self.search.duration.is_finite().then(Times::default));
+            self.times.extend(self.search.has_times().then(Column::default));
+            self.kinds.extend(self.search.types.then(Column::default));
         }
         let block = self.spare.pop().unwrap_or(END);
         self.next[block as usize] = std::mem::replace(&mut self.next[head], block);
@@ -205,12 +217,15 @@ impl Grid {
         prefetch(&self.blocks[block].y);
         prefetch(&self.next[block]);
         self.times.get(block).into_iter().for_each(prefetch);
+        self.kinds.get(block).into_iter().for_each(prefetch);
     }
 
     #[inline]
     pub fn site(&self, slot: Slot) -> Site {
         let block = &self.blocks[slot.block()];
         let t = self.times.get(slot.block()).map_or(0.0, |times| times.0[slot.lane()]);
-        Site { x: block.x[slot.lane()], y: block.y[slot.lane()], t }
+        let kind =
+            self.kinds.get(slot.block()).map_or(0, |kinds| kind_in_lane(kinds.0[slot.lane()]));
+        Site { x: block.x[slot.lane()], y: block.y[slot.lane()], t, kind }
     }
 }

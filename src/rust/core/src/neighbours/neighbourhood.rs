@@ -1,3 +1,4 @@
+use super::scan::{kind_in_lane, kind_to_lane};
 use super::{LANES, Slot, at_most, count_lanes};
 use crate::geometry::{Cylinder, Site};
 
@@ -12,8 +13,10 @@ pub struct Neighbourhood {
     pub(super) d2: Vec<f64>,
     pub(super) x: Vec<f64>,
     pub(super) y: Vec<f64>,
-    /// Filled only by a search that has a duration.
+    /// Filled only by a search that has times.
     t: Vec<f64>,
+    /// Filled only by a search that has types.
+    kinds: Vec<f64>,
     /// Doubles, so that the same kernel packs them.
     slots: Vec<f64>,
 }
@@ -30,25 +33,28 @@ impl Neighbourhood {
     }
 
     fn push(&mut self, site: Site, d2: f64) {
-        let [to_d2, to_x, to_y, to_t, _] = self.lanes_from(self.len);
+        let [to_d2, to_x, to_y, to_t, to_kind, _] = self.lanes_from(self.len);
         (to_d2[0], to_x[0], to_y[0], to_t[0]) = (d2, site.x, site.y, site.t);
+        to_kind[0] = kind_to_lane(site.kind);
         self.len += 1;
     }
 
-    /// LANES entries of the squared distances, of x, y and t, and of the slots.
+    /// LANES entries of the squared distances, of x, y and t, of the types and of the slots.
     #[inline(always)]
-    pub(super) fn lanes_from(&mut self, first: usize) -> [&mut [f64; LANES]; 5] {
+    pub(super) fn lanes_from(&mut self, first: usize) -> [&mut [f64; LANES]; 6] {
         if self.d2.len() < first + LANES {
             self.grow(2 * first + 8 * LANES);
         }
         // SAFETY: the arrays have one length, which was just checked.
-        [&mut self.d2, &mut self.x, &mut self.y, &mut self.t, &mut self.slots]
+        [&mut self.d2, &mut self.x, &mut self.y, &mut self.t, &mut self.kinds, &mut self.slots]
             .map(|values| unsafe { &mut *values.as_mut_ptr().add(first).cast() })
     }
 
     #[cold]
     fn grow(&mut self, len: usize) {
-        for values in [&mut self.d2, &mut self.x, &mut self.y, &mut self.t, &mut self.slots] {
+        for values in
+            [&mut self.d2, &mut self.x, &mut self.y, &mut self.t, &mut self.kinds, &mut self.slots]
+        {
             values.resize(len, 0.0);
         }
     }
@@ -83,13 +89,13 @@ impl Neighbourhood {
     #[inline]
     pub fn set_typed_pair(&mut self, squared_distance: f64, [own, other]: [usize; 2]) {
         self.set_lone(squared_distance);
-        (self.centre.t, self.t[0]) = (own as f64, other as f64);
+        (self.centre.kind, self.kinds[0]) = (own, kind_to_lane(other));
     }
 
     /// Makes this the part of `whole` that has the type of its centre.
     pub fn set_own_type(&mut self, whole: &Self) {
         (self.centre, self.len) = (whole.centre, 0);
-        for (site, d2) in whole.points().filter(|point| point.0.t == whole.centre.t) {
+        for (site, d2) in whole.points().filter(|point| point.0.kind == whole.centre.kind) {
             self.push(site, d2);
         }
         self.seal(true);
@@ -98,7 +104,7 @@ impl Neighbourhood {
     /// The type of the `k`th point.
     #[inline]
     pub fn kind(&self, k: usize) -> usize {
-        self.t[k] as u32 as usize
+        kind_in_lane(self.kinds[k])
     }
 
     /// Calls `f` while the `k`th point is hidden.
@@ -133,8 +139,15 @@ impl Neighbourhood {
     /// Each point that the search found, with its squared distance from u.
     #[inline]
     pub fn points(&self) -> impl Iterator<Item = (Site, f64)> + '_ {
-        let sites = self.x.iter().zip(&self.y).zip(&self.t).map(|((&x, &y), &t)| Site { x, y, t });
-        sites.zip(self.d2[..self.len].iter().copied())
+        (0..self.len).map(|k| (self.site(k), self.d2[k]))
+    }
+
+    #[inline(always)]
+    fn site(&self, k: usize) -> Site {
+        assert!(k < self.d2.len());
+        // SAFETY: the arrays have one length, which was just checked.
+        let at = |values: &[f64]| unsafe { *values.get_unchecked(k) };
+        Site { x: at(&self.x), y: at(&self.y), t: at(&self.t), kind: kind_in_lane(at(&self.kinds)) }
     }
 
     /// A bit for each lane of chunk `k` that is within `shape` of a site, given the site's time
@@ -180,7 +193,7 @@ impl Neighbourhood {
             })
         };
         let indices = self.chunks(&self.d2).iter().enumerate().flat_map(close);
-        indices.map(|i| Site { x: self.x[i], y: self.y[i], t: self.t[i] })
+        indices.map(|k| self.site(k))
     }
 
     /// The number of points within `shape` of `site`, which counts itself if it is one of them.

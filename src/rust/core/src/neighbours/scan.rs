@@ -22,10 +22,21 @@ impl Block {
     }
 }
 
-/// The times of a block's points.
+/// The times of a block's points, or their types.
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(C, align(64))]
-pub(super) struct Times(pub [f64; LANES]);
+pub(super) struct Column(pub [f64; LANES]);
+
+/// A type as the bits of a double, so that the kernels pack it like any other value.
+#[inline(always)]
+pub(super) fn kind_to_lane(kind: usize) -> f64 {
+    f64::from_bits(kind as u64)
+}
+
+#[inline(always)]
+pub(super) fn kind_in_lane(lane: f64) -> usize {
+    lane.to_bits() as usize
+}
 
 /// # Safety
 /// A kernel's functions may be called only on a processor that has its instructions.

@@ -2,9 +2,12 @@
 
 use super::grid::END;
 use super::layout::ROUNDER;
-use super::scan::{self, Block, Instructions, Kernel, Times};
+use super::scan::{self, Block, Column, Instructions, Kernel};
 use super::{Grid, LANES, Neighbourhood, Search, Slot};
 use crate::geometry::{Cylinder, Site};
+
+/// A pair of numbers is passed in registers, and a whole site is not.
+type Place = (f64, f64);
 
 /// One block, as a search sees it.
 #[derive(Clone, Copy)]
@@ -28,16 +31,18 @@ trait Visitor {
     unsafe fn visit<K: Kernel>(&mut self, tally: Self::Tally, view: View) -> Self::Tally;
 }
 
-struct Lister<'a> {
+/// With PLAIN, the points have neither times nor types, and no block is asked for them.
+struct Lister<'a, const PLAIN: bool> {
     near: &'a mut Neighbourhood,
     range2: f64,
     positions: bool,
     labels: bool,
-    times: &'a [Times],
+    times: &'a [Column],
+    kinds: &'a [Column],
     duration: f64,
 }
 
-impl Visitor for Lister<'_> {
+impl<const PLAIN: bool> Visitor for Lister<'_, PLAIN> {
     /// The number of points listed.
     type Tally = usize;
 
@@ -48,16 +53,19 @@ impl Visitor for Lister<'_> {
         View { block, index, lanes, centre, shift }: View,
     ) -> usize {
         let now = self.near.centre.t;
-        let [to_d2, to_x, to_y, to_t, to_slot] = self.near.lanes_from(len);
+        let [to_d2, to_x, to_y, to_t, to_kind, to_slot] = self.near.lanes_from(len);
         unsafe {
             let d2 = K::squared_distances(block, centre);
             let mut close = K::at_most(d2, self.range2) & lanes;
-            if let Some(Times(times)) = self.times.get(index) {
+            if !PLAIN && let Some(Column(times)) = self.times.get(index) {
                 close &= K::at_most(
                     K::load(&times.map(|t| (t - now).abs())),
                     Cylinder::greatest_lag(self.duration, now),
                 );
                 K::pack(K::load(times), close, to_t);
+            }
+            if !PLAIN && let Some(Column(kinds)) = self.kinds.get(index) {
+                K::pack(K::load(kinds), close, to_kind);
             }
             K::pack(d2, close, to_d2);
             if self.positions {
@@ -103,14 +111,19 @@ impl Grid {
     /// Fills `near` with the points in range of `centre`, leaving out the one in `skip`.
     #[inline]
     pub fn find(&self, centre: Site, skip: Slot, near: &mut Neighbourhood) {
-        let Search { range, duration, positions, labels, .. } = self.search;
         near.centre = centre;
-        near.len = self.traverse(
-            centre,
-            skip,
-            Lister { near, range2: range * range, positions, labels, times: &self.times, duration },
-        );
-        near.seal(positions);
+        near.len = match self.times.is_empty() && self.kinds.is_empty() {
+            true => self.traverse(centre, skip, self.lister::<true>(near)),
+            false => self.traverse(centre, skip, self.lister::<false>(near)),
+        };
+        near.seal(self.search.positions);
+    }
+
+    #[inline(always)]
+    fn lister<'a, const PLAIN: bool>(&'a self, near: &'a mut Neighbourhood) -> Lister<'a, PLAIN> {
+        let Self { search: Search { range, duration, positions, labels, .. }, .. } = *self;
+        let (times, kinds) = (&self.times[..], &self.kinds[..]);
+        Lister { near, range2: range * range, positions, labels, times, kinds, duration }
     }
 
     /// The numbers of points within two radii of `centre`, but for the one in `skip`.
@@ -124,44 +137,59 @@ impl Grid {
     #[inline(always)]
     #[cfg_attr(not(target_arch = "x86_64"), allow(unused_unsafe))]
     fn traverse<V: Visitor>(&self, centre: Site, skip: Slot, visitor: V) -> V::Tally {
+        let Site { x, y, t, .. } = centre;
         // SAFETY: `instructions` names a kernel that this processor was found to support.
         unsafe {
             match self.instructions {
-                Instructions::Portable => self.traverse_portable(centre, skip, visitor),
+                Instructions::Portable => self.traverse_portable((x, y), t, skip, visitor),
                 #[cfg(target_arch = "x86_64")]
-                Instructions::Avx2 => self.traverse_avx2(centre, skip, visitor),
+                Instructions::Avx2 => self.traverse_avx2((x, y), t, skip, visitor),
                 #[cfg(target_arch = "x86_64")]
-                Instructions::Avx512 => self.traverse_avx512(centre, skip, visitor),
+                Instructions::Avx512 => self.traverse_avx512((x, y), t, skip, visitor),
             }
         }
     }
 
     #[inline(never)]
-    fn traverse_portable<V: Visitor>(&self, centre: Site, skip: Slot, visitor: V) -> V::Tally {
+    fn traverse_portable<V: Visitor>(&self, at: Place, t: f64, skip: Slot, visitor: V) -> V::Tally {
         // SAFETY: every processor supports this kernel.
-        unsafe { self.traverse_with::<scan::Portable, V>(centre, skip, visitor) }
+        unsafe { self.traverse_with::<scan::Portable, V>(at, t, skip, visitor) }
     }
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2,popcnt")]
-    unsafe fn traverse_avx2<V: Visitor>(&self, centre: Site, skip: Slot, visitor: V) -> V::Tally {
-        unsafe { self.traverse_with::<scan::Avx2, V>(centre, skip, visitor) }
+    unsafe fn traverse_avx2<V: Visitor>(
+        &self,
+        at: Place,
+        t: f64,
+        skip: Slot,
+        visitor: V,
+    ) -> V::Tally {
+        unsafe { self.traverse_with::<scan::Avx2, V>(at, t, skip, visitor) }
     }
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx512f,popcnt")]
-    unsafe fn traverse_avx512<V: Visitor>(&self, centre: Site, skip: Slot, visitor: V) -> V::Tally {
-        unsafe { self.traverse_with::<scan::Avx512, V>(centre, skip, visitor) }
+    unsafe fn traverse_avx512<V: Visitor>(
+        &self,
+        at: Place,
+        t: f64,
+        skip: Slot,
+        visitor: V,
+    ) -> V::Tally {
+        unsafe { self.traverse_with::<scan::Avx512, V>(at, t, skip, visitor) }
     }
 
     #[inline(always)]
     unsafe fn traverse_with<K: Kernel, V: Visitor>(
         &self,
-        centre: Site,
+        (x, y): Place,
+        t: f64,
         skip: Slot,
         mut visitor: V,
     ) -> V::Tally {
         let Search { frame, periodic, range, .. } = self.search;
+        let centre = Site { t, ..Site::new(x, y) };
         if periodic && 2.0 * range >= frame.width().min(frame.height()) {
             return self.traverse_nearest_images(centre, skip, visitor);
         }
@@ -289,6 +317,29 @@ mod tests {
                 grid.find(centre, slot, &mut near);
                 let expected = brute_force(&search, centre, sites.iter().copied()) - 1.0;
                 assert_eq!(near.squared_distances().len() as f64, expected, "case {case}");
+            }
+        }
+    }
+
+    #[test]
+    fn every_kernel_gives_back_both_the_time_and_the_type() {
+        let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(2);
+        let frame = Rect::new([0.0, 1.0], [0.0, 1.0]);
+        let site = |kind| Site { t: rng.random(), kind, ..frame.at(rng.random(), rng.random()) };
+        let sites: Vec<_> = (0..800).map(site).collect();
+        let search =
+            Search { duration: 0.3, types: true, positions: true, ..Search::new(frame, 0.2) };
+        // A grid laid out for no points must extend its chains.
+        let (mut grid, mut near) = (Grid::new(search, 0).unwrap(), Neighbourhood::default());
+        let slots: Vec<_> = sites.iter().map(|&site| grid.insert(site).unwrap()).collect();
+        for instructions in Instructions::available() {
+            grid.instructions = instructions;
+            for (&centre, &slot) in sites.iter().zip(&slots) {
+                assert_eq!(grid.site(slot), centre);
+                grid.find(centre, slot, &mut near);
+                let expected = brute_force(&search, centre, sites.iter().copied()) - 1.0;
+                let is_whole = |(site, _): &(Site, f64)| *site == sites[site.kind];
+                assert_eq!(near.points().filter(is_whole).count() as f64, expected);
             }
         }
     }

@@ -18,8 +18,7 @@ pub type ExactTrend<'a> = &'a (dyn Fn(&[Site]) -> Result<Vec<f64>> + Sync);
 /// Adds log(trend / envelope) at each site to its weight, at little cost.
 type Thinning<'a> = &'a (dyn Fn(&[Site], &mut [f64]) + Sync);
 
-/// The first-order term b(u) of a process, zero outside its window. With K types, the period is the
-/// whole numbers below K, and the envelope has a layer for each.
+/// The first-order term b(u) of a process, zero outside its window.
 ///
 /// Samplers propose sites from a piecewise constant *envelope*, and weigh each by
 /// b(u) / envelope(u). That is exact for any window, and for any trend that can be evaluated.
@@ -28,9 +27,13 @@ pub struct Activity<'a> {
     /// A part of the window in which no point is born.
     excluded: Option<Arc<Window>>,
     period: Period,
-    /// One for each of equal parts of the period. It is 0 at pixels that miss the window.
+    /// The number of types, if points have any.
+    types: Option<usize>,
+    /// For one type after another, a layer for each of equal parts of the period. It is 0 at pixels
+    /// that miss the window.
     envelope: Arc<[Raster<f64>]>,
     /// The parts of the envelope's pixels that may lie in the window, with times after the start.
+    /// Each has the type of its first corner.
     tiles: Vec<Rect>,
     chooser: Option<Chooser>,
     total: f64,
@@ -50,13 +53,13 @@ impl<'a> Activity<'a> {
         let is_plain = matches!(window, Window::Rectangle(_)) && excluded.is_none();
         let side = if is_plain { 1 } else { SIDE };
         let envelope = Raster::new(window.frame(), side, vec![beta; side * side])?;
-        Self::new(window, period, excluded, vec![envelope], None)
+        Self::new(window, (period, None), excluded, vec![envelope], None)
     }
 
     /// The trend is `exact` if that is given, and otherwise the envelope itself.
     pub fn new(
         window: &'a Window,
-        period: Period,
+        (period, types): (Period, Option<usize>),
         excluded: Option<Window>,
         mut envelope: Vec<Raster<f64>>,
         exact: Option<ExactTrend<'a>>,
@@ -66,6 +69,7 @@ impl<'a> Activity<'a> {
             !envelope.is_empty() && envelope.iter().flat_map(Raster::values).all(is_intensity),
             "The trend must be finite and not negative.",
         )?;
+        ensure(envelope.len().is_multiple_of(types.unwrap_or(1)), "Each type needs a trend.")?;
         for layer in &mut envelope {
             for index in 0..layer.values().len() {
                 let tile = layer.pixel(index).clipped(&window.frame());
@@ -76,20 +80,33 @@ impl<'a> Activity<'a> {
         }
         let (excluded, envelope) = (excluded.map(Arc::new), envelope.into());
         let (tiles, chooser, total, thinning, wraps) = Default::default();
-        Self { window, excluded, period, envelope, tiles, chooser, total, exact, thinning, wraps }
-            .part(window.frame(), false)
+        Self {
+            window,
+            excluded,
+            period,
+            types,
+            envelope,
+            tiles,
+            chooser,
+            total,
+            exact,
+            thinning,
+            wraps,
+        }
+        .part(window.frame(), false)
     }
 
     /// The activity within `area` alone. On a torus, that may start before the window's frame.
     pub(crate) fn part(&self, area: Rect, periodic: bool) -> Result<Self> {
         let frame = self.window.frame();
         let (mut tiles, mut masses) = (Vec::new(), Vec::new());
-        let slice = self.period.length / self.envelope.len() as f64;
+        let slice = self.period.length / self.slices() as f64;
         let [width, height] = [frame.width(), frame.height()];
         let copies = [[0.0, 0.0], [width, 0.0], [0.0, height], [width, height]];
         for &[dx, dy] in &copies[..if periodic { 4 } else { 1 }] {
             let Some(area) = area.moved([dx, dy]).clipped(&frame) else { continue };
-            for (k, layer) in self.envelope.iter().enumerate() {
+            for (number, layer) in self.envelope.iter().enumerate() {
+                let (kind, k) = (number / self.slices(), number % self.slices());
                 for index in layer.pixels_under(&area).filter(|&index| layer.values()[index] > 0.0)
                 {
                     let Some(tile) = layer.pixel(index).clipped(&area) else { continue };
@@ -97,6 +114,7 @@ impl<'a> Activity<'a> {
                         layer.values()[index] * tile.area() * if slice > 0.0 { slice } else { 1.0 };
                     let mut tile = tile.moved([-dx, -dy]);
                     (tile.min.t, tile.max.t) = (k as f64 * slice, (k + 1) as f64 * slice);
+                    tile.min.kind = kind;
                     if mass > 0.0 {
                         grow(&mut tiles, 1, "trend")?;
                         grow(&mut masses, 1, "trend")?;
@@ -124,7 +142,7 @@ impl<'a> Activity<'a> {
         let wrap = |at: f64, low: f64, high: f64| {
             if at < low { (at + (high - low)).min(high) } else { at }
         };
-        Site { x: wrap(site.x, min.x, max.x), y: wrap(site.y, min.y, max.y), t: site.t }
+        Site { x: wrap(site.x, min.x, max.x), y: wrap(site.y, min.y, max.y), ..site }
     }
 
     pub(crate) fn thinned(self, thinning: Thinning<'a>) -> Self {
@@ -135,6 +153,16 @@ impl<'a> Activity<'a> {
         let mut frame = self.window.frame();
         (frame.min.t, frame.max.t) = (self.period.start, self.period.start + self.period.length);
         frame
+    }
+
+    /// The number of types; 1 if points have none.
+    pub fn types(&self) -> usize {
+        self.types.unwrap_or(1)
+    }
+
+    /// The parts of the period that have a layer of the envelope each.
+    fn slices(&self) -> usize {
+        self.envelope.len() / self.types()
     }
 
     /// The integral of the envelope over the sites that can be proposed.
@@ -159,6 +187,11 @@ impl<'a> Activity<'a> {
         (self.envelope_at(self.in_frame(to)) / self.envelope_at(self.in_frame(from))).ln()
     }
 
+    /// Whether the trend equals the envelope wherever a point is allowed.
+    pub(super) fn is_envelope(&self) -> bool {
+        self.exact.is_none() && self.thinning.is_none()
+    }
+
     /// Whether [`Self::log_weights`] has a large cost per call.
     pub(super) fn is_costly(&self) -> bool {
         self.exact.is_some()
@@ -169,9 +202,9 @@ impl<'a> Activity<'a> {
     pub(super) fn propose(&self, rng: &mut Random) -> Site {
         let index = self.chooser.as_ref().map_or(0, |chooser| chooser.draw(rng));
         match self.tiles.get(index) {
-            Some(tile) if self.period.length > 0.0 => {
+            Some(tile) if self.period.length > 0.0 || self.types.is_some() => {
                 let t = self.period.time_after(tile.min.t + rng.random::<f64>() * tile.duration());
-                Site { t, ..tile.at(rng.random(), rng.random()) }
+                Site { t, kind: tile.min.kind, ..tile.at(rng.random(), rng.random()) }
             }
             Some(tile) => tile.at(rng.random(), rng.random()),
             None => self.frame().at(-2.0, -2.0),
@@ -181,8 +214,11 @@ impl<'a> Activity<'a> {
     /// With a time step, each layer must span whole steps.
     fn envelope_at(&self, site: Site) -> f64 {
         let Period { start, length, step } = self.period;
-        let layer = ((site.t - start + step / 2.0) / length * self.envelope.len() as f64) as usize;
-        self.envelope[layer.min(self.envelope.len() - 1)].at(site)
+        let slices = self.slices();
+        let slice = ((site.t - start + step / 2.0) / length * slices as f64) as usize;
+        self.envelope
+            .get(site.kind * slices + slice.min(slices - 1))
+            .map_or(0.0, |layer| layer.at(site))
     }
 
     #[inline]

@@ -150,9 +150,9 @@ impl<'a> Blocks<'a> {
     fn run_sweep(&mut self, steps: u64, shares: &[f64], monitor: &Monitor) -> Result<Vec<f64>> {
         let ((tasks, held), seed) = (self.tasks(steps)?, self.rng.next_u64());
         let run = |(k, task): (usize, Task)| {
-            let Control { types, shift, death, reports, .. } = *self.control;
+            let Control { shift, death, reports, .. } = *self.control;
             let fixed = task.fixed;
-            let control = Control { fixed, types, shift, death, ..Control::starting_from(vec![]) };
+            let control = Control { fixed, shift, death, ..Control::starting_from(vec![]) };
             let frame = task.frame.grown(self.search.range);
             let search = Search { frame, periodic: false, ..self.search };
             let rng = stream(seed, k as u64);

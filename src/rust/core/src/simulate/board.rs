@@ -122,7 +122,7 @@ impl Board {
         let is_inside = right.is_none() && above.is_none();
         for (j, y) in [Some(row), above].into_iter().flatten() {
             for (i, x) in [Some(column), right].into_iter().flatten() {
-                visit(j * self.cuts[0].cells() + i, Site { x, y, t: site.t }, is_inside);
+                visit(j * self.cuts[0].cells() + i, Site { x, y, ..site }, is_inside);
             }
         }
     }

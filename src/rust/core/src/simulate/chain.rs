@@ -35,7 +35,7 @@ pub(crate) struct Chain<'a> {
     ceiling: f64,
     /// Whether limits on the potential are much quicker than its value.
     is_lazy: bool,
-    pub(super) moves: TypeMoves<'a>,
+    moves: TypeMoves<'a>,
     steps: u64,
     reports: bool,
 }
@@ -112,7 +112,7 @@ impl<'a> Chain<'a> {
             log_count: [0.0; 2],
             ceiling: if is_inhibitory { 0.0 } else { f64::INFINITY },
             is_lazy: process.potential.is_costly(),
-            moves: TypeMoves::new(&process.activity, control),
+            moves: TypeMoves::new(&process.activity, control.keeps_types),
             steps: 0,
             reports: control.reports,
         })
@@ -287,9 +287,25 @@ impl<'a> Chain<'a> {
         self.state.replace(index, birth)
     }
 
+    /// A free point, what is to replace it, and the log ratio of envelopes that the proposal does
+    /// not cancel.
+    #[inline(never)]
+    fn propose_with_types(&mut self) -> Result<Option<(usize, Birth, f64)>> {
+        if self.moves.keeps_types {
+            let birth = self.propose()?;
+            return Ok(self.moves.pick_alike(birth.site, &mut self.rng).map(|k| (k, birth, 0.0)));
+        }
+        let Some(index) = self.pick() else { return Ok(None) };
+        if !self.moves.changes_type(&mut self.rng) {
+            return Ok(Some((index, self.propose()?, 0.0)));
+        }
+        let retyped = self.moves.retyped(self.state.free()[index], &mut self.rng);
+        Ok(retyped.map(|(birth, ratio)| (index, birth, ratio)))
+    }
+
     /// A free point, each with equal probability.
     #[inline(always)]
-    pub(super) fn pick(&mut self) -> Option<usize> {
+    fn pick(&mut self) -> Option<usize> {
         let n = self.state.free().len();
         if self.state.is_large() {
             self.state.prefetch_member(self.picks.upcoming(AHEAD - 1, n));
@@ -300,7 +316,7 @@ impl<'a> Chain<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn propose(&mut self) -> Result<Birth> {
+    fn propose(&mut self) -> Result<Birth> {
         if self.state.is_large() {
             let site = |later| self.births.upcoming(later);
             self.state.prefetch_around(site(AHEAD / 2), site(AHEAD / 4));

@@ -26,7 +26,7 @@ const TRIALS: usize = 12;
 fn site_near(centre: Site, radius: f64, shape: Cylinder, rng: &mut Random) -> Site {
     let (sin, cos) = (TAU * rng.random::<f64>()).sin_cos();
     let lag = if shape.is_disc() { 0.0 } else { shape.q * rng.random_range(-1.0..1.0) };
-    Site { x: centre.x + radius * cos, y: centre.y + radius * sin, t: centre.t + lag }
+    Site { x: centre.x + radius * cos, y: centre.y + radius * sin, t: centre.t + lag, ..centre }
 }
 
 /// The greatest density at which λ among uniform neighbours is near that density, as a multiple of
@@ -109,9 +109,10 @@ impl Chain<'_> {
                 let site =
                     site_near(parent, shape.r * self.rng.random::<f64>(), shape, &mut self.rng);
                 // Types may attract each other, and not themselves.
-                let is_mixed = self.moves.types > 1 && self.rng.random();
-                let t = if is_mixed { process.activity.propose(&mut self.rng).t } else { site.t };
-                process.activity.at_possible_time(Site { t, ..site })
+                let is_mixed = process.activity.types() > 1 && self.rng.random();
+                let Site { kind, .. } =
+                    if is_mixed { process.activity.propose(&mut self.rng) } else { site };
+                process.activity.at_possible_time(Site { kind, ..site })
             };
             let sites: Vec<_> = parents.iter().map(near).collect();
             let weights = process.activity.log_weights_anywhere(&sites)?;

@@ -30,8 +30,6 @@ pub struct Control {
     /// Points that are in every state.
     pub fixed: Vec<Site>,
     pub periodic: bool,
-    /// The number of types; 1 if points have none.
-    pub types: usize,
     /// Whether a point keeps its type when it moves. The chain must then only move points.
     pub keeps_types: bool,
     /// The probability of proposing a shift.
@@ -75,7 +73,6 @@ impl Control {
             start: Start::Pattern(sites),
             fixed: Vec::new(),
             periodic: false,
-            types: 1,
             keeps_types: false,
             shift: 0.1,
             death: 0.5,

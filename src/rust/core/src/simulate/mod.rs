@@ -38,6 +38,7 @@ use rand_pcg::{Pcg64, Pcg64Mcg};
 use crate::Result;
 use crate::error::ensure_at_most;
 use crate::interaction::Potential;
+use crate::neighbours::Search;
 
 /// No simulation may hold, or expect to hold, more points than this.
 pub const MOST_POINTS: f64 = 1e8;
@@ -58,6 +59,14 @@ fn ensure_returnable(points: f64, patterns: f64) -> Result<()> {
 pub struct Process<'a> {
     pub activity: Activity<'a>,
     pub potential: &'a Potential,
+}
+
+impl Process<'_> {
+    /// A search whose grid gives each point back whole, even if the potential ignores its type.
+    fn search(&self, periodic: bool) -> Result<Search> {
+        let search = self.potential.hybrid().search(self.activity.frame(), periodic)?;
+        Ok(Search { types: search.types || self.activity.types() > 1, ..search })
+    }
 }
 
 pub(crate) type Random = Pcg64Mcg;

@@ -20,7 +20,7 @@ pub(super) struct Sandwich<'a> {
 
 impl<'a> Sandwich<'a> {
     pub fn new(process: &'a Process, past: &Past) -> Result<Self> {
-        let search = process.potential.hybrid().search(process.activity.frame(), false)?;
+        let search = process.search(false)?;
         // Inhibition soon thins both patterns well below the dominating one.
         let grid = || Grid::new(search, past.alive.len() / 2);
         Ok(Self {

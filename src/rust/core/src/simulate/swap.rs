@@ -72,7 +72,7 @@ pub(super) struct Swapper<'a, 'b> {
 
 impl<'a, 'b> Swapper<'a, 'b> {
     pub fn new(process: &Process, factor: &'b mut PairFactor<'a>, past: &Past) -> Result<Self> {
-        let search = process.potential.hybrid().search(process.activity.frame(), false)?;
+        let search = process.search(false)?;
         Ok(Self {
             factor,
             grid: Grid::new(

@@ -3,9 +3,8 @@
 use rand::RngExt;
 
 use super::births::Birth;
-use super::chain::Chain;
 use super::state::Member;
-use super::{Activity, Control};
+use super::{Activity, Random};
 use crate::Result;
 use crate::geometry::Site;
 use crate::memory::collected;
@@ -14,50 +13,45 @@ use crate::neighbours::sort_into_groups;
 pub(super) struct TypeMoves<'a> {
     activity: &'a Activity<'a>,
     pub types: usize,
-    keeps_types: bool,
+    pub keeps_types: bool,
     /// If points keep their types: the free points by type, and where each type starts.
     members: (Vec<usize>, Vec<usize>),
 }
 
 impl<'a> TypeMoves<'a> {
-    pub fn new(activity: &'a Activity<'a>, control: &Control) -> Self {
-        let (types, keeps_types) = (control.types.max(1), control.keeps_types);
-        Self { activity, types, keeps_types, members: Default::default() }
+    pub fn new(activity: &'a Activity<'a>, keeps_types: bool) -> Self {
+        Self { activity, types: activity.types(), keeps_types, members: Default::default() }
     }
 
     pub fn group(&mut self, free: &[Member]) -> Result<()> {
         if self.keeps_types {
             let numbers = collected(0..free.len(), "simulated pattern")?;
-            let kind = |&k: &usize| free[k].site.kind().min(self.types - 1);
+            let kind = |&k: &usize| free[k].site.kind.min(self.types - 1);
             self.members = sort_into_groups(&numbers, self.types, kind)?;
         }
         Ok(())
     }
-}
 
-impl Chain<'_> {
-    /// A free point, what is to replace it, and the log ratio of envelopes that the proposal does
-    /// not cancel. Half of the proposals leave the point where it is, and give it another type.
-    #[inline(never)]
-    pub(super) fn propose_with_types(&mut self) -> Result<Option<(usize, Birth, f64)>> {
-        let TypeMoves { activity, types, keeps_types, .. } = self.moves;
-        if keeps_types {
-            let birth = self.propose()?;
-            let (numbers, starts) = &self.moves.members;
-            let kind = birth.site.kind().min(types - 1);
-            let alike = &numbers[starts[kind]..starts[kind + 1]];
-            return Ok((!alike.is_empty())
-                .then(|| (alike[self.rng.random_range(..alike.len())], birth, 0.0)));
-        }
-        let Some(index) = self.pick() else { return Ok(None) };
-        // A trend that R must evaluate is too costly to ask about one site.
-        if activity.is_costly() || self.rng.random() {
-            return Ok(Some((index, self.propose()?, 0.0)));
-        }
-        let Member { site: from, log_weight, .. } = self.state.free()[index];
-        let kind = (from.kind() + self.rng.random_range(1..types)) % types;
-        let site = Site { t: kind as f64, ..from };
-        let ratio = activity.log_envelope_ratio(from, site);
-        Ok((log_weight + ratio).is_finite().then_some((index, Birth { site, log_weight }, ratio)))
+    /// If points keep their types, a free point that has the type of `site`.
+    pub fn pick_alike(&self, site: Site, rng: &mut Random) -> Option<usize> {
+        let (numbers, starts) = &self.members;
+        let alike = &numbers[starts[site.kind]..starts[site.kind + 1]];
+        (!alike.is_empty()).then(|| alike[rng.random_range(..alike.len())])
+    }
+
+    /// Half of the shifts leave a point where it is, and give it another type. That needs a trend
+    /// which the envelope gives in full.
+    pub fn changes_type(&self, rng: &mut Random) -> bool {
+        self.activity.is_envelope() && !rng.random::<bool>()
+    }
+
+    /// The point with another type, and the log ratio of envelopes that this proposal does not
+    /// cancel. `None` if the trend forbids it.
+    pub fn retyped(&self, member: Member, rng: &mut Random) -> Option<(Birth, f64)> {
+        let Member { site: from, log_weight, .. } = member;
+        let site =
+            Site { kind: (from.kind + rng.random_range(1..self.types)) % self.types, ..from };
+        let ratio = self.activity.log_envelope_ratio(from, site);
+        (log_weight + ratio).is_finite().then_some((Birth { site, log_weight }, ratio))
     }
 }

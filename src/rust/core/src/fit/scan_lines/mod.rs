@@ -117,7 +117,7 @@ impl Scan<'_> {
 
 impl Scanner<'_> {
     fn typed(&self, site: Site) -> Site {
-        Site { t: self.scan.kind as f64, ..site }
+        Site { kind: self.scan.kind, ..site }
     }
 
     /// A number for each region that no piece may straddle; 0 outside the window.
