@@ -13,7 +13,7 @@
 #' `envelope()` adds the range of either function in simulations of a fit, or for a pattern, of a
 #' Poisson process.
 #'
-#' @param X A space-time pattern.
+#' @param X A space-time pattern. Its events count alike, whatever their types.
 #' @param r,q Increasing radii in space and time. The defaults go up to an eighth of the window and
 #'   of the period.
 #' @param bw Half the width of the ring about each `r`: one number, or one for each. The default is
@@ -98,9 +98,10 @@ event_intensity <- function(X, lambda) {
     return(rep(sqrt(X$n * max(0, X$n - 1)) / volume_of(X), X$n))
   }
   values <- if (inherits(lambda, "hppm_st")) {
-    exp(log_trend(lambda, X))
+    of_type <- function(typed) exp(log_trend(lambda, typed(without_types(X))))
+    rowSums(matrix(for_each_type(lambda, of_type), X$n))
   } else if (is.function(lambda)) {
-    function_at(lambda, "lambda", X, list())
+    function_at(lambda, "lambda", without_types(X), list())
   }
   if (!is.numeric(values) || !all(is_positive(values))) {
     abort_argument(lambda, "lambda", "a fit or function that is positive at each event")
@@ -140,7 +141,7 @@ envelope.hppm_st <- function(
 
 #' @rdname Kst
 #' @export
-envelope.stpattern <- function(Y, fun = Kst, ...) envelope(ppm(Y ~ 1), fun, ...)
+envelope.stpattern <- function(Y, fun = Kst, ...) envelope(ppm(unmark(Y) ~ 1), fun, ...)
 
 #' @export
 print.stK <- function(x, ...) {

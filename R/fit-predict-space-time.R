@@ -17,9 +17,12 @@
 #' @param bins The number of parts of the period.
 #' @param sigma The bandwidth of the map. The default is a twentieth of the window's diameter.
 #' @return `predict()` gives an image, a list of them for several times, or a vector for
-#'   `locations`. `residuals()` gives a list: `time`, a data frame with the residual of each part of
-#'   the period and its Poincaré standard deviation; `map`, the smoothed residuals of all times; and
-#'   `points`, a data frame with the residual at each quadrature point.
+#'   `locations`. With types, each image is a list with one for each, and `locations` that have no
+#'   `marks` give a column for each.
+#'
+#'   `residuals()` sums over any types, and gives a list: `time`, a data frame with the residual of
+#'   each part of the period and its Poincaré standard deviation; `map`, the smoothed residuals of
+#'   all times; and `points`, a data frame with the residual at each quadrature point.
 #' @examples
 #' events <- rmh(list(cif = "poisson", par = list(beta = 600), w = square(1), period = c(0, 1),
 #'   trend = function(x, y, t) x * t
@@ -46,17 +49,19 @@ predict.hppm_st <- function(
   X <- data_pattern(fit)
   errors <- if (check_flag(se, "se")) prediction_covariance(fit, type, "none", hardcore)
   at <- function(target, t) {
-    prediction <- predict_sites(
-      fit,
-      c(target$sites, list(t = rep_len(t, length(target$sites$x)))),
-      type,
-      X,
-      FALSE
-    )
-    with_errors(prediction, errors, se, "none", 0.95, function(values) fill_target(target, values))
+    sites <- c(target$sites, list(t = rep_len(t, length(target$sites$x))))
+    of_type <- function(typed) {
+      prediction <- predict_sites(fit, typed(sites), type, X, FALSE)
+      with_errors(prediction, errors, se, "none", 0.95, function(v) fill_target(target, v))
+    }
+    if (is.null(sites[["marks"]])) for_each_type(fit, of_type) else of_type(identity)
   }
   check_pixels(NULL, ngrid, NULL, "ngrid", max(1, length(times)))
   target <- timed_target(X, locations, times, ngrid, coords)
+  if (is.null(target$mask)) {
+    typed <- if (inherits(locations, "stpattern")) as.data.frame(locations) else locations
+    target$sites <- located_types(fit, typed, target$sites) %||% without_types(target$sites)
+  }
   t <- target$t
   if (is.null(target$mask) || length(t) == 1) {
     if (!length(t) %in% c(1, length(target$sites$x))) {
@@ -65,7 +70,7 @@ predict.hppm_st <- function(
     return(at(target, t))
   }
   images <- setNames(lapply(t, at, target = target), format(clock_times(t, X$clock)))
-  if (se) images else as.solist(images)
+  if (se || !is.null(types_of(X))) images else as.solist(images)
 }
 
 # As prediction_target(), with the times `t` as numbers.
@@ -93,7 +98,8 @@ plot.hppm_st <- function(x, ..., times = NULL) {
   clock <- data_pattern(x)$clock
   times <- times %||%
     clock_times(snap_times(clock$period[1] + diff(clock$period) * c(1, 3, 5, 7) / 8, clock), clock)
-  images <- as.solist(setNames(lapply(times, function(time) predict(x, time)), format(times)))
+  images <- setNames(lapply(times, function(time) predict(x, time)), format(times))
+  images <- as.solist(if (is.im(images[[1]])) images else do.call(c, lapply(images, unclass)))
   call_with_defaults(
     function(...) plot(images, ...),
     list(main = "Fitted trend", equal.ribbon = TRUE, col = grDevices::hcl.colors(128)),

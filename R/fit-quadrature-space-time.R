@@ -5,11 +5,14 @@ space_time_quadrature <- function(spec) {
   fill <- area(X$window) / area(Frame(X$window))
   nd <- rep_len(spec$nd %||% ceiling((max(8000, 4 * X$n) / fill)^(1 / 3) - 1e-9), 3)
   check_grid_size(nd, if (!is.null(spec$nd)) "nd", "dummy points")
-  if (spec$method == "logi") {
-    poisson_dummies(X, if (is.null(spec$nd)) 4 * X$n else prod(nd) * fill)
-  } else {
-    box_dummies(X, nd)
+  if (spec$method != "logi") {
+    return(box_dummies(X, nd))
   }
+  usual <- 4 * X$n
+  if (!is.null(types_of(X))) {
+    usual <- dummy_counts(X, usual, fewest_dummies * pool_share(spec))
+  }
+  poisson_dummies(X, if (is.null(spec$nd)) usual else prod(nd) * fill * (usual / sum(usual)))
 }
 
 # One level of `method = "converged"`. Sites merge within boxes, which need be small only along the
@@ -21,6 +24,8 @@ cylinder_quadrature <- function(problem, level, side = NULL, slabs = NULL) {
   sparseness <- area(frame) / area(problem$window)
   axes <- varying_axes(problem$spec)
   boxes <- 600 * min(sparseness, 100) * if (any(axes)) growth else 1
+  # Each type has sites of its own in every box.
+  boxes <- boxes / min(8, max(1, length(types_of(X))))
   side <- side %||% if (!axes[["space"]]) 5 else boxes^(1 / (2 + axes[["time"]]))
   grid <- base_grid(problem$spec$trend, frame, side)
   is_static <- axes[["space"]] && !axes[["time"]]
@@ -33,6 +38,7 @@ cylinder_quadrature <- function(problem, level, side = NULL, slabs = NULL) {
   request <- list(
     frame = core_raster(grid, NULL)$extent,
     period = c(X$clock$period, X$clock$step),
+    types = types_of(X),
     boxes = as.double(counts),
     inner_times = c(X$clock$period[1] + margin, last_time(X$clock) - margin),
     per_box = ceiling(max(5000, X$n) * growth * sparseness / prod(counts)),
@@ -62,38 +68,40 @@ exact_totals <- function(problem, scheme) {
   X <- problem$spec$X
   clock <- X$clock
   qbord <- problem$spec$qbord
-  sites <- c(with_times(scheme$sites, clock), list(window = problem$window))
+  sites <- c(scheme$sites, list(window = problem$window))
   is_inner <- domain_rows(list(X = X, qbord = qbord), sites, problem$rbord)
   if (clock$step > 0) {
     qbord <- ceiling((qbord - time_slack(clock)) / clock$step) * clock$step
   }
   inner <- area(problem$interior %||% problem$window) * max(0, diff(clock$period) - 2 * qbord)
-  volumes <- c(max(0, volume_of(X) - inner), inner)
+  volumes <- c(max(0, volume_of(X) - inner), inner) * max(1, length(types_of(X)))
   totals <- c(sum(scheme$weight[!is_inner]), sum(scheme$weight[is_inner]))
   scheme$weight * (volumes / totals)[1 + is_inner]
 }
 
-# `expected` of them in the window, on average.
+# `expected` of them in the window, on average; with types, of each.
 poisson_dummies <- function(X, expected) {
   frame <- Frame(X$window)
-  n <- rpois(1, expected * area(frame) / area(X$window))
+  counts <- rpois(length(expected), expected * area(frame) / area(X$window))
+  n <- sum(counts)
   uniform <- function(range) runif(n, range[1], range[2])
   sites <- list(
     x = uniform(frame$xrange),
     y = uniform(frame$yrange),
     t = snap_times(uniform(X$clock$period), X$clock)
   )
+  if (!is.null(types_of(X))) {
+    sites <- with_types(sites, rep(seq_along(counts), counts), types_of(X))
+  }
   dummy <- as_pattern(take_sites(sites, is_inside(sites, X$window)), X$window, X$clock)
-  Q <- new_quad(
-    X,
-    dummy,
-    rep(volume_of(X) / (X$n + dummy$n), X$n + dummy$n),
-    list(how = "poisson", rho = expected / volume_of(X))
-  )
+  number <- c(type_numbers(X), type_numbers(dummy))
+  weight <- (volume_of(X) / tabulate(number))[number]
+  Q <- new_quad(X, dummy, weight, list(how = "poisson", rho = expected / volume_of(X)))
   structure(Q, class = c("stquad", "logiquad", "quad"))
 }
 
-# One dummy point in each box. All the points in a box share its volume equally.
+# One dummy point of each type in each box. All the points of a type in a box share its volume
+# equally.
 box_dummies <- function(X, nd) {
   tiles <- pixellate(X$window, dimyx = nd[2:1])
   places <- tile_sites(X$window, tiles)
@@ -111,11 +119,15 @@ box_dummies <- function(X, nd) {
   box_at <- function(tile, t) {
     tile + (findInterval(t, edges, all.inside = TRUE) - 1) * length(tiles$v)
   }
-  box <- c(
-    box_at(nearest_pixel(tiles, X)$index, X$t),
-    outer(nearest_pixel(tiles, places)$index, box_at(0, times), `+`)
-  )
-  volume <- outer(c(tiles$v), diff(edges))
+  box <- outer(nearest_pixel(tiles, places)$index, box_at(0, times), `+`)
+  types <- types_of(X)
+  if (!is.null(types)) {
+    check_grid_size(c(length(box), length(types)), NULL, "dummy points")
+    dummy <- with_each_type(dummy, types)
+  }
+  box <- c(box_at(nearest_pixel(tiles, X)$index, X$t), rep_len(box, length(dummy$x))) +
+    (c(type_numbers(X), type_numbers(dummy)) - 1) * length(tiles$v) * nd[3]
+  volume <- rep(outer(c(tiles$v), diff(edges)), max(1, length(types)))
   weight <- (volume / tabulate(box, length(volume)))[box]
   structure(
     new_quad(X, as_pattern(dummy, X$window, clock), weight, list(nd = nd)),

@@ -7,11 +7,11 @@ rare_factor <- 0.02
 # A disc or cylinder (`r`, `q`) that holds all pairs whose factor is 0 or below `least_factor`.
 # NULL without a hard core.
 excluded_core <- function(fit) {
-  facts <- describe_interaction(fit$interaction)
-  is_cylinder <- creators(fit$interaction) == "HardcoreST"
-  if (any(is_cylinder)) {
-    return(list(r = max(facts$reach[is_cylinder]), q = max(facts$duration[is_cylinder])))
+  cylinders <- lapply(cylinder_cores(fit$interaction), `[[`, "par")
+  if (length(cylinders)) {
+    return(do.call(Map, c(max, cylinders)))
   }
+  facts <- describe_interaction(fit$interaction)
   hc <- max(facts$hard_core, lifted_cores(fit$interaction))
   if (hc == 0 || !all(facts$pairwise)) {
     return(if (hc > 0) list(r = hc))
@@ -54,7 +54,7 @@ core_nodes <- function(core, nodes, n, clock, types) {
     sites$t <- if (clock$step > 0) round(lag / clock$step) * clock$step else lag
   }
   if (!is.null(types)) {
-    sites <- with_types(sites, 1 + even[[3]] * length(types), types)
+    sites <- with_even_types(sites, even, types)
   }
   list(sites = sites, volume = pi * core$r^2 * duration * max(1, length(types)))
 }
@@ -68,7 +68,8 @@ excluded_share <- function(fit, steps, core, marks) {
     # One origin of each type, out of reach of the others.
     places <- 4 * (min(reach(fit$interaction), diameter(Frame(Window(fit)))) + core$r) *
       seq_len(nlevels(marks))
-    origins <- with_types(list(x = places, y = 0 * places), seq_along(places), levels(marks))
+    origins <- replace(lapply(origins, rep, length(places)), "x", list(places))
+    origins <- with_types(origins, seq_along(places), levels(marks))
     steps$x <- steps$x + places[as.integer(marks)]
     is_related <- is.null(hierarchy_of(fit$interaction)) |
       as.integer(marks) == as.integer(steps$marks)

@@ -1,4 +1,4 @@
-# Sites are list(x, y), with `t` too in space-time, or a factor `marks` if they have types.
+# Sites are list(x, y), with `t` too in space-time, and a factor `marks` if they have types.
 as_sites <- function(X) lapply(site_columns(X), as_coordinate)
 
 as_coordinate <- function(column) if (is.factor(column)) column else as.double(column)
@@ -47,27 +47,26 @@ nearest_pixel <- function(grid, sites) {
   list(row = row, column = column, index = row + (column - 1) * length(grid$yrow))
 }
 
-# For each site, the point of `X` at the same place, or 0.
+# For each site, the point of `X` at the same place, or 0. A time or a type must match if both have
+# one.
 match_sites <- function(sites, X) {
-  has_types <- is.factor(sites[["marks"]]) && is.factor(X[["marks"]])
-  key <- function(sites) {
-    place <- complex(real = sites$x, imaginary = sites$y)
-    third <- if (has_types) as.integer(sites$marks) else sites[["t"]]
-    if (is.null(third)) {
-      place
-    } else {
-      complex(real = match(place, complex(real = X$x, imaginary = X$y), 0), imaginary = third)
-    }
+  pair <- function(a, b) complex(real = a, imaginary = b)
+  keys <- pair(sites$x, sites$y)
+  known <- pair(X$x, X$y)
+  shared <- intersect(names(site_columns(sites)), names(site_columns(X)))
+  for (name in setdiff(shared, c("x", "y"))) {
+    keys <- pair(match(keys, known, 0), unclass(sites[[name]]))
+    known <- pair(match(known, known), unclass(X[[name]]))
   }
-  match(key(sites), key(X), nomatch = 0)
+  match(keys, known, nomatch = 0)
 }
 
 as_pattern <- function(sites, window, clock = NULL) {
+  marks <- if (is.factor(sites[["marks"]])) sites$marks
   if (is.null(clock)) {
-    marks <- if (is.factor(sites[["marks"]])) sites$marks
     ppp(sites$x, sites$y, window = window, marks = marks, check = FALSE)
   } else {
-    new_stpattern(with_times(sites, clock), window, clock)
+    new_stpattern(c(with_times(sites, clock), list(marks = marks)), window, clock)
   }
 }
 
@@ -81,8 +80,8 @@ wrap_sites <- function(sites, window) {
 # steps are powers of the root of x^4 = x + 1.
 even_sequence <- function(n) lapply(1.2207440846057596^-(1:3), function(a) (a * seq_len(n)) %% 1)
 
-# Up to `n` evenly spread sites in a window and, if there is a clock, in its period; or among
-# the `types`.
+# Up to `n` evenly spread sites in a window and, if there is a clock, in its period; and among
+# any `types`.
 spread_sites <- function(n, window, clock = NULL, types = NULL) {
   along <- function(share, range) range[1] + share * diff(range)
   even <- even_sequence(n)
@@ -91,9 +90,15 @@ spread_sites <- function(n, window, clock = NULL, types = NULL) {
     sites$t <- snap_times(along(even[[3]], clock$period), clock)
   }
   if (!is.null(types)) {
-    sites <- with_types(sites, 1 + even[[3]] * length(types), types)
+    sites <- with_even_types(sites, even, types)
   }
   take_sites(sites, is_inside(sites, window))
+}
+
+# Types for the sites of an `even` sequence: by its third coordinate, or a fourth if that is a time.
+with_even_types <- function(sites, even, types) {
+  shares <- if (is.null(sites[["t"]])) even[[3]] else (sqrt(2) * seq_along(sites$x)) %% 1
+  with_types(sites, 1 + shares * length(types), types)
 }
 
 # The distances from each site to the `k` nearest points of `X`, and then which is the nearest. A

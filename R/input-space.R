@@ -17,7 +17,7 @@
 # has_scan_lines, has_closed_form
 space_of <- function(X) {
   if (inherits(X, "stpattern")) {
-    space_time()
+    if (is.null(types_of(X))) space_time() else space_time_with_types()
   } else if (is.ppp(X) && !is.null(X$marks)) {
     plane_with_types()
   } else {
@@ -79,19 +79,32 @@ space_time <- function() {
     default_method = function(interaction) "converged",
     lacks = settings_without_time,
     check = function(X, arg) X,
-    prepare = check_cylinder_core,
+    prepare = prepare_cylinders,
     quadrature = space_time_quadrature,
     refine = cylinder_quadrature,
     dummy_weights = function(Q) rep(sum(Q$w) / Q$dummy$n, Q$dummy$n),
     regress = regress,
     solve = solve_rows,
     time_border = function(spec, facts) {
-      if (spec$correction == "border") spec$qbord %||% max(0, facts$duration) else 0
+      # A term with no pair of types reaches nowhere.
+      durations <- facts$duration[facts$reach > 0]
+      if (spec$correction == "border") spec$qbord %||% max(0, durations) else 0
     },
     as_list = identity,
     has_scan_lines = FALSE,
     has_closed_form = FALSE
   )
+}
+
+space_time_with_types <- function() {
+  own <- list(
+    axes = c("x", "y", "t", "marks"),
+    fit_classes = c("hppm_st", "hppm_types", "hppm"),
+    prepare = function(interaction, X) prepare_cylinders(prepare_typed(interaction, X), X),
+    regress = regress_types,
+    solve = solve_types
+  )
+  utils::modifyList(space_time(), own)
 }
 
 check_settings_apply <- function(spec, clipwin) {

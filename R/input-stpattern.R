@@ -10,8 +10,8 @@
 #' would look like attraction. The step is found from ten or more events, and a message gives it.
 #' Steps of whole days are counted on the calendar, whatever summer time does.
 #'
-#' @param X For `stpattern()`, a point pattern. Its marks are dropped, with a warning.
-#'   For `as.stpattern()`, a table, a `pp3`, or `sf` or
+#' @param X For `stpattern()`, a point pattern. Without `marks`, its marks are dropped, with a
+#'   warning. For `as.stpattern()`, a table, a `pp3`, or `sf` or
 #'   `terra` points: see [input] for how its columns are chosen.
 #' @param time The time of each point: numeric, `Date` or `POSIXct`, or ISO text such as
 #'   `"2020-01-15"` or `"2020-01-15T07:27:18Z"`. For `as.stpattern()`, the name of their column.
@@ -24,6 +24,8 @@
 #' @param window The window, if `X` has none. The default is the rectangle around the points.
 #' @param coords The names of the columns with x and y.
 #' @param outside What to do with events outside the window: `"error"` or `"drop"`.
+#' @param marks The types of the events, if they are to have any: a factor with a value for each, or
+#'   the name of a column of the table, or of the pattern's marks. See [types].
 #' @param x,object A space-time pattern.
 #' @param i Indices of events, or a window.
 #' @param ... For `as.stpattern()`, arguments for `stpattern()`. For `plot()`, graphical arguments.
@@ -39,8 +41,10 @@
 #' plot(recent)
 #' plot(recent, slices = 4)
 #' head(as.data.frame(recent))
+#'
+#' stpattern(clmfires, marks(clmfires)$date, marks = "cause")
 #' @export
-stpattern <- function(X, time, period = NULL, unit = NULL, step = NULL) {
+stpattern <- function(X, time, period = NULL, unit = NULL, step = NULL, marks = NULL) {
   if (!is.ppp(X)) {
     abort_argument(
       X,
@@ -59,16 +63,39 @@ stpattern <- function(X, time, period = NULL, unit = NULL, step = NULL) {
   if (X$n == 0 && is.null(period)) {
     abort("time", "An empty pattern needs a `period`.")
   }
-  if (!is.null(X$marks) && !is_same_times(X$marks, time)) {
-    warn(
-      "marks",
-      "A space-time pattern has no marks, so those of `X` are dropped.",
-      hint = "Use unmark(), or make a pattern of each type with split()."
-    )
-  }
+  types <- event_types(X, marks, time)
   times <- read_clock(time, period, unit, step)
   window <- check_window(X, "X")
-  new_stpattern(c(check_sites(unmark(X), "X"), times["t"]), window, times$clock)
+  sites <- c(check_sites(unmark(X), "X"), list(t = times$t, marks = types))
+  new_stpattern(sites, window, times$clock)
+}
+
+# NULL unless `marks` asks for them.
+event_types <- function(X, marks, time) {
+  if (is.null(marks)) {
+    if (!is.null(X$marks) && !is_same_times(X$marks, time)) {
+      warn(
+        "marks",
+        "The marks of `X` are dropped.",
+        hint = "To keep them as types, give `marks =` a factor or a column's name. Or use unmark()."
+      )
+    }
+    NULL
+  } else if (is_column_name(marks) && (X$n != 1 || is.list(X$marks))) {
+    as_types(with_type_column(X, marks, "X")$marks, "X")
+  } else {
+    as_types(check_each_event(marks, X$n), "X")
+  }
+}
+
+is_column_name <- function(marks) is.character(marks) && length(marks) == 1
+
+check_each_event <- function(marks, n) {
+  if (!is.atomic(marks) || length(marks) != n) {
+    wanted <- paste("a column's name, or a factor with a type for each of", counted(n, "event"))
+    abort_argument(marks, "marks", wanted)
+  }
+  marks
 }
 
 # Whether the marks hold nothing but the times.
@@ -90,11 +117,12 @@ as.stpattern <- function(
   time = NULL,
   ...,
   coords = NULL,
-  outside = "error"
+  outside = "error",
+  marks = NULL
 ) {
   outside <- read_cleaning(list(outside = outside))$outside
   if (inherits(X, "stpattern")) {
-    if (length(c(window, period, time, coords, list(...)))) {
+    if (length(c(window, period, time, coords, marks, list(...)))) {
       warn(
         "unused",
         "`X` is a space-time pattern already, so the other arguments are not used.",
@@ -114,10 +142,23 @@ as.stpattern <- function(
   table <- read_table(X, "X", coords, width = 3)
   times <- table_times(table, time, "X")
   is_time <- vapply(table$others, identical, NA, times)
-  warn_about_overlays(table, "X", taken = names(table$others)[is_time])
+  if (is_column_name(marks)) {
+    table <- with_table_types(table, marks, "X")
+  } else if (!is.null(marks)) {
+    marks <- check_each_event(marks, nrow(X) %||% length(table$sites$x))
+    table$sites$marks <- as_types(marks[table$rows], "X", table$rows)
+  }
+  warn_about_overlays(table, "X", taken = c(names(table$others)[is_time], table$type_column))
   points <- as_planar(table, window, "X", coords, outside)
-  stpattern(points, times[is_in_window(table$sites, Window(points))], period, ...)
+  is_kept <- is_in_window(table$sites, Window(points))
+  stpattern(points, times[is_kept], period, ..., marks = table$sites$marks[is_kept])
 }
+
+#' @export
+marks.stpattern <- function(x, ...) x[["marks"]]
+
+#' @export
+unmark.stpattern <- function(X) new_stpattern(without_types(X), X$window, X$clock)
 
 #' @export
 Window.stpattern <- function(X, ...) X$window
@@ -132,12 +173,17 @@ npoints.stpattern <- function(x) x$n
 unitname.stpattern <- function(x) unitname(x$window)
 
 #' @export
-as.ppp.stpattern <- function(X, ..., fatal = TRUE) setmarks(as_pattern(X, X$window), X$t)
+as.ppp.stpattern <- function(X, ..., fatal = TRUE) {
+  marks <- if (is.null(types_of(X))) X$t else data.frame(t = X$t, marks = X$marks)
+  setmarks(as_pattern(X, X$window), marks)
+}
 
 #' @rdname stpattern
 #' @export
 as.data.frame.stpattern <- function(x, row.names = NULL, optional = FALSE, ...) {
-  data.frame(x = x$x, y = x$y, t = clock_times(x$t, x$clock))
+  table <- data.frame(x = x$x, y = x$y, t = clock_times(x$t, x$clock))
+  table$marks <- x[["marks"]]
+  table
 }
 
 #' @rdname stpattern
@@ -177,6 +223,10 @@ as.data.frame.stpattern <- function(x, row.names = NULL, optional = FALSE, ...) 
 #' @export
 print.stpattern <- function(x, ...) {
   cat("Space-time point pattern: ", counted(x$n, "event"), "\n", sep = "")
+  if (!is.null(types_of(x))) {
+    counts <- paste0(types_of(x), " (", table(x$marks), ")")
+    cat(strwrap(paste("types:", enumerate(counts, most = 12)), exdent = 2), sep = "\n")
+  }
   print(x$window)
   cat(
     "period: ",

@@ -3,6 +3,11 @@
 # NULL for a pattern, or sites, without types.
 types_of <- function(X) if (is.factor(X[["marks"]])) levels(X[["marks"]])
 
+# Which of the types each site has. Without types, all have the first.
+type_numbers <- function(sites) {
+  if (is.factor(sites[["marks"]])) as.integer(sites$marks) else rep(1L, length(sites$x))
+}
+
 # A planar pattern with types. Its marks become a factor.
 check_typed_pattern <- function(X, arg) {
   types <- as_types(X$marks, arg)
@@ -53,7 +58,7 @@ with_table_types <- function(table, column, name) {
 
 # A pattern whose marks are a table gets those of one `column`.
 with_type_column <- function(X, column, name) {
-  if (is.null(column) || (is.ppp(X) && is.atomic(X$marks) && !is.null(X$marks))) {
+  if (is.null(column) || (inherits(X, c("ppp", "stpattern")) && is_one_mark(X$marks))) {
     return(X)
   }
   if (!is.ppp(X) || is.null(X$marks)) {
@@ -62,10 +67,17 @@ with_type_column <- function(X, column, name) {
   setmarks(X, type_column(as.data.frame(X$marks), column, name))
 }
 
+is_one_mark <- function(marks) is.atomic(marks) && !is.null(marks)
+
 # `number` says which of `types` each site has.
 with_types <- function(sites, number, types) {
   number <- rep_len(as.integer(number), length(sites$x))
-  list(x = sites$x, y = sites$y, marks = structure(number, levels = types, class = "factor"))
+  c(without_types(sites), list(marks = structure(number, levels = types, class = "factor")))
+}
+
+without_types <- function(sites) {
+  sites <- site_columns(sites)
+  sites[names(sites) != "marks"]
 }
 
 # Every site with the first type, then every site with the second, and so on.

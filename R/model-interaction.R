@@ -201,7 +201,11 @@ check_has_types <- function(X, term) {
       "no_types",
       "%s() needs a pattern with types, but this one has no marks.",
       term$creator,
-      hint = "For a table, name the column that has them, as in `marks = \"species\"`."
+      hint = if (is.null(X[["clock"]])) {
+        "For a table, name the column that has them, as in `marks = \"species\"`."
+      } else {
+        "Give them to stpattern() as `marks =`."
+      }
     )
 }
 

@@ -1,6 +1,6 @@
 #' An interaction for each pair of types
 #'
-#' Gives a planar interaction a coefficient for each pair of types. A term outside `ByType()`
+#' Gives an interaction a coefficient for each pair of types. A term outside `ByType()`
 #' ignores the types. With one type, `ByType(I)` is `I`.
 #'
 #' | Interaction | Statistic for types i and j |
@@ -10,10 +10,11 @@
 #' | [AreaInter()], [Triplets()] | its own, within each type only |
 #'
 #' \eqn{D_{ij}} sums, over the points of type i, their saturated counts of neighbours of type j.
-#' Within a type, the statistic is \eqn{D_{ii}} alone.
+#' Within a type, the statistic is \eqn{D_{ii}} alone. [GeyerST()] and its kin follow the same
+#' rules as their planar forms.
 #'
-#' @param interaction A planar interaction, or a [Hybrid()] of them. `Hardcore()` estimates a
-#'   distance for each pair of types.
+#' @param interaction An interaction without types, or a [Hybrid()] of them. `Hardcore()` estimates
+#'   a distance for each pair of types.
 #' @param pairs `"all"`, `"within"`, `"between"`, or a logical matrix with a row and a column for
 #'   each type.
 #' @param ... Parameters of `interaction` that differ by pair, as matrices. `NA` drops a pair. Row
@@ -36,7 +37,7 @@ ByType <- function(interaction, pairs = "all", ..., directed = FALSE) {
   if (is_hybrid(base) || is_poisson(base)) {
     return(combine_terms(lapply(components(base), ByType, pairs, directed = directed)))
   }
-  if (is_lifted(base) || is_unbounded(base) || is_in_time(base$creator)) {
+  if (is_lifted(base) || is_unbounded(base)) {
     abort("unsupported", "ByType() does not apply to %s().", base$creator)
   }
   pairs <- if (is.matrix(pairs)) {
@@ -61,7 +62,9 @@ ByType <- function(interaction, pairs = "all", ..., directed = FALSE) {
   term
 }
 
-is_scored <- function(base) base$creator %in% c("Geyer", "BadGey", "SatPiece", "SaturatedPair")
+is_scored <- function(base) {
+  base$creator %in% c("Geyer", "BadGey", "SatPiece", "SaturatedPair", "GeyerST")
+}
 
 # The term with the parameters that are to be estimated from the pattern `X`.
 estimate_by_type <- function(term, X) {
@@ -101,7 +104,7 @@ lift_by_type <- function(term, types, X) {
 
 chosen_pairs <- function(pairs, base, types, labels = NULL) {
   is_within <- diag(length(types)) == 1
-  is_confined <- base$creator %in% c("AreaInter", "Triplets")
+  is_confined <- base$creator %in% c("AreaInter", "AreaInterST", "Triplets")
   chosen <- if (is.matrix(pairs)) {
     replace_na(by_pair(pairs, types, "pairs", labels), FALSE)
   } else {

@@ -1,8 +1,8 @@
-# An interaction with types is a *lift*: for each pair of types, a planar interaction (its base)
+# An interaction with types is a *lift*: for each pair of types, an interaction without (its base)
 # with coefficients of its own (a block). A term gets its `lift` once the types are known.
 #
 # types     their names
-# bases     the distinct planar interactions
+# bases     the distinct bases
 # base      a matrix: the base by which a point of the row's type counts those of the column's, or
 # NA block     a matrix like it, of block numbers
 # from, to  for each block, its types
@@ -121,6 +121,12 @@ lift_parameters <- function(lift, theta) {
     block_matrix(lift, vapply(values, function(v) c(v, NA_real_)[label], 0))
   }
   setNames(lapply(labels, of_label), sub("^gamma$", "gammas", labels))
+}
+
+# The components of an interaction, with each lift's bases in its place.
+base_terms <- function(interaction) {
+  bases <- function(term) if (is_lifted(term)) lift_of(term)$bases else list(term)
+  do.call(c, c(list(list()), lapply(unname(components(interaction)), bases)))
 }
 
 # The hard cores of all the lifts in an interaction.

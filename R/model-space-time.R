@@ -3,7 +3,10 @@
 # `causes` say why `what` is planar, and why it is in space-time.
 check_dimensions <- function(interaction, space, what, causes = c("has no times", "has times")) {
   side <- 1 + "t" %in% space$axes
-  wrong <- creators(interaction)[1 + is_in_time(creators(interaction)) != side]
+  creators <- creators_of(lapply(components(interaction), function(term) {
+    if (term$creator == "ByType") term$par$interaction else term
+  }))
+  wrong <- creators[1 + is_in_time(creators) != side]
   if (length(wrong)) {
     abort(
       "dimensions",
@@ -14,7 +17,7 @@ check_dimensions <- function(interaction, space, what, causes = c("has no times"
       causes[side],
       hint = c(
         "See stpattern(), or use a planar interaction.",
-        "Use GeyerST(), StraussST(), HardcoreST() or AreaInterST()."
+        "Use GeyerST(), StraussST(), HardcoreST() or AreaInterST(), alone or in ByType()."
       )[side]
     )
   }
@@ -70,8 +73,16 @@ check_time_control <- function(process, start, control) {
   }
 }
 
-check_cylinder_core <- function(interaction, X) {
-  if ("HardcoreST" %in% creators(interaction)) {
+# The hard cores in space-time, those of lifts included.
+cylinder_cores <- function(interaction) {
+  Filter(function(term) term$creator == "HardcoreST", base_terms(interaction))
+}
+
+prepare_cylinders <- function(interaction, X) {
+  for (term in Filter(is_lifted, components(interaction))) {
+    check_has_types(X, term)
+  }
+  if (length(cylinder_cores(interaction))) {
     check_no_breach(interaction, X, "Use a smaller `r` or `q`.")
   }
   interaction

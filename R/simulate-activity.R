@@ -16,7 +16,9 @@ core_process <- function(process, window, exact = TRUE, headroom = 1, thinning =
   scale <- function(layer, beta) {
     replace(layer, "values", list(layer$values * beta * if (is_bound) headroom else 1))
   }
-  envelope <- if (!is.null(layers)) Map(scale, layers, process$beta)
+  envelope <- if (!is.null(layers)) {
+    Map(scale, layers, rep(process$beta, each = length(layers) / length(process$beta)))
+  }
   top <- if (is.null(layers)) {
     process$beta
   } else {
@@ -32,7 +34,7 @@ core_process <- function(process, window, exact = TRUE, headroom = 1, thinning =
     envelope = envelope
   )
   evaluate <- function(sites) {
-    process$beta[if (is.null(types)) 1 else as.integer(sites$marks)] *
+    process$beta[type_numbers(sites)] *
       (if (!is.null(trend)) check_trend_values(trend(sites)) else 1) *
       if (!is.null(thinning)) thinning(sites) else 1
   }

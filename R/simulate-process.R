@@ -81,9 +81,9 @@ process_of_list <- function(model, arguments, start_types) {
     theta = theta,
     types = types,
     beta = Reduce(`*`, lapply(parts, `[[`, "beta")),
-    trend = read_typed_trend(model$trend, arguments, types),
+    trend = read_typed_trend(model$trend, arguments, types, !is.null(model$period)),
     clock = if (!is.null(model$period)) new_clock(model$period),
-    is_static = !is.function(model$trend) || !takes_time(model$trend),
+    is_static = !any(vapply(c(model$trend), takes_time, NA)),
     window = if (!is.null(model$w)) check_window(model$w, "w")
   )
 }

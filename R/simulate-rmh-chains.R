@@ -78,7 +78,7 @@ conditioning <- function(process, condition, window) {
     return(list())
   }
   check_inside(condition$sites, window, "x.cond")
-  prepare_interaction(process$interaction, as_pattern(condition$sites, window))
+  prepare_interaction(process$interaction, as_pattern(condition$sites, window, process$clock))
   list(
     fixed = condition$sites,
     excluded = if (!is.null(condition$window)) core_window(condition$window)

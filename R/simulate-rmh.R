@@ -17,7 +17,8 @@
 #'     of a hybrid is their product.}
 #'   \item{`w`}{The window.}
 #'   \item{`period`}{For a space-time model, its first and last times. It is simulated within that
-#'     period and window, and its trend may be a `function(x, y, t)`.}
+#'     period and window, and its trend may be a `function(x, y, t)`, or with types a
+#'     `function(x, y, t, m)`.}
 #'   \item{`trend`}{Optional: an image or a vectorised `function(x, y, ...)` that multiplies
 #'     `beta`.}
 #'   \item{`types`}{The names of the types, if there are any: see [types].}

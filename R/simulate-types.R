@@ -22,9 +22,6 @@ model_types <- function(model, start_types) {
   if (!is.atomic(types) || length(types) == 0 || anyNA(types) || anyDuplicated(types)) {
     abort_argument(types, "types", "distinct names of types")
   }
-  if (!is.null(model$period)) {
-    abort("unsupported", "A space-time model cannot have types.")
-  }
   as.character(types)
 }
 
@@ -36,7 +33,7 @@ by_type <- function(x, types, arg, ok = function(x) is.finite(x) & x >= 0) {
   rep_len(unname(by_name(values, types, arg, "type")), length(types))
 }
 
-# As read_cif(). A planar `cif` whose `par` has a matrix is lifted by ByType().
+# As read_cif(). A `cif` without types whose `par` has a matrix is lifted by ByType().
 read_typed_cif <- function(from_cif, par, types) {
   beta <- by_type(par[["beta"]], types, "beta")
   par <- par[names(par) != "beta"]
@@ -97,11 +94,11 @@ lift_cif <- function(from_cif, par, types) {
 }
 
 # As read_trend(). With types, it may also be a list with a trend for each.
-read_typed_trend <- function(trend, arguments, types) {
+read_typed_trend <- function(trend, arguments, types, has_times) {
   if (is.null(types) || is.null(trend)) {
     return(read_trend(trend, arguments))
   }
-  if (takes_type(trend, arguments)) {
+  if (takes_type(trend, arguments) && !(has_times && takes_time(trend))) {
     given <- portable(trend)
     return(
       function(sites) {
@@ -137,7 +134,7 @@ trend_of_each <- function(trend, types) {
   by_name(trends, types, "trend", "type")
 }
 
-# As trend_layers(), with one for each type.
+# As trend_layers(), for one type after another.
 type_layers <- function(process, window, exact) {
   types <- process$types
   of_type <- function(k) function(sites) process$trend(with_types(sites, k, types))
@@ -148,6 +145,11 @@ type_layers <- function(process, window, exact) {
       list(list(extent = c(window$xrange, window$yrange), rows = side, values = rep(1, side^2))),
       length(types)
     )
+  } else if (!is.null(process$clock)) {
+    of_each <- lapply(seq_along(types), function(k) {
+      trend_layers(replace(process, "trend", list(of_type(k))), window, exact)
+    })
+    structure(do.call(c, of_each), is_bound = attr(of_each[[1]], "is_bound"))
   } else if (!exact && !is.null(process$fit)) {
     grid <- fine_grid(process$fit, window, shrink)
     lapply(seq_along(types), function(k) sample_trend(of_type(k), window, grid))
@@ -160,7 +162,8 @@ type_layers <- function(process, window, exact) {
 # The request in which only these types, by number, are born.
 with_open_types <- function(request, open) {
   close <- function(layer) replace(layer, "values", list(0 * layer$values))
-  is_closed <- !seq_along(request$envelope) %in% open
+  is_open <- seq_len(max(1, length(request$types))) %in% open
+  is_closed <- !rep(is_open, each = length(request$envelope) / length(is_open))
   request$envelope[is_closed] <- lapply(request$envelope[is_closed], close)
   request
 }

@@ -119,6 +119,7 @@ fn core_cylinder_sample(request: List) -> List {
                 counts: [columns, rows, slabs].map(|count| count as usize),
             },
             interior: interior.as_ref(),
+            types: Space::of(request).types().unwrap_or(1),
             inner_times: [first, last],
             per_box: request.count("per_box")?,
             per_cylinder: request.count("per_cylinder")?,

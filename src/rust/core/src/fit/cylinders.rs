@@ -3,7 +3,8 @@
 //! The cylinders about the events may fill a millionth of the volume and hold most of the
 //! intensity. So sites are spread evenly over the whole volume, and also within each cylinder. A
 //! site weighs the inverse of the density of all those sites at its place, which makes every
-//! integral unbiased. The sites of a box that have the same T then merge into one.
+//! integral unbiased. The sites of a box that have the same T then merge into one. With
+//! types, each site stands for one of every type.
 
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
@@ -64,6 +65,8 @@ pub struct CylinderSample<'a> {
     pub pattern: &'a [Site],
     pub window: &'a Polygon,
     pub boxes: Boxes,
+    /// The number of types; 1 if events have none.
+    pub types: usize,
     /// The window less its border, whose sites do not merge with others.
     pub interior: Option<&'a Polygon>,
     /// The first and last time that are not in the border.
@@ -103,7 +106,7 @@ impl CylinderSample<'_> {
             // Discrete lags then fill the cylinder, and none lies on its end.
             let q = if step > 0.0 { ((q / step + 1e-9).floor() + 0.5) * step } else { q };
             let shape = Cylinder { r: r.min(frame.width().hypot(frame.height())), q };
-            if !shapes.contains(&shape) {
+            if r > 0.0 && !shapes.contains(&shape) {
                 shapes.push(shape);
             }
         }
@@ -117,7 +120,8 @@ impl CylinderSample<'_> {
         let shapes = self.shapes();
         let per_event = self.per_cylinder as f64 * shapes.len() as f64;
         let boxes: f64 = counts.iter().map(|&count| count as f64).product();
-        let work = boxes * self.per_box as f64 + per_event * self.pattern.len() as f64;
+        let sites = boxes * self.per_box as f64 + per_event * self.pattern.len() as f64;
+        let work = sites * self.types as f64;
         ensure_at_most("work of the converged quadrature", work, self.limits[0])?;
 
         let mut volume = frame;
@@ -160,13 +164,16 @@ impl Sampler<'_> {
     }
 
     fn run(&self, task: &Task) -> Result<Strata> {
-        let CylinderSample { hybrid, boxes, per_box, per_cylinder, .. } = *self.sample;
+        let CylinderSample { hybrid, boxes, per_box, per_cylinder, types, .. } = *self.sample;
         let (mut strata, mut near) = (Strata::default(), Neighbourhood::default());
         let mut t = vec![0.0; hybrid.dimension()];
         let mut add = |site: Site| {
             self.monitor.check()?;
-            let class = self.classify(site, &mut near, &mut t);
-            class.map_or(Ok(()), |(key, weight)| strata.add(key, site, weight))
+            let Some((place, weight)) = self.weigh(site, &mut near) else { return Ok(()) };
+            (0..types).try_for_each(|kind| {
+                near.set_centre_kind(kind);
+                strata.add(self.stratum(place, &near, &mut t), near.centre(), weight)
+            })
         };
         match task {
             Task::Boxes(range) => range.clone().try_for_each(|k| {
@@ -198,8 +205,9 @@ impl Sampler<'_> {
         }
     }
 
-    /// The stratum and the weight of a site, if it is in the window and the period.
-    fn classify(&self, site: Site, near: &mut Neighbourhood, t: &mut [f64]) -> Option<(u64, f64)> {
+    /// If a site is in the window and the period: its box and whether it is clear of the border,
+    /// and its weight. `near` then has its neighbours.
+    fn weigh(&self, site: Site, near: &mut Neighbourhood) -> Option<([u64; 2], f64)> {
         let sample = self.sample;
         let Boxes { frame, period, .. } = sample.boxes;
         let elapsed = site.t - period.start + period.step / 2.0;
@@ -213,22 +221,28 @@ impl Sampler<'_> {
                 let volume = PI * shape.r * shape.r * 2.0 * shape.q;
                 sum + near.count_within(shape) * sample.per_cylinder as f64 / volume
             });
+        let [first, last] = sample.inner_times;
+        let is_inner = (first..=last).contains(&site.t)
+            && sample.interior.is_none_or(|interior| interior.contains(site));
+        Some(([sample.boxes.index_of(site) as u64, is_inner.into()], 1.0 / density))
+    }
+
+    /// A key that is the same for the sites that may merge. `t` is scratch space.
+    fn stratum(&self, place: [u64; 2], near: &Neighbourhood, t: &mut [f64]) -> u64 {
+        let sample = self.sample;
         let is_possible = sample.hybrid.offset(near).is_finite();
         if is_possible {
             sample.hybrid.statistic(near, t);
         } else {
             t.fill(0.0);
         }
-        let [first, last] = sample.inner_times;
-        let is_inner = (first..=last).contains(&site.t)
-            && sample.interior.is_none_or(|interior| interior.contains(site));
-        let place = [sample.boxes.index_of(site) as u64, is_inner.into(), is_possible.into()];
+        let place = [place[0], place[1], is_possible.into(), near.centre().kind as u64];
         let values = sample.hybrid.terms().flat_map(|(term, columns)| {
             let is_smooth = !term.form().is_stepwise;
             t[columns].iter().map(move |&value| {
                 if is_smooth { (value / sample.resolution).ceil() as u64 } else { value.to_bits() }
             })
         });
-        Some((hash_values(place.into_iter().chain(values)), 1.0 / density))
+        hash_values(place.into_iter().chain(values))
     }
 }

@@ -36,6 +36,12 @@ impl Cylinder {
         q * (1.0 + 1e-10) + 16.0 * f64::EPSILON * time.abs()
     }
 
+    /// Whether the time `other` is within `q` of `time`.
+    #[inline(always)]
+    pub fn spans(self, time: f64, other: f64) -> bool {
+        self.is_disc() || (other - time).abs() <= Self::greatest_lag(self.q, time)
+    }
+
     pub fn doubled(self) -> Self {
         Self { r: 2.0 * self.r, q: 2.0 * self.q }
     }

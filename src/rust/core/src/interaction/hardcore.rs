@@ -27,6 +27,10 @@ impl Interaction for Hardcore {
         Form { is_pairwise: self.core.is_disc(), is_stepwise: true }
     }
 
+    fn sums_pairs(&self) -> bool {
+        true
+    }
+
     fn jumps(&self) -> Vec<f64> {
         Vec::new()
     }

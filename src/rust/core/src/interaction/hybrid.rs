@@ -46,8 +46,10 @@ impl Hybrid {
         self.hard_core
     }
 
+    /// A term that reaches nowhere in space, as when it has no pair of types, does not count.
     pub fn reach(&self) -> Cylinder {
-        self.terms().map(|(term, _)| term.reach()).reduce(Cylinder::union).unwrap_or(0.0.into())
+        let reaches = self.terms().map(|(term, _)| term.reach()).filter(|reach| reach.r > 0.0);
+        reaches.reduce(Cylinder::union).unwrap_or(0.0.into())
     }
 
     pub fn is_pairwise(&self) -> bool {

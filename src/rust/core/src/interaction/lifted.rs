@@ -39,13 +39,13 @@ enum Rule {
 pub struct Lifted {
     types: usize,
     bases: Vec<Box<dyn Interaction>>,
-    /// For each base, the distance beyond which a point does not count.
-    radii: Vec<f64>,
+    /// For each base, the disc or cylinder beyond which a point does not count.
+    shapes: Vec<Cylinder>,
     /// A row for each type that counts, and a column for each that is counted.
     links: Vec<Option<Link>>,
     rule: Rule,
     dimension: usize,
-    reach: f64,
+    reach: Cylinder,
     has_offset: bool,
     /// Whether a type may feel another that does not feel it.
     is_ordered: bool,
@@ -65,7 +65,7 @@ impl Lifted {
             links.len() == types * types && links.iter().flatten().all(is_known),
             "Each pair of types needs a link.",
         )?;
-        let rule = if bases.iter().all(|base| base.form().is_pairwise) {
+        let rule = if bases.iter().all(|base| base.sums_pairs()) {
             Rule::Pairs
         } else if bases
             .iter()
@@ -77,15 +77,19 @@ impl Lifted {
         };
         let is_mutual =
             |k: usize| links[k].is_some() == links[k % types * types + k / types].is_some();
-        let radius = |base: &dyn Interaction| {
-            if rule == Rule::Scores { base.footprint().r } else { base.reach().r }
+        let shape = |base: &dyn Interaction| {
+            if rule == Rule::Scores { base.footprint() } else { base.reach() }
         };
         let end = |link: &Link| link.column + bases[link.base].dimension();
         Ok(Self {
             types,
-            radii: bases.iter().map(|base| radius(base.as_ref())).collect(),
+            shapes: bases.iter().map(|base| shape(base.as_ref())).collect(),
             dimension: links.iter().flatten().map(end).max().unwrap_or(0),
-            reach: bases.iter().map(|base| base.reach().r).fold(0.0, f64::max),
+            reach: bases
+                .iter()
+                .map(|base| base.reach())
+                .reduce(Cylinder::union)
+                .unwrap_or(0.0.into()),
             has_offset: bases.iter().any(|base| has_offset(base.as_ref())),
             is_ordered: rule == Rule::Pairs && !(0..links.len()).all(is_mutual),
             rounds,
@@ -99,7 +103,32 @@ impl Lifted {
     #[inline]
     fn link(&self, own: usize, other: usize, d2: f64) -> Option<Link> {
         let link = (*self.links.get(own * self.types + other).filter(|_| other < self.types)?)?;
-        (d2 <= self.radii[link.base] * self.radii[link.base]).then_some(link)
+        (d2 <= self.shapes[link.base].r * self.shapes[link.base].r).then_some(link)
+    }
+
+    /// The link by which the point `own` counts `other`, if that is near enough in time too.
+    #[inline]
+    fn link_between(&self, own: Site, other: Site, d2: f64) -> Option<Link> {
+        self.link(own.kind, other.kind, d2)
+            .filter(|link| self.shapes[link.base].spans(own.t, other.t))
+    }
+
+    /// The points of `crowd` that a base can count at this time. `kept` is space for them.
+    #[inline]
+    fn in_time<'a>(
+        &self,
+        base: usize,
+        time: f64,
+        crowd: &'a [Site],
+        kept: &'a mut Vec<Site>,
+    ) -> &'a [Site] {
+        let shape = self.shapes[base];
+        if shape.is_disc() {
+            return crowd;
+        }
+        kept.clear();
+        kept.extend(crowd.iter().filter(|other| shape.spans(time, other.t)));
+        kept
     }
 
     /// Shows `visit` each neighbour that counts, as a lone pair.
@@ -110,10 +139,10 @@ impl Lifted {
         mut visit: impl FnMut(&dyn Interaction, usize, &Neighbourhood),
     ) {
         SHOWN.with_borrow_mut(|[lone, _]| {
-            for (k, &d2) in near.squared_distances().iter().enumerate() {
+            for (site, d2) in near.points() {
                 let d2 = if self.rounds { d2.sqrt().powi(2) } else { d2 };
-                if let Some(link) = self.link(near.centre().kind, near.kind(k), d2) {
-                    lone.set_lone(d2);
+                if let Some(link) = self.link(near.centre().kind, site.kind, d2) {
+                    lone.set_timed_pair(d2, [near.centre().t, site.t]);
                     visit(self.bases[link.base].as_ref(), link.column, lone);
                 }
             }
@@ -127,17 +156,18 @@ impl Lifted {
         crowd: &Neighbourhood,
         add: &mut dyn FnMut(usize, f64),
     ) {
-        let own = near.centre().kind;
+        let (centre, own, mut kept) = (near.centre(), near.centre().kind, Vec::new());
         let is_alike = |point: &(Site, f64)| point.0.kind == own && !point.1.is_nan();
         let alike: SmallVec<[Site; 32]> =
             crowd.points().filter(is_alike).map(|point| point.0).collect();
         let mut counted: SmallVec<[(usize, f64); 32]> = SmallVec::new();
         for point @ (site, d2) in
-            near.points().filter(|point| 4.0 * point.1 <= self.reach * self.reach)
+            near.points().filter(|point| 4.0 * point.1 <= self.reach.r * self.reach.r)
         {
-            counted.extend(self.link(own, site.kind, d2).map(|_| (site.kind, d2)));
-            if let Some(Link { base, column }) = self.link(site.kind, own, d2) {
-                let (term, crowd) = (self.bases[base].as_ref(), (&alike[..], self.radii[base]));
+            counted.extend(self.link_between(centre, site, d2).map(|_| (site.kind, d2)));
+            if let Some(Link { base, column }) = self.link_between(site, centre, d2) {
+                let crowd = (self.in_time(base, site.t, &alike, &mut kept), self.shapes[base].r);
+                let term = self.bases[base].as_ref();
                 add_gain(term, point, crowd, site.kind == own, |k, value| add(column + k, value));
             }
         }
@@ -158,25 +188,26 @@ impl Lifted {
         let mut by_type: Vec<_> = near
             .points()
             .enumerate()
-            .filter(|(_, (site, d2))| site.kind == own || 4.0 * d2 <= self.reach * self.reach)
+            .filter(|(_, (site, d2))| site.kind == own || 4.0 * d2 <= self.reach.r * self.reach.r)
             .collect();
         by_type.sort_unstable_by_key(|(_, point)| point.0.kind);
         let sites: Vec<Site> = by_type.iter().map(|(_, point)| point.0).collect();
         let span = |kind: usize| {
             sites.partition_point(|s| s.kind < kind)..sites.partition_point(|s| s.kind <= kind)
         };
-        let alike = span(own);
+        let (alike, mut kept) = (span(own), Vec::new());
         for &(k, point @ (site, d2)) in &by_type {
-            if let Some(Link { base, .. }) = self.link(own, site.kind, d2) {
-                marks[k] |=
-                    !is_sated(self.bases[base].as_ref(), (centre, d2), &sites[span(site.kind)], 1);
+            if let Some(Link { base, .. }) = self.link_between(centre, site, d2) {
+                let crowd = self.in_time(base, centre.t, &sites[span(site.kind)], &mut kept);
+                marks[k] |= !is_sated(self.bases[base].as_ref(), (centre, d2), crowd, 1);
             }
-            let Some(Link { base, .. }) = self.link(site.kind, own, d2) else { continue };
-            let spare = 1 + usize::from(site.kind == own);
-            if !is_sated(self.bases[base].as_ref(), point, &sites[alike.clone()], spare) {
+            let Some(Link { base, .. }) = self.link_between(site, centre, d2) else { continue };
+            let crowd = self.in_time(base, site.t, &sites[alike.clone()], &mut kept);
+            let (spare, r) = (1 + usize::from(site.kind == own), self.shapes[base].r);
+            if !is_sated(self.bases[base].as_ref(), point, crowd, spare) {
                 marks[k] = true;
                 for &(j, (other, _)) in &by_type[alike.clone()] {
-                    marks[j] |= other.squared_distance(site) <= self.radii[base] * self.radii[base];
+                    marks[j] |= other.squared_distance(site) <= r * r;
                 }
             }
         }
@@ -221,7 +252,7 @@ impl Interaction for Lifted {
     }
 
     fn reach(&self) -> Cylinder {
-        self.reach.into()
+        self.reach
     }
 
     fn form(&self) -> Form {
@@ -236,7 +267,7 @@ impl Interaction for Lifted {
     }
 
     fn is_additive(&self) -> bool {
-        self.rule == Rule::Pairs
+        self.rule == Rule::Pairs && self.reach.is_disc()
     }
 
     fn jumps(&self) -> Vec<f64> {

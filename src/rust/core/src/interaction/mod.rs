@@ -92,8 +92,14 @@ pub trait Interaction: Send + Sync {
         self.form().is_pairwise
     }
 
+    /// Whether S is a sum over pairs of points. In space-time, a pair's term depends on its lag too.
+    fn sums_pairs(&self) -> bool {
+        self.form().is_pairwise
+    }
+
     /// If S sums a score for each point that depends on its distances to the others, writes that
-    /// score, given the squared distances. They may be put in another order.
+    /// score, given the squared distances. They may be put in another order. In space-time they are
+    /// those of the points within the footprint's lag.
     fn score(&self, _squared_distances: &mut [f64], _s: &mut [f64]) -> Option<()> {
         None
     }

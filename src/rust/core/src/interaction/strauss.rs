@@ -31,6 +31,10 @@ impl Interaction for Strauss {
         Form { is_pairwise: self.shape.is_disc(), is_stepwise: true }
     }
 
+    fn sums_pairs(&self) -> bool {
+        true
+    }
+
     fn jumps(&self) -> Vec<f64> {
         vec![self.shape.r]
     }

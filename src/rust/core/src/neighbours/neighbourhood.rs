@@ -92,6 +92,18 @@ impl Neighbourhood {
         (self.centre.kind, self.kinds[0]) = (own, kind_to_lane(other));
     }
 
+    /// The same, for a site and a point that have these times.
+    #[inline]
+    pub fn set_timed_pair(&mut self, squared_distance: f64, [own, other]: [f64; 2]) {
+        self.set_lone(squared_distance);
+        (self.centre.t, self.t[0]) = (own, other);
+    }
+
+    /// Gives u another type. A search finds the same points whatever that is.
+    pub fn set_centre_kind(&mut self, kind: usize) {
+        self.centre.kind = kind;
+    }
+
     /// Makes this the part of `whole` that has the type of its centre.
     pub fn set_own_type(&mut self, whole: &Self) {
         (self.centre, self.len) = (whole.centre, 0);
