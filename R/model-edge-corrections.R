@@ -29,9 +29,9 @@ check_correction_applies <- function(correction, interaction, window) {
   if (length(lacking)) {
     abort(
       "unsupported",
-      "The correction %s does not apply to %s().",
+      "The correction %s does not apply to %s.",
       quoted(correction),
-      lacking[[1]]$creator,
+      term_call(lacking[[1]]),
       hint = "Use `correction = \"border\"` or `correction = \"none\"`."
     )
   }
@@ -41,6 +41,11 @@ check_correction_applies <- function(correction, interaction, window) {
   if (correction == "isotropic") {
     check_not_mask(window)
   }
+}
+
+# Such as "Geyer()" or "ByType(Geyer())".
+term_call <- function(term) {
+  paste0(term$creator, "(", if (term$creator == "ByType") term_call(term$par$interaction), ")")
 }
 
 # A site with a nonzero `identity` is that point of `X`, which T then leaves out.
@@ -55,7 +60,8 @@ interaction_columns <- function(interaction, X, sites, identity, correction = "n
     return(unbounded_columns(interaction, X, sites, identity, correction))
   }
   labels <- coefficient_names(interaction)
-  if (has_lifts(interaction) && is_too_wide(length(sites$x), length(labels))) {
+  is_wide <- has_lifts(interaction) && is_too_wide(length(sites$x), length(labels))
+  if (is_wide && !is_weighted(correction)) {
     request <- c(list(terms = core_terms(interaction)), core_sample(X, sites, identity, correction))
     found <- run_core(core_sparse_statistics, request)
     matrix <- Matrix::t(
@@ -67,7 +73,7 @@ interaction_columns <- function(interaction, X, sites, identity, correction = "n
   table <- if (is_poisson(interaction)) {
     matrix(0, length(sites$x), 1)
   } else if (is_weighted(correction)) {
-    weighted_columns(interaction, X, sites, identity, correction)
+    weighted_columns(interaction, X, sites, identity, correction, is_wide)
   } else {
     request <- c(list(terms = core_terms(interaction)), core_sample(X, sites, identity, correction))
     run_core(core_statistics, request)$table
@@ -94,10 +100,14 @@ find_close_pairs <- function(X, sites, identity, range) {
   setNames(pairs, c("site", "point", "squared"))
 }
 
-weighted_columns <- function(interaction, X, sites, identity, correction) {
+# The table of T and the offset, which is sparse if it `is_wide`.
+weighted_columns <- function(interaction, X, sites, identity, correction, is_wide) {
   is_new <- identity == 0
-  sites <- join_sites(X, take_sites(sites, is_new))
-  range <- max(describe_interaction(interaction)$reach)
+  points <- if (has_lifts(interaction)) X else without_types(X)
+  sites <- join_sites(points, take_sites(sites, is_new))
+  facts <- describe_interaction(interaction)
+  # The terms decide the ties.
+  range <- max(facts$reach) * (1 + 1e-9)
   pairs <- find_close_pairs(X, sites, c(seq_len(X$n), identity[is_new]), range)
   weight <- edge_weights(
     take_sites(sites, pairs$site),
@@ -107,10 +117,15 @@ weighted_columns <- function(interaction, X, sites, identity, correction) {
   )
   request <- c(
     pairs,
-    list(weight = weight, points = X$n, sites = length(sites$x), terms = core_terms(interaction))
+    list(weight = weight, points = X$n, kinds = type_numbers(sites), sparse = is_wide),
+    list(terms = core_terms(interaction))
   )
   rows <- ifelse(is_new, X$n + cumsum(is_new), identity)
-  run_core(core_weighted_statistics, request)$table[rows, , drop = FALSE]
+  found <- run_core(core_weighted_statistics, request)
+  size <- c(length(sites$x), sum(facts$dimension) + 1)
+  table <- found$table %||%
+    Matrix::sparseMatrix(found$rows, found$columns, x = found$values, dims = size)
+  table[rows, , drop = FALSE]
 }
 
 # The weight of each pair. The isotropic one belongs to the circle about `from`.

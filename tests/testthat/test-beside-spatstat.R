@@ -15,9 +15,7 @@ test_that("attaching the package changes nothing that spatstat could do", {
     coef(ppm(amacrine ~ marks, Hybrid(MultiStrauss(matrix(0.05, 2, 2)), Geyer(0.1, 1)), nd = 12)),
     coef(ppm(cells ~ x, method = "VBlogi")),
     lurking(ppm(amacrine ~ marks, nd = 12), expression(x), plot.it = FALSE)$empirical,
-    coef(
-      ppm(amacrine ~ marks, MultiStrauss(matrix(0.05, 2, 2)), nd = 12, correction = "isotropic")
-    ),
+    coef(ppm(amacrine ~ marks, MultiStrauss(matrix(0.05, 2, 2)), nd = 12, GLM = glm)),
     intensity(ppm(redwood ~ 1, Geyer(0.05, 2))),
     effectfun(kppm(redwood ~ x), "x")$lambda
   )

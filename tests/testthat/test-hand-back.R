@@ -97,7 +97,7 @@ test_that("spatstat gets what has names in its own order", {
   code <- alist(
     radii <- matrix(c(0.09, 0.05, 0.05, 0.03), 2),
     named <- matrix(rev(radii), 2, dimnames = rep(list(c("on", "off")), 2)),
-    fit <- function(term) coef(ppm(amacrine ~ marks, term, nd = 12, correction = "isotropic")),
+    fit <- function(term) coef(ppm(amacrine ~ marks, term, nd = 12, GLM = glm)),
     rbind(
       fit(MultiStrauss(radii)),
       fit(MultiStrauss(named)),

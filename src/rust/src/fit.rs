@@ -128,7 +128,7 @@ fn core_close_pairs(request: List) -> List {
 fn core_weighted_statistics(request: List) -> List {
     answer(request, |request| {
         let hybrid = convert::hybrid(request)?;
-        let sizes = [request.count("points")?, request.count("sites")?];
+        let (points, kinds) = (request.count("points")?, &request.indices("kinds")?);
         let indices = request.indices("site")?.into_iter().zip(request.indices("point")?);
         let values = request.doubles("squared")?.iter().zip(request.doubles("weight")?);
         let pair = |((site, point), (&squared_distance, &weight))| WeightedPair {
@@ -138,9 +138,17 @@ fn core_weighted_statistics(request: List) -> List {
             weight,
         };
         let pairs = collected(indices.zip(values).map(pair), "table of pairs")?;
-        let table =
-            job::run(request, |job| fit::weighted_statistics(&hybrid, sizes, &pairs, job.monitor))?;
-        Ok(list!(table = convert::matrix(table.view())?))
+        let statistics = fit::WeightedStatistics { hybrid: &hybrid, points, kinds, pairs: &pairs };
+        if !request.flag("sparse")? {
+            let table = job::run(request, |job| statistics.table(job.monitor))?;
+            return Ok(list!(table = convert::matrix(table.view())?));
+        }
+        let parts = job::run(request, |job| statistics.parts(job.monitor))?;
+        Ok(list!(
+            rows = convert::vector(parts.iter().map(|part| part.0 as f64 + 1.0))?,
+            columns = convert::vector(parts.iter().map(|part| part.1 as f64 + 1.0))?,
+            values = convert::vector(parts.iter().map(|part| part.2))?
+        ))
     })
 }
 

@@ -17,7 +17,7 @@ fn core_describe(request: List) -> List {
             pairwise = terms().map(|term| term.form().is_pairwise).collect_robj(),
             additive = terms().map(|term| term.is_additive()).collect_robj(),
             weighable = terms()
-                .map(|term| term.form().is_pairwise || term.saturation().is_some())
+                .map(|term| term.is_additive() || term.saturation().is_some())
                 .collect_robj(),
             stepwise = terms().map(|term| term.form().is_stepwise).collect_robj(),
             jumps = List::from_values(terms().map(|term| term.jumps())),

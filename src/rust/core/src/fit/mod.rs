@@ -24,7 +24,7 @@ mod variance;
 pub use cells::{Cell, Probe};
 pub use cylinders::{Boxes, CylinderSample};
 pub use design::{Sample, sparse_statistics, statistics};
-pub use edge::{WeightedPair, weighted_statistics};
+pub use edge::{WeightedPair, WeightedStatistics};
 pub use merge::group_sparse_rows;
 pub use newton::Link;
 pub(crate) use pairs::MOST_PAIRS;
