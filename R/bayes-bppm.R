@@ -41,6 +41,11 @@
 #' bridging of Murray and others). Neither step changes the posterior. `"importance"` instead moves
 #' two centres, changes two heights, and adds or removes a tile four times, as Bognar does.
 #'
+#' @section Types:
+#' A pattern may have [types], with `marks` in the trend and [ByType()] or [MultiStrauss()] and its
+#' kin in the interaction. The radii of such terms are fixed, so they take no prior. [voronoi()] and
+#' hierarchies such as [HierStrauss()] do not apply.
+#'
 #' @section The length of a run:
 #' Unless `iter` is given, the chains go on until every R-hat is below 1.05 and every effective
 #' sample size is 400, or until `max.iter`. With [voronoi()] that is asked of the activity at nine
@@ -55,7 +60,7 @@
 #' @param warmup The first iterations, which tune the proposals and are not kept.
 #' @param method `"exchange"` or `"importance"`.
 #' @param ... Not used.
-#' @param data,window,coords,duplicates,outside,jitter As for [ppm()].
+#' @param data,window,coords,duplicates,outside,jitter,marks As for [ppm()].
 #' @param start A named list of starting values. By default, chains start scattered about the
 #'   maximum of the pseudolikelihood.
 #' @param inner The steps of an inner chain. By default, warm-up finds a length at which 98% of the
@@ -99,7 +104,8 @@ bppm <- function(
   max.iter = if (missing(iter)) 10 * iter else iter,
   duplicates = "warn",
   outside = "error",
-  jitter = FALSE
+  jitter = FALSE,
+  marks = NULL
 ) {
   force(max.iter)
   check_unused(list(...))
@@ -132,14 +138,13 @@ bppm <- function(
     coords = coords,
     duplicates = duplicates,
     outside = outside,
-    jitter = jitter
+    jitter = jitter,
+    marks = marks
   )
   if (inherits(spec$X, "stpattern")) {
     abort("unsupported", "bppm() takes planar patterns only.", hint = "Use ppm() in space-time.")
   }
-  if (!is.null(types_of(spec$X))) {
-    abort("marks", "bppm() takes patterns without types only.", hint = "Use unmark(), or ppm().")
-  }
+  check_bayes_types(spec, partition)
   grid <- bayes_grid(spec, dimyx)
   model <- new_bayes_model(spec, grid, partition, priors, start)
   warn_about_rounding(interaction_rounding(list(spec$X), model$interaction))
@@ -213,8 +218,8 @@ run_posterior <- function(fit, grid, iter, verbose) {
     warmup = fit$settings$warmup,
     iter = iter,
     seed = fit$seed,
-    # A quarter of the memory for each chain, at 32 bytes an event.
-    most_events = memory_limit() / 128
+    # A quarter of the memory for each chain, at 48 bytes an event.
+    most_events = memory_limit() / 192
   )
   label <- if (check_flag(verbose, "verbose")) "Sampling"
   states <- lapply(fit$chains, function(chain) with_leaps(chain$state))

@@ -7,11 +7,29 @@
 core_distances <- c("hc", "delta")
 hard_core_parameters <- c(core_distances, "sigma0")
 
+check_bayes_types <- function(spec, partition) {
+  if (!is.null(partition) && !is.null(types_of(spec$X))) {
+    abort(
+      "unsupported",
+      "voronoi() does not apply to a pattern with types.",
+      hint = "Use unmark(), or a trend such as `~ marks * x`."
+    )
+  }
+  if (!is.null(hierarchy_of(spec$interaction))) {
+    abort(
+      "unsupported",
+      "bppm() does not apply to a hierarchy, whose types have a likelihood each.",
+      hint = "Use MultiStrauss() or ByType(), or ppm(method = \"mle\")."
+    )
+  }
+}
+
 new_bayes_model <- function(spec, grid, partition, priors, start) {
   priors <- check_named_list(priors, "priors")
   Map(check_prior, priors, names(priors))
   delayedAssign("closest", closest_pair(spec$X))
-  interaction <- resolve_interaction(spec$interaction, closest)
+  interaction <- resolve_interaction(spec$interaction, closest, spec$X)
+  check_lifts(interaction)
   trend_names <- colnames(grid$design$matrix)
   coefficients <- c(if (is.null(partition)) trend_names, coefficient_names(interaction))
   irregular <- irregular_parameters(spec$interaction, names(priors), coefficients)
@@ -61,7 +79,7 @@ interaction_priors <- function(interaction, given) {
 irregular_parameters <- function(interaction, wanted, coefficients) {
   terms <- components(interaction)
   of_term <- function(term) {
-    par <- if (is.null(terms[[term]][["pot"]])) terms[[term]]$par
+    par <- if (is.null(terms[[term]][["pot"]]) && !is_lifted(terms[[term]])) terms[[term]]$par
     name <- rep(names(par), lengths(par))
     entries <- Map(
       list,
@@ -95,7 +113,10 @@ irregular_parameters <- function(interaction, wanted, coefficients) {
         "of the model that has no other prior."
       ),
       backticked(wanted[is.na(found) | duplicated(found)]),
-      hint = paste0("The parameters are ", backticked(c(coefficients, full), most = 40), ".")
+      hint = c(
+        paste0("The parameters are ", backticked(c(coefficients, full), most = 40), "."),
+        if (has_lifts(interaction)) "The radii of a term with types are fixed."
+      )
     )
   }
   setNames(as.list(all[sort(found)]), wanted[order(found)])

@@ -67,6 +67,13 @@ plot_marginal <- function(draws, name, ...) {
 }
 
 plot_posterior_potential <- function(fit, level, ...) {
+  if (has_lifts(fit$model$interaction)) {
+    abort(
+      "unsupported",
+      "The plot \"potential\" does not apply to a term with types, which has one for each pair.",
+      hint = "Use `which = \"marginal\"`."
+    )
+  }
   values <- sampler_values(fit)[spaced_draws(fit, 400), , drop = FALSE]
   models <- apply(values, 1, interaction_of_draw, model = fit$model, simplify = FALSE)
   reaches <- vapply(models, function(m) fitted_reach(m$interaction, m$theta, 0.01), 0)
@@ -88,11 +95,19 @@ plot_posterior_potential <- function(fit, level, ...) {
 }
 
 plot_posterior_activity <- function(fit, ...) {
-  image <- predict(fit)
-  plot_surface(image, "Posterior mean activity", ...)
+  images <- predict(fit)
   X <- fit$model$spec$X
-  graphics::points(X$x, X$y, pch = 21, cex = 0.6, bg = "white", lwd = 0.5)
-  image
+  draw <- function(image, main, rows) {
+    plot_surface(image, main, ...)
+    graphics::points(X$x[rows], X$y[rows], pch = 21, cex = 0.6, bg = "white", lwd = 0.5)
+  }
+  if (is.im(images)) {
+    draw(images, "Posterior mean activity", TRUE)
+  } else {
+    local_panels(min(9, length(images)))
+    Map(draw, images, paste("Activity of", names(images)), split(seq_len(X$n), X$marks))
+  }
+  images
 }
 
 plot_tile_counts <- function(fit, ...) {

@@ -19,7 +19,8 @@
 #' @param ... For `simulate()`, controls for [rmh()] such as `nrep`.
 #' @return `predict()` gives an image; or a data frame with `x`, `y`, `mean`, `sd`, `lower` and
 #'   `upper`, which are `NA` outside the window; or a matrix with a row for each draw and a column
-#'   for each location. `simulate()` gives a list of patterns.
+#'   for each location. With types there is an image for each, and locations that have no `marks`
+#'   come once for each type. `simulate()` gives a list of patterns.
 #' @examples
 #' fit <- bppm(japanesepines ~ x, chains = 2)
 #' predict(fit, data.frame(x = c(0.1, 0.9), y = 0.5))
@@ -45,23 +46,36 @@ predict.bppm <- function(
     batches <- split(seq_along(sites$x), seq_along(sites$x) %/% ceiling(4e6 / length(rows)))
     lapply(unname(batches), function(k) f(activity(take_sites(sites, k))))
   }
-  window <- Window(object$model$spec$X)
+  X <- object$model$spec$X
+  window <- Window(X)
   if (is.null(locations)) {
     mask <- as.mask(window, dimyx = check_count(ngrid, "ngrid", 2, 4096, lengths = 1:2))
     reduce <- if (what == "mean") colMeans else function(draws) describe_draws(draws, level)[[what]]
-    values <- in_batches(mask_sites(mask), reduce)
-    return(fill_target(list(mask = mask), unlist(values)))
+    image <- function(typed) {
+      fill_target(list(mask = mask), unlist(in_batches(typed(mask_sites(mask)), reduce)))
+    }
+    return(over_types(types_of(X), image))
   }
-  sites <- check_sites(locations, "locations", coords)
+  sites <- posterior_sites(object$model$spec, locations, coords)
   check_crs(list(locations = locations), window)
   describe <- function(draws) if (summary) describe_draws(draws, level) else t(draws)
   check_flag(summary, "summary")
   inside <- which(is_inside(sites, window))
   # A data point leads, so that the columns exist even if no location is inside.
-  known <- join_sites(take_sites(object$model$spec$X, 1), take_sites(sites, inside))
+  known <- join_sites(take_sites(X, 1), take_sites(sites, inside))
   table <- do.call(rbind, in_batches(known, describe))
   table <- table[1 + match(seq_along(sites$x), inside), , drop = FALSE]
   if (summary) data.frame(sites, table, row.names = NULL) else t(table)
+}
+
+# If the model has types and the locations have none, each location comes once for each type.
+posterior_sites <- function(spec, locations, coords) {
+  sites <- check_sites(locations, "locations", coords)
+  types <- types_of(spec$X)
+  if (is.null(types)) {
+    return(sites)
+  }
+  with_located_types(sites, locations, types, spec$type_column) %||% with_each_type(sites, types)
 }
 
 spaced_draws <- function(fit, most) {
@@ -77,7 +91,7 @@ activity_of_draws <- function(fit, rows) {
     theta <- sampler_values(fit)[rows, seq_len(model$trend_dimension), drop = FALSE]
     return(function(sites) {
       design <- trend_design(model$trend, sites)
-      exp(t(tcrossprod(design$matrix, theta) + design$offset))
+      exp(t(tcrossprod(as.matrix(design$matrix), theta) + design$offset))
     })
   }
   counts <- across_chains(fit, "counts")
@@ -108,14 +122,17 @@ simulate.bppm <- function(object, nsim = 1, seed = NULL, ..., drop = FALSE) {
   object <- upgrade_posterior(object)
   control <- read_control(list(expand = 1), check_named_list(list(...), "...", control_fields))
   values <- sampler_values(object)
+  X <- object$model$spec$X
+  types <- types_of(X)
+  places <- if (is.null(types)) take_sites(X, 1) else with_each_type(take_sites(X, 1), types)
   simulate_draw <- function(row) {
     activity <- activity_of_draws(object, row)
     process <- c(
       interaction_of_draw(object$model, setNames(values[row, ], colnames(values))),
-      list(beta = 1, window = Window(object$model$spec$X), is_static = TRUE)
+      list(types = types, beta = rep(1, length(places$x)), window = Window(X), is_static = TRUE)
     )
     if (is.null(object$model$partition) && is_constant_trend(object$model$trend)) {
-      process$beta <- c(activity(take_sites(object$model$spec$X, 1)))
+      process$beta <- c(activity(places))
     } else {
       process$trend <- function(sites) replace_na(c(activity(sites)), 0)
     }

@@ -26,6 +26,7 @@ with_starting_values <- function(model, grid, closest) {
   irregular <- vapply(as.character(names(model$irregular)), start_of, 0)
   model$interaction <- with_irregular(model, irregular)
   check_hard_core(model$interaction, closest)
+  check_lifted_cores(model$interaction, model$spec$X)
   estimate <- rough_estimate(model, grid)
   model$guess <- c(estimate$theta, irregular)
   model$covariance <- rough_covariance(model, estimate$root, irregular)
@@ -55,6 +56,7 @@ irregular_start <- function(name, model, closest) {
 rough_estimate <- function(model, grid) {
   used <- which(grid$rows)
   terms <- columns_at(model$interaction, model$spec, grid$sites, used)
+  terms$matrix <- as.matrix(terms$matrix)
   rows <- regression_rows(grid$design, grid$sites, used, terms$offset)
   design <- list(matrix = cbind(rows$trend, terms$matrix), offset = rows$offset)
   solution <- solve_rows(rows, terms$matrix)

@@ -1,6 +1,7 @@
 # The log-linear trend of bppm(). Simulation needs it everywhere, so it is tabulated on pixels.
 
-# The trend's design at the data, and then at the pixels that meet the window.
+# The trend's design at the data, and then at the pixels that meet the window, for one type
+# after another.
 bayes_grid <- function(spec, dimyx) {
   X <- spec$X
   window <- Window(X)
@@ -9,13 +10,15 @@ bayes_grid <- function(spec, dimyx) {
     as.mask(Frame(window), dimyx = dimyx)
   source <- pixel_sources(window, pixels)
   inside <- which(source == seq_along(source))
-  sites <- join_sites(X, take_sites(pixel_centres(pixels), inside))
+  centres <- take_sites(pixel_centres(pixels), inside)
+  centres <- if (is.null(types_of(X))) centres else with_each_type(centres, types_of(X))
+  sites <- join_sites(X, centres)
   sites <- c(
     sites,
     list(
       window = window,
-      identity = c(seq_len(X$n), integer(length(inside))),
-      weight = c(numeric(X$n), rep(area(window) / length(inside), length(inside)))
+      identity = c(seq_len(X$n), integer(length(centres$x))),
+      weight = c(numeric(X$n), rep(area(window) / length(inside), length(centres$x)))
     )
   )
   check_simulable_trend(spec$trend)
@@ -29,8 +32,13 @@ bayes_grid <- function(spec, dimyx) {
   }
   grid <- trend_on_quadrature(spec$trend, sites, rep(TRUE, length(sites$x)), frame)
   check_simulable_trend(grid$trend)
-  c(grid, list(sites = sites, pixels = pixels, row_of_pixel = X$n + match(source, inside)))
+  grid$design$matrix <- dense_design(grid$design$matrix)
+  firsts <- X$n + length(inside) * (seq_len(max(1, nlevels(X$marks))) - 1)
+  rows <- outer(match(source, inside), firsts, `+`)
+  c(grid, list(sites = sites, pixels = pixels, row_of_pixel = rows))
 }
+
+dense_design <- function(matrix) structure(as.matrix(matrix), assign = attr(matrix, "assign"))
 
 core_bayes_trend <- function(model, grid) {
   if (!is.null(model$partition)) {
@@ -39,14 +47,15 @@ core_bayes_trend <- function(model, grid) {
   rows <- grid$row_of_pixel
   raster <- core_raster(grid$pixels, NULL)
   if (is_constant_trend(model$trend)) {
-    rows <- raster$rows <- 1
+    rows <- t(apply(rows, 2, min, na.rm = TRUE))
+    raster$rows <- 1
   }
-  is_known <- grid$rows[rows] %in% TRUE
-  design <- grid$design$matrix[rows, , drop = FALSE]
+  is_known <- grid$rows[c(rows)] %in% TRUE
+  design <- grid$design$matrix[c(rows), , drop = FALSE]
   design[!is_known, ] <- 0
-  raster$values <- ifelse(is_known, grid$design$offset[rows], -Inf)
+  offsets <- matrix(ifelse(is_known, grid$design$offset[c(rows)], -Inf), nrow(rows))
   list(
-    offset = raster,
+    offsets = lapply(asplit(offsets, 2), function(values) replace(raster, "values", list(values))),
     design = as.double(design),
     observed = colSums(grid$design$matrix[grid$sites$identity > 0, , drop = FALSE]),
     reported = as.double(t(trend_conversion(model))),

@@ -2,8 +2,9 @@
 
 # The results of `f` for each type, side by side. It is given a function that adds the type to
 # sites.
-for_each_type <- function(fit, f) {
-  types <- types_of(data_pattern(fit))
+for_each_type <- function(fit, f) over_types(types_of(data_pattern(fit)), f)
+
+over_types <- function(types, f) {
   if (is.null(types)) {
     return(f(identity))
   }
@@ -31,8 +32,13 @@ located_types <- function(fit, locations, sites) {
   if (is.null(types) || inherits(locations, c("owin", "im", "SpatRaster"))) {
     return(NULL)
   }
+  with_located_types(sites, locations, types, fit$spec$type_column)
+}
+
+# NULL unless `locations` have marks, or the `column` that gave the data's types.
+with_located_types <- function(sites, locations, types, column) {
   table <- if (is.ppp(locations) && is.list(locations$marks)) locations$marks else locations
-  column <- intersect(c(fit$spec$type_column, "marks"), names(table))
+  column <- intersect(c(column, "marks"), names(table))
   sites$marks <- if (length(column)) table[[column[1]]][seq_along(sites$x)]
   if (!is.null(sites$marks)) as_known_types(sites, types, "locations")
 }

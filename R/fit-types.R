@@ -28,7 +28,7 @@
 #'
 #' | Case | Result |
 #' |---|---|
-#' | A type is absent where the model is fitted | Intensity 0 under `marks`; `NA` in [pair_table()] |
+#' | A type is absent from the fitted region | Intensity 0 under `marks`; `NA` in [pair_table()] |
 #' | A pair has no close points | `-Inf`, which forbids such points in a simulation |
 #' | Too few points for a finite coefficient | A large value with no error; `NA` in [pair_table()] |
 #' | The data do not determine a coefficient | `NA`, which counts as 0 |
@@ -57,9 +57,15 @@
 #' Half of the shifts try to change a point's type, unless the trend is a function in a list.
 #' A hierarchy is simulated one type after another, so it has no `nsave` or `track`.
 #'
+#' @section Space-time:
+#' Events get types from the `marks` argument of [stpattern()]. Their terms are [GeyerST()] and its
+#' kin, alone or in [ByType()], and the trend may have `marks * t`. The default method is
+#' `"converged"`, as for any space-time pattern. For [rmh()], a list needs a `period`, and its trend
+#' may be a `function(x, y, t, m)`.
+#'
 #' @section Limits:
-#' [bppm()], space-time patterns and `use.gam` take no types. Terms with types take the border,
-#' periodic or no edge correction.
+#' `use.gam` takes no types. The translation and isotropic corrections apply to a term with types
+#' only if it is pairwise. [bppm()] takes no hierarchy, and no prior for the radii of such a term.
 #'
 #' @examples
 #' fit <- ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)))

@@ -30,6 +30,12 @@ lift_faults <- function(interaction, theta) {
   list(pairs = pairs, blocks = Map(of_term, components(interaction), thetas, is_additive))
 }
 
+check_lifted_cores <- function(interaction, X) {
+  if (any(lifted_cores(interaction) > 0)) {
+    check_no_breach(interaction, X, "Leave the distances out to estimate them from the data.")
+  }
+}
+
 # Names the pairs at fault.
 explain_lift_faults <- function(interaction, theta) {
   faults <- lift_faults(interaction, theta)$blocks

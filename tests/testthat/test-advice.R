@@ -91,9 +91,9 @@ test_that("advice about types works as printed", {
   set.seed(1)
   radii <- matrix(0.06, 2, 2)
   expect_mended(
-    bppm(amacrine ~ 1, Strauss(0.05)),
-    "unmark(), or ppm()",
-    ppm(amacrine ~ 1, Strauss(0.05))
+    bppm(amacrine ~ 1, HierStrauss(radii)),
+    "MultiStrauss()",
+    quiet_bppm(amacrine ~ 1, MultiStrauss(radii), iter = 2, chains = 1)
   )
   typed <- ppm(amacrine ~ marks, ByType(Strauss(0.06)))
   expect_mended(pair_table(ppm(cells ~ 1)), "ByType()", pair_table(typed))

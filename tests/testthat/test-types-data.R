@@ -52,7 +52,6 @@ test_that("bad marks and matrices are refused with the way out", {
   expect_bad(ByType(Triplets(1), "between"), "within each type")
   expect_bad(ByType(Geyer(1, 1), cap = diag(2)), "`cap`")
   expect_bad(ppm(amacrine ~ 1, MultiHard(matrix(0.05, 2, 2))), "break the hard core")
-  expect_bad(bppm(amacrine ~ 1, Strauss(0.05)), "without types")
 })
 
 test_that("rare and empty types are named, and leave the other estimates as they were", {

@@ -38,9 +38,12 @@ fn trend(trend: &Request) -> Result<Trend> {
         let (tiles, height) = (prior(&trend.part("tiles")?)?, prior(&trend.part("height")?)?);
         return Ok(Trend::Voronoi(Voronoi { tiles, height }));
     }
+    let offsets =
+        trend.parts("offsets")?.iter().map(convert::raster).collect::<Result<Vec<_>>>()?;
+    let rows = offsets.iter().map(|offset| offset.values().len()).sum();
     Ok(Trend::LogLinear(LogLinear {
-        offset: convert::image(trend, "offset")?,
-        design: owned(trend.matrix("design", trend.part("offset")?.numbers("values")?.len())?)?,
+        offsets,
+        design: owned(trend.matrix("design", rows)?)?,
         observed: trend.numbers("observed")?,
         reported: owned(trend.matrix("reported", trend.doubles("observed")?.len())?)?,
         priors: priors(trend)?,

@@ -4,9 +4,7 @@ use extendr_api::prelude::*;
 use hybridppm_core::diagnose::{EdgeWeight, Overlap};
 use hybridppm_core::fit::{self, PixelTrend, Sample};
 use hybridppm_core::geometry::{Period, Polygon, Raster, Rect, Site, Window};
-use hybridppm_core::interaction::{
-    Hybrid, Interaction, Lifted, Link, Parameters, Potential, build,
-};
+use hybridppm_core::interaction::{Hybrid, Link, Potential, Term};
 use hybridppm_core::linear::{Matrix, Sparse};
 use hybridppm_core::memory::{collected, ensure_room};
 use hybridppm_core::{Error, Result};
@@ -152,37 +150,31 @@ pub fn window(request: &Request, name: &str) -> Result<Window> {
     Ok(Window::Mask(frame, pixels))
 }
 
-/// A term's kind and parameters.
-pub fn term(term: &Request) -> Result<(String, Parameters)> {
-    let par = term.part("par")?;
-    let entries = par.names().into_iter().map(|name| Ok((name, par.numbers(name)?)));
-    Ok((term.text("kind")?, entries.collect::<Result<_>>()?))
-}
-
-pub fn terms(request: &Request) -> Result<Vec<(String, Parameters)>> {
-    request.parts("terms")?.iter().map(term).collect()
-}
-
 /// A term with types has `bases`, and for each pair of types its `base` and `column`, or NA.
-fn interaction(request: &Request) -> Result<Box<dyn Interaction>> {
+fn term(request: &Request) -> Result<Term> {
     let Some(bases) = request.optional("bases", Request::parts)? else {
-        return term(request).and_then(|(kind, par)| build(&kind, &par));
+        let par = request.part("par")?;
+        let entries = par.names().into_iter().map(|name| Ok((name, par.numbers(name)?)));
+        return Ok(Term::Plain(request.text("kind")?, entries.collect::<Result<_>>()?));
     };
     let link = |(base, column): (f64, f64)| {
         (base >= 1.0).then(|| Link { base: base as usize - 1, column: column as usize })
     };
     let links = request.numbers("base")?.into_iter().zip(request.numbers("column")?).map(link);
-    let bases = bases.iter().map(interaction).collect::<Result<_>>()?;
-    Ok(Box::new(Lifted::new(
-        request.count("types")?,
-        bases,
-        links.collect(),
-        request.flag("rounds")?,
-    )?))
+    Ok(Term::ByType {
+        types: request.count("types")?,
+        bases: bases.iter().map(term).collect::<Result<_>>()?,
+        links: links.collect(),
+        rounds: request.flag("rounds")?,
+    })
+}
+
+pub fn terms(request: &Request) -> Result<Vec<Term>> {
+    request.parts("terms")?.iter().map(term).collect()
 }
 
 pub fn hybrid(request: &Request) -> Result<Hybrid> {
-    Ok(Hybrid::new(request.parts("terms")?.iter().map(interaction).collect::<Result<_>>()?))
+    Term::hybrid(&terms(request)?)
 }
 
 /// A matrix of R's; or a sparse one, as the `ends`, `columns` and `values` of its rows.

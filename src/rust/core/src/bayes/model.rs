@@ -1,12 +1,12 @@
 use std::rc::Rc;
 
-use ndarray::{aview_mut1, aview1};
+use ndarray::{Axis, aview_mut1, aview1};
 
 use super::surface::Surface;
 use super::{Partition, Prior, Tiles, Voronoi};
 use crate::error::ensure;
 use crate::geometry::{Raster, Site, Window};
-use crate::interaction::{Hybrid, Parameters, Potential, build};
+use crate::interaction::{Potential, Term};
 use crate::linear::Matrix;
 use crate::memory::ensure_room;
 use crate::neighbours::{Grid, Neighbourhood, Search, Slot};
@@ -14,9 +14,9 @@ use crate::{Monitor, Result};
 
 /// A log activity that is linear in its coefficients.
 pub struct LogLinear {
-    /// −∞ where there can be no point.
-    pub offset: Raster<f64>,
-    /// A row for each pixel.
+    /// One for each type. It is −∞ where there can be no point.
+    pub offsets: Vec<Raster<f64>>,
+    /// A row for each pixel, for one type after another.
     pub design: Matrix,
     /// The sum of each column over the data, at their exact places.
     pub observed: Vec<f64>,
@@ -42,8 +42,7 @@ pub struct Model {
     pub data: Vec<Site>,
     pub window: Window,
     pub trend: Trend,
-    /// The kind and the parameters of each component.
-    pub terms: Vec<(String, Parameters)>,
+    pub terms: Vec<Term>,
     pub irregular: Vec<Irregular>,
     /// For the interaction's coefficients, and then its irregular parameters.
     pub priors: Vec<Prior>,
@@ -78,12 +77,17 @@ pub(super) struct Candidate {
 
 impl LogLinear {
     fn surface(&self, theta: &[f64]) -> Result<Surface> {
-        ensure_room(size_of_val(self.offset.values()), "trend")?;
-        let mut pixels = self.offset.clone();
-        for (column, &theta) in self.design.columns().into_iter().zip(theta) {
-            aview_mut1(pixels.values_mut()).scaled_add(theta, &column);
+        let pixels = self.design.nrows() / self.offsets.len().max(1);
+        ensure_room(size_of::<f64>() * self.design.nrows(), "trend")?;
+        let mut layers = self.offsets.clone();
+        for (layer, design) in
+            layers.iter_mut().zip(self.design.axis_chunks_iter(Axis(0), pixels.max(1)))
+        {
+            for (column, &theta) in design.columns().into_iter().zip(theta) {
+                aview_mut1(layer.values_mut()).scaled_add(theta, &column);
+            }
         }
-        Ok(Surface::Pixels(pixels))
+        Ok(Surface::Pixels(layers))
     }
 
     fn log_density(&self, theta: &[f64]) -> f64 {
@@ -115,10 +119,9 @@ impl Model {
         let (theta, irregular) = values.split_at(values.len() - self.irregular.len());
         let mut terms = self.terms.clone();
         for (parameter, &value) in self.irregular.iter().zip(irregular) {
-            terms[parameter.term].1.set(&parameter.name, parameter.index, value)?;
+            terms[parameter.term].set(&parameter.name, parameter.index, value)?;
         }
-        let components = terms.iter().map(|(kind, par)| build(kind, par));
-        Potential::new(Hybrid::new(components.collect::<Result<_>>()?), theta)
+        Potential::new(Term::hybrid(&terms)?, theta)
     }
 
     /// The interaction half way between two draws. A hard core is the smaller of the two, since

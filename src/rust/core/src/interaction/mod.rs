@@ -25,6 +25,7 @@ mod softcore;
 mod steps;
 mod strauss;
 mod table;
+mod term;
 mod triplets;
 
 pub use hybrid::Hybrid;
@@ -34,6 +35,7 @@ pub use parameters::Parameters;
 pub use potential::{Attraction, Potential};
 pub(crate) use removals::Removals;
 pub use steps::Steps;
+pub use term::Term;
 
 use crate::geometry::Cylinder;
 use crate::neighbours::Neighbourhood;

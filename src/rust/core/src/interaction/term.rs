@@ -1,0 +1,35 @@
+use super::{Hybrid, Interaction, Lifted, Link, Parameters, build};
+use crate::{Error, Result};
+
+/// The description of a component, from which it can be built again with other parameters.
+#[derive(Debug, Clone)]
+pub enum Term {
+    /// The name of its R constructor, and its parameters.
+    Plain(String, Parameters),
+    /// The arguments of [`Lifted::new`].
+    ByType { types: usize, bases: Vec<Term>, links: Vec<Option<Link>>, rounds: bool },
+}
+
+impl Term {
+    pub fn hybrid(terms: &[Self]) -> Result<Hybrid> {
+        terms.iter().map(Self::build).collect::<Result<_>>().map(Hybrid::new)
+    }
+
+    fn build(&self) -> Result<Box<dyn Interaction>> {
+        match self {
+            Self::Plain(kind, par) => build(kind, par),
+            Self::ByType { types, bases, links, rounds } => {
+                let bases = bases.iter().map(Self::build).collect::<Result<_>>()?;
+                Ok(Box::new(Lifted::new(*types, bases, links.clone(), *rounds)?))
+            }
+        }
+    }
+
+    /// Replaces one value of a parameter.
+    pub fn set(&mut self, name: &str, index: usize, value: f64) -> Result<()> {
+        match self {
+            Self::Plain(_, par) => par.set(name, index, value),
+            Self::ByType { .. } => Err(Error::Invalid(format!("`{name}` differs by type."))),
+        }
+    }
+}
