@@ -4,7 +4,7 @@
 
 # `copies` has the functions met so far, with their copies, because they may call each other.
 portable <- function(f, copies = new.env()) {
-  if (is.list(f) && !is.object(f) && holds(f, is.function)) {
+  if (is_list_with_functions(f)) {
     return(replace(f, TRUE, lapply(f, portable, copies)))
   }
   if (!is_rebindable(f)) {
@@ -23,6 +23,8 @@ portable <- function(f, copies = new.env()) {
   attr(copy, "f") <- portable(attr(f, "f", exact = TRUE), copies)
   if (length(home) || !identical(parent.env(home), env)) copy else f
 }
+
+is_list_with_functions <- function(x) is.list(x) && !is.object(x) && holds(x, is.function)
 
 # findGlobals() misses a name that is read and then assigned, or that is in a formula. The methods
 # of a distfun() or the like read its whole frame.

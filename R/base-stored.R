@@ -3,7 +3,9 @@
 #
 # 1  A trend's terms are not settled: see settle_calls().
 # 2  They are, and so is a fit's `subset`. Fits and interactions have spatstat's classes too.
-format_version <- 2L
+# 3  Events and posteriors may have types, and pools times. A large fit may lack its `glm`, and has
+#    `rough` for its curvature. Nothing of format 2 changes its meaning.
+format_version <- 3L
 
 upgrade_fit <- function(fit) {
   if (fit[["version"]] >= 2) {

@@ -10,6 +10,7 @@
 #' deviations, as the default one does from a few hundred points.
 #'
 #' @param object A fit (ours or spatstat's), or a pattern or quadrature scheme to fit a model to.
+#'   For a fit from [mppm()], `Kcom()` and `Kres()` sum the pairs of all the patterns.
 #' @param r Increasing distances. The default is 513 of them, from 0 to `rmax`.
 #' @param rmax The largest distance. The cost grows with the number of points within it.
 #' @param ... `nd` or `eps`, when a model is to be fitted. For `Kres()` and `Gres()`, any argument

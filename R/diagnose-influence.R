@@ -182,7 +182,7 @@ score_effects <- function(fit, dummies = FALSE) {
   }
   fit <- upgrade_fit(fit)
   sites <- quadrature_sites(fit$Q)
-  design <- dense_design(fit, chosen_rows(fit, FALSE))
+  design <- effects_design(fit, chosen_rows(fit, FALSE))
   own <- score_terms(fit, design$matrix, design$lambda, design$rho)
   own[!fit$used, ] <- 0
   change <- own
@@ -202,14 +202,14 @@ score_effects <- function(fit, dummies = FALSE) {
 }
 
 # Each site has an effect on each coefficient, so nothing here is sparse.
-dense_design <- function(fit, rows = fit$used) {
+effects_design <- function(fit, rows = fit$used) {
   check_grid_size(c(sum(rows), length(fit$theta)), "fit", "effects of a point on a coefficient")
   design <- quadrature_design(fit, rows)
   replace(design, "matrix", list(as.matrix(design$matrix)))
 }
 
 neighbour_effects <- function(fit, sites, dummies) {
-  design <- dense_design(fit)
+  design <- effects_design(fit)
   changes <- interaction_changes(
     fit$interaction,
     data_pattern(fit),

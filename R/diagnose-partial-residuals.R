@@ -4,7 +4,8 @@
 #' beside the fitted one. `addvar()` shows whether a new covariate is needed: its curve then leaves
 #' the band about zero. The bands hold for a Poisson process, and other models have none.
 #'
-#' @param model A fit from [ppm()] or a profile. Other objects are passed to spatstat.
+#' @param model A fit from [ppm()] or a profile; for `parres()`, one from [mppm()] too. Other
+#'   objects are passed to spatstat.
 #' @param covariate An image, a `function(x, y)`, or the name of a covariate, of a coordinate or of
 #'   a coefficient. For `parres()` the default is the trend's only covariate.
 #' @param ... Must be empty.

@@ -110,8 +110,7 @@ changes_core <- function(fits, warn) {
 }
 
 hard_cores <- function(interaction) {
-  terms <- components(interaction)[creators(interaction) == "HardcoreST"]
-  cylinders <- unname(lapply(terms, `[[`, "par"))
+  cylinders <- lapply(cylinder_cores(interaction), `[[`, "par")
   by_type <- setdiff(lifted_cores(interaction), 0)
   list(max(0, describe_interaction(interaction)$hard_core), cylinders, sort(by_type))
 }

@@ -7,6 +7,7 @@ fit_gam <- function(spec, interaction, sites, domain) {
   data <- gam_data(trend, sites)
   used <- complete_rows(data, sites, domain)
   terms <- columns_at(interaction, spec, sites, used)
+  terms$matrix <- as.matrix(terms$matrix)
   labels <- colnames(terms$matrix)
   count <- as.double(sites$identity[used] > 0)
   weight <- sites$weight[used]
@@ -82,7 +83,7 @@ gam_data <- function(trend, sites) {
   check_tabulated(trend, length(sites$x))
   values <- evaluate_variables(trend$variables, sites, trend$covfunargs)
   is_column <- names(values) %in%
-    c("x", "y", trend$tabulated, names(Filter(is_spatial, trend$variables)))
+    c("x", "y", "marks", trend$tabulated, names(Filter(is_spatial, trend$variables)))
   list2env(values[!is_column], environment(trend$formula))
   list2DF(values[is_column])
 }

@@ -16,7 +16,8 @@ patterns_of <- function(fit) {
 # The window that all the patterns have, up to rounding, or NULL.
 shared_window <- function(fit) {
   windows <- unique(lapply(patterns_of(fit), Window))
-  if (all(vapply(windows[-1], function(w) isTRUE(all.equal(w, windows[[1]])), NA))) windows[[1]]
+  is_same <- function(window) isTRUE(all.equal(c(window), c(windows[[1]])))
+  if (all(vapply(windows[-1], is_same, NA))) windows[[1]]
 }
 
 interactions_of <- function(fit) {

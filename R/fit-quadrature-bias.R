@@ -86,7 +86,9 @@ has_fixed_quadrature <- function(fit) {
   if (!is.null(fit$pooled) || has_closed_form(fit$spec)) {
     FALSE
   } else if (inherits(fit, "hppm_types")) {
-    fit$method == "mpl" && fit$attained && can_converge(fit)
+    # Random dummy points can miss small cylinders.
+    is_fixed <- fit$method == "mpl" || (fit$method == "logi" && inherits(fit, "hppm_st"))
+    is_fixed && fit$attained && (can_converge(fit) || !is.null(fit$first_order$gam))
   } else {
     can_be_biased(fit)
   }

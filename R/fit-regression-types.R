@@ -4,9 +4,7 @@
 prepare_typed <- function(interaction, X) {
   interaction <- prepare_planar(interaction, X)
   check_lifts(interaction)
-  if (any(lifted_cores(interaction) > 0)) {
-    check_no_breach(interaction, X, "Leave the distances out to estimate them from the data.")
-  }
+  check_lifted_cores(interaction, X)
   interaction
 }
 

@@ -136,7 +136,8 @@ default_method <- function(pattern, trend, interaction, args) {
   wants_grid <- length(c(pattern$Q, args$nd, args$eps, trend$tabulated)) > 0
   method <- space_of(pattern$X)$default_method(interaction)
   # `nd` also gives the number of a logistic fit's dummy points.
-  if (wants_grid && (method != "logi" || length(c(pattern$Q, trend$tabulated)))) "mpl" else method
+  needs_grid <- length(c(pattern$Q, trend$tabulated)) > 0 || isTRUE(args$use.gam)
+  if (needs_grid || (wants_grid && method != "logi")) "mpl" else method
 }
 
 # A logistic scheme implies its method, and that method needs one.

@@ -5,7 +5,8 @@
 #'
 #' @section Models:
 #' The trend may use `marks`, as in `~ marks * elevation`; a covariate function gets the type if it
-#' has an argument called `marks` or `m`. The interaction may be any [Hybrid()] of [ByType()] terms,
+#' has an argument called `marks` or `m`. With `use.gam`, `s(x, by = marks)` gives each type its own
+#' curve, on spatstat's grid. The interaction may be any [Hybrid()] of [ByType()] terms,
 #' of spatstat's [MultiStrauss()] and its kin, and of planar terms, which ignore the types.
 #'
 #' A pair of types may attract through a pairwise term only if one of the two has a hard core of its
@@ -38,9 +39,9 @@
 #' @section Prediction and diagnostics:
 #' [predict()][predict.hppm()] gives an image for each type, or a column for each at `locations`
 #' that have no marks. `type = "probability"` gives each type's chance for a point at a place, given
-#' the other points. [Kres()] and [Gres()] take a pair of types in `from` and `to`. `residuals()`,
-#' `envelope()` and `anova()` work as for any fit. Other diagnostics are spatstat's, through
-#' [as.ppm()], and so are for its own models only.
+#' the other points. [Kres()] and [Gres()] take a pair of types in `from` and `to`. The
+#' diagnostics of the trend, such as [lurking()], sum over the types. [psst()] and its kin,
+#' [effectfun()] and a Gibbs model's `intensity()` take no types.
 #'
 #' @section Simulation:
 #' [rmh()] and [rperfect()] take a fit, or a list whose `beta` has a value for each of its `types`.
@@ -64,7 +65,7 @@
 #' may be a `function(x, y, t, m)`.
 #'
 #' @section Limits:
-#' `use.gam` takes no types. The translation and isotropic corrections apply to a term with types
+#' The translation and isotropic corrections apply to a term with types
 #' only if it is pairwise. [bppm()] takes no hierarchy, and no prior for the radii of such a term.
 #'
 #' @examples

@@ -56,7 +56,6 @@ plane_with_types <- function() {
     default_method = function(interaction) {
       if ("ByType" %in% creators(interaction)) "logi" else "mpl"
     },
-    lacks = function(spec, clipwin) c(plane()$lacks(spec, clipwin), use.gam = spec$use.gam),
     check = check_typed_pattern,
     prepare = prepare_typed,
     quadrature = typed_quadrature,

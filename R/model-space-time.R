@@ -41,7 +41,7 @@ check_no_types <- function(fit, what) {
       "%s does not apply to a fit with types.",
       what,
       hint = paste0(
-        "Use Kres(), Gres(), residuals() or envelope()",
+        "Use Kres(), Gres(), diagnose.ppm(), predict() or envelope()",
         if (length(lacking_terms(fit)) == 0) "; or as.ppm() for spatstat's functions",
         "."
       )

@@ -61,7 +61,7 @@
 #'   * `check`, a list with `passes`, the `p.value` and the simulated `counts`.
 #'
 #'   Its plot has the scan's standardised residuals before and after, and then the check.
-#'   `summary()`, `residuals()`, `fitted()`, `logLik()` and `envelope()` are those of `$fit`.
+#'   The other methods of a fit, such as `summary()` and `update()`, apply to `$fit`.
 #' @inherit hybridppm-package references
 #' @seealso [scan_interactions()] for one scan of any fit, and [sparse_ppm()] for many types.
 #' @examples

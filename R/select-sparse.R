@@ -68,7 +68,7 @@
 #'
 #'   `coef()` gives the penalised coefficients of the whole model. `predict()` uses `$fit`, or with
 #'   `lambda` the penalised coefficients. [pair_table()] lists every pair, with 0 for those dropped.
-#'   `summary()`, `residuals()`, `fitted()`, `logLik()`, `simulate()` and `envelope()` use `$fit`.
+#'   The other methods of a fit, such as `summary()` and `update()`, apply to `$fit`.
 #' @references Rajala, T., Murrell, D. J. and Olhede, S. C. (2018). Detecting multivariate
 #'   interactions in spatial point patterns with Gibbs models and variable selection. *Journal of
 #'   the Royal Statistical Society, Series C* 67, 1237-1273.

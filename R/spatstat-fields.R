@@ -48,18 +48,28 @@ spatstat_version <- function() {
 `$.hppm` <- function(x, name) {
   if (name == "first_order") {
     .subset2(x, "trend")
-  } else if (name == "Q" && is_tiling(x[["Q"]])) {
-    twin_of(x[["Q"]], "quadrature", expand_tiling)
-  } else if (name == "glm" && isTRUE(x[["has_later_glm"]])) {
-    twin_of(x, "glm", later_glm)
-  } else if (name == "used" && is.numeric(x[["used"]])) {
-    twin_of(x, "rows", function(fit) rows_in_use(fit, quadrature_sites(fit$Q)))
+  } else if (name %in% c("Q", "used", "glm")) {
+    deferred_field(x, name)
   } else if (!is.null(fit_fields[[name]]) && (name != "version" || inherits(x, "ppm"))) {
     fit_fields[[name]](x)
   } else if (name %in% twin_fields) {
     spatstat_fit(x)[[name]]
   } else {
     .subset2(x, name)
+  }
+}
+
+# A large fit makes these only when they are asked for.
+deferred_field <- function(x, name) {
+  own <- .subset2(x, name)
+  if (is_tiling(own)) {
+    twin_of(own, "quadrature", expand_tiling)
+  } else if (is.numeric(own)) {
+    twin_of(x, "rows", function(fit) rows_in_use(fit, quadrature_sites(fit$Q)))
+  } else if (name == "glm" && isTRUE(x[["has_later_glm"]])) {
+    twin_of(x, "glm", later_glm)
+  } else {
+    own
   }
 }
 

@@ -7,8 +7,8 @@
 ByType(interaction, pairs = "all", ..., directed = FALSE)
 }
 \arguments{
-\item{interaction}{A planar interaction, or a \code{\link[=Hybrid]{Hybrid()}} of them. \code{Hardcore()} estimates a
-distance for each pair of types.}
+\item{interaction}{An interaction without types, or a \code{\link[=Hybrid]{Hybrid()}} of them. \code{Hardcore()} estimates
+a distance for each pair of types.}
 
 \item{pairs}{\code{"all"}, \code{"within"}, \code{"between"}, or a logical matrix with a row and a column for
 each type.}
@@ -24,7 +24,7 @@ An interaction for \code{\link[=ppm]{ppm()}}. See \link{types} for its default m
 its coefficients.
 }
 \description{
-Gives a planar interaction a coefficient for each pair of types. A term outside \code{ByType()}
+Gives an interaction a coefficient for each pair of types. A term outside \code{ByType()}
 ignores the types. With one type, \code{ByType(I)} is \code{I}.
 }
 \details{
@@ -37,7 +37,8 @@ ignores the types. With one type, \code{ByType(I)} is \code{I}.
 
 
 \eqn{D_{ij}} sums, over the points of type i, their saturated counts of neighbours of type j.
-Within a type, the statistic is \eqn{D_{ii}} alone.
+Within a type, the statistic is \eqn{D_{ii}} alone. \code{\link[=GeyerST]{GeyerST()}} and its kin follow the same
+rules as their planar forms.
 }
 \examples{
 fit <- ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)))

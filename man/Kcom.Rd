@@ -50,7 +50,8 @@ Kcom(
 Kres(object, ...)
 }
 \arguments{
-\item{object}{A fit (ours or spatstat's), or a pattern or quadrature scheme to fit a model to.}
+\item{object}{A fit (ours or spatstat's), or a pattern or quadrature scheme to fit a model to.
+For a fit from \code{\link[=mppm]{mppm()}}, \code{Kcom()} and \code{Kres()} sum the pairs of all the patterns.}
 
 \item{r}{Increasing distances. The default is 513 of them, from 0 to \code{rmax}.}
 

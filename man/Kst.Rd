@@ -27,7 +27,7 @@ pcfst(X, r = NULL, q = NULL, lambda = NULL, bw = NULL)
 \method{plot}{stK}(x, ...)
 }
 \arguments{
-\item{X}{A space-time pattern.}
+\item{X}{A space-time pattern. Its events count alike, whatever their types.}
 
 \item{r, q}{Increasing radii in space and time. The defaults go up to an eighth of the window and
 of the period.}

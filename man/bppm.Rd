@@ -26,7 +26,8 @@ bppm(
   max.iter = if (missing(iter)) 10 * iter else iter,
   duplicates = "warn",
   outside = "error",
-  jitter = FALSE
+  jitter = FALSE,
+  marks = NULL
 )
 
 \method{update}{bppm}(object, formula = NULL, ..., more = NULL, verbose = TRUE)
@@ -48,7 +49,7 @@ bppm(
 
 \item{...}{Not used.}
 
-\item{data, window, coords, duplicates, outside, jitter}{As for \code{\link[=ppm]{ppm()}}.}
+\item{data, window, coords, duplicates, outside, jitter, marks}{As for \code{\link[=ppm]{ppm()}}.}
 
 \item{start}{A named list of starting values. By default, chains start scattered about the
 maximum of the pseudolikelihood.}
@@ -120,6 +121,13 @@ the tiles under a tempered pseudolikelihood, whose end the true likelihood accep
 chain that passes from the new trend to the old takes most of the noise out of that decision (the
 bridging of Murray and others). Neither step changes the posterior. \code{"importance"} instead moves
 two centres, changes two heights, and adds or removes a tile four times, as Bognar does.
+}
+
+\section{Types}{
+
+A pattern may have \link{types}, with \code{marks} in the trend and \code{\link[=ByType]{ByType()}} or \code{\link[=MultiStrauss]{MultiStrauss()}} and its
+kin in the interaction. The radii of such terms are fixed, so they take no prior. \code{\link[=voronoi]{voronoi()}} and
+hierarchies such as \code{\link[=HierStrauss]{HierStrauss()}} do not apply.
 }
 
 \section{The length of a run}{

@@ -77,7 +77,7 @@ An object of class \code{hybrid_search}, with
 }
 
 Its plot has the scan's standardised residuals before and after, and then the check.
-\code{summary()}, \code{residuals()}, \code{fitted()}, \code{logLik()} and \code{envelope()} are those of \verb{$fit}.
+The other methods of a fit, such as \code{summary()} and \code{update()}, apply to \verb{$fit}.
 }
 \description{
 Chooses a model's components, radii and saturations, one component at a time (Baddeley and

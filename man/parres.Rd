@@ -37,7 +37,8 @@ addvar(
 )
 }
 \arguments{
-\item{model}{A fit from \code{\link[=ppm]{ppm()}} or a profile. Other objects are passed to spatstat.}
+\item{model}{A fit from \code{\link[=ppm]{ppm()}} or a profile; for \code{parres()}, one from \code{\link[=mppm]{mppm()}} too. Other
+objects are passed to spatstat.}
 
 \item{covariate}{An image, a \verb{function(x, y)}, or the name of a covariate, of a coordinate or of
 a coefficient. For \code{parres()} the default is the trend's only covariate.}

@@ -48,7 +48,8 @@ them at \code{locations}.}
 \value{
 \code{predict()} gives an image; or a data frame with \code{x}, \code{y}, \code{mean}, \code{sd}, \code{lower} and
 \code{upper}, which are \code{NA} outside the window; or a matrix with a row for each draw and a column
-for each location. \code{simulate()} gives a list of patterns.
+for each location. With types there is an image for each, and locations that have no \code{marks}
+come once for each type. \code{simulate()} gives a list of patterns.
 }
 \description{
 \code{predict()} gives the posterior of the activity, the factor of the conditional intensity that

@@ -54,9 +54,12 @@
 }
 \value{
 \code{predict()} gives an image, a list of them for several times, or a vector for
-\code{locations}. \code{residuals()} gives a list: \code{time}, a data frame with the residual of each part of
-the period and its Poincaré standard deviation; \code{map}, the smoothed residuals of all times; and
-\code{points}, a data frame with the residual at each quadrature point.
+\code{locations}. With types, each image is a list with one for each, and \code{locations} that have no
+\code{marks} give a column for each.
+
+\code{residuals()} sums over any types, and gives a list: \code{time}, a data frame with the residual of
+each part of the period and its Poincaré standard deviation; \code{map}, the smoothed residuals of
+all times; and \code{points}, a data frame with the residual at each quadrature point.
 }
 \description{
 The other methods of a fit, such as \code{summary()}, \code{vcov()}, \code{update()} and \code{simulate()}, work as

@@ -78,7 +78,8 @@ psstO(
 )
 }
 \arguments{
-\item{object}{A fit (ours or spatstat's), or a pattern or quadrature scheme to fit a model to.}
+\item{object}{A fit (ours or spatstat's), or a pattern or quadrature scheme to fit a model to.
+For a fit from \code{\link[=mppm]{mppm()}}, \code{Kcom()} and \code{Kres()} sum the pairs of all the patterns.}
 
 \item{fun}{A function of a pattern and \code{r} that returns an \code{fv} table.}
 

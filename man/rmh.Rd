@@ -99,7 +99,8 @@ are not used with \code{track}, with \code{p} above 0.95, or with saves that are
 of a hybrid is their product.}
 \item{\code{w}}{The window.}
 \item{\code{period}}{For a space-time model, its first and last times. It is simulated within that
-period and window, and its trend may be a \verb{function(x, y, t)}.}
+period and window, and its trend may be a \verb{function(x, y, t)}, or with types a
+\verb{function(x, y, t, m)}.}
 \item{\code{trend}}{Optional: an image or a vectorised \verb{function(x, y, ...)} that multiplies
 \code{beta}.}
 \item{\code{types}}{The names of the types, if there are any: see \link{types}.}

@@ -75,7 +75,7 @@ An object of class \code{sparse_ppm}, with
 
 \code{coef()} gives the penalised coefficients of the whole model. \code{predict()} uses \verb{$fit}, or with
 \code{lambda} the penalised coefficients. \code{\link[=pair_table]{pair_table()}} lists every pair, with 0 for those dropped.
-\code{summary()}, \code{residuals()}, \code{fitted()}, \code{logLik()}, \code{simulate()} and \code{envelope()} use \verb{$fit}.
+The other methods of a fit, such as \code{summary()} and \code{update()}, apply to \verb{$fit}.
 }
 \description{
 For many types, scales or covariates, most of which do nothing. It follows the path of a

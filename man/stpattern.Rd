@@ -9,7 +9,7 @@
 \alias{plot.stpattern}
 \title{Space-time point patterns}
 \usage{
-stpattern(X, time, period = NULL, unit = NULL, step = NULL)
+stpattern(X, time, period = NULL, unit = NULL, step = NULL, marks = NULL)
 
 as.stpattern(
   X,
@@ -18,7 +18,8 @@ as.stpattern(
   time = NULL,
   ...,
   coords = NULL,
-  outside = "error"
+  outside = "error",
+  marks = NULL
 )
 
 \method{as.data.frame}{stpattern}(x, row.names = NULL, optional = FALSE, ...)
@@ -30,8 +31,8 @@ as.stpattern(
 \method{plot}{stpattern}(x, ..., slices = NULL)
 }
 \arguments{
-\item{X}{For \code{stpattern()}, a point pattern. Its marks are dropped, with a warning.
-For \code{as.stpattern()}, a table, a \code{pp3}, or \code{sf} or
+\item{X}{For \code{stpattern()}, a point pattern. Without \code{marks}, its marks are dropped, with a
+warning. For \code{as.stpattern()}, a table, a \code{pp3}, or \code{sf} or
 \code{terra} points: see \link{input} for how its columns are chosen.}
 
 \item{time}{The time of each point: numeric, \code{Date} or \code{POSIXct}, or ISO text such as
@@ -45,6 +46,9 @@ last dates. The default is the range of the times.}
 
 \item{step}{The step in which times are recorded, from the start of the period; or 0 if they are
 continuous. Times between steps are moved back to the last one.}
+
+\item{marks}{The types of the events, if they are to have any: a factor with a value for each, or
+the name of a column of the table, or of the pattern's marks. See \link{types}.}
 
 \item{window}{The window, if \code{X} has none. The default is the rectangle around the points.}
 
@@ -85,6 +89,8 @@ summary(recent)
 plot(recent)
 plot(recent, slices = 4)
 head(as.data.frame(recent))
+
+stpattern(clmfires, marks(clmfires)$date, marks = "cause")
 }
 \seealso{
 \code{\link[=GeyerST]{GeyerST()}} for models, and \code{\link[=Kst]{Kst()}}.

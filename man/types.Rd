@@ -10,7 +10,8 @@ an \code{sf} object or a data frame of marks, \code{marks = "species"} names the
 \section{Models}{
 
 The trend may use \code{marks}, as in \code{~ marks * elevation}; a covariate function gets the type if it
-has an argument called \code{marks} or \code{m}. The interaction may be any \code{\link[=Hybrid]{Hybrid()}} of \code{\link[=ByType]{ByType()}} terms,
+has an argument called \code{marks} or \code{m}. With \code{use.gam}, \code{s(x, by = marks)} gives each type its own
+curve, on spatstat's grid. The interaction may be any \code{\link[=Hybrid]{Hybrid()}} of \code{\link[=ByType]{ByType()}} terms,
 of spatstat's \code{\link[=MultiStrauss]{MultiStrauss()}} and its kin, and of planar terms, which ignore the types.
 
 A pair of types may attract through a pairwise term only if one of the two has a hard core of its
@@ -35,7 +36,7 @@ A design of more than two million entries is held as a sparse matrix and solved 
 A fit names each of these cases in a warning, and when it is printed. The other coefficients keep
 their estimates and errors.\tabular{ll}{
    Case \tab Result \cr
-   A type is absent where the model is fitted \tab Intensity 0 under \code{marks}; \code{NA} in \code{\link[=pair_table]{pair_table()}} \cr
+   A type is absent from the fitted region \tab Intensity 0 under \code{marks}; \code{NA} in \code{\link[=pair_table]{pair_table()}} \cr
    A pair has no close points \tab \code{-Inf}, which forbids such points in a simulation \cr
    Too few points for a finite coefficient \tab A large value with no error; \code{NA} in \code{\link[=pair_table]{pair_table()}} \cr
    The data do not determine a coefficient \tab \code{NA}, which counts as 0 \cr
@@ -49,9 +50,9 @@ their estimates and errors.\tabular{ll}{
 
 \link[=predict.hppm]{predict()} gives an image for each type, or a column for each at \code{locations}
 that have no marks. \code{type = "probability"} gives each type's chance for a point at a place, given
-the other points. \code{\link[=Kres]{Kres()}} and \code{\link[=Gres]{Gres()}} take a pair of types in \code{from} and \code{to}. \code{residuals()},
-\code{envelope()} and \code{anova()} work as for any fit. Other diagnostics are spatstat's, through
-\code{\link[=as.ppm]{as.ppm()}}, and so are for its own models only.
+the other points. \code{\link[=Kres]{Kres()}} and \code{\link[=Gres]{Gres()}} take a pair of types in \code{from} and \code{to}. The
+diagnostics of the trend, such as \code{\link[=lurking]{lurking()}}, sum over the types. \code{\link[=psst]{psst()}} and its kin,
+\code{\link[=effectfun]{effectfun()}} and a Gibbs model's \code{intensity()} take no types.
 }
 
 \section{Simulation}{
@@ -71,10 +72,18 @@ Half of the shifts try to change a point's type, unless the trend is a function 
 A hierarchy is simulated one type after another, so it has no \code{nsave} or \code{track}.
 }
 
+\section{Space-time}{
+
+Events get types from the \code{marks} argument of \code{\link[=stpattern]{stpattern()}}. Their terms are \code{\link[=GeyerST]{GeyerST()}} and its
+kin, alone or in \code{\link[=ByType]{ByType()}}, and the trend may have \code{marks * t}. The default method is
+\code{"converged"}, as for any space-time pattern. For \code{\link[=rmh]{rmh()}}, a list needs a \code{period}, and its trend
+may be a \verb{function(x, y, t, m)}.
+}
+
 \section{Limits}{
 
-\code{\link[=bppm]{bppm()}}, space-time patterns and \code{use.gam} take no types. Terms with types take the border,
-periodic or no edge correction.
+The translation and isotropic corrections apply to a term with types
+only if it is pairwise. \code{\link[=bppm]{bppm()}} takes no hierarchy, and no prior for the radii of such a term.
 }
 
 \examples{

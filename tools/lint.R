@@ -16,6 +16,15 @@ files <- list.files(
   recursive = TRUE,
   full.names = TRUE
 )
+# R would keep the last of two definitions in silence.
+defined <- unlist(lapply(list.files("R", full.names = TRUE), function(file) {
+  grep("^[^ #$]+ <- ", readLines(file), value = TRUE)
+}))
+defined <- sub(" <- .*", "", defined)
+if (anyDuplicated(defined)) {
+  stop("Defined twice: ", toString(defined[duplicated(defined)]))
+}
+
 cores <- if (.Platform$OS.type == "unix") 2 else 1
 lints <- Filter(length, parallel::mclapply(files, lintr::lint, mc.cores = cores))
 invisible(lapply(lints, print))

@@ -21,6 +21,22 @@ objects <- list(
   ),
   events = events
 )
+causes <- stpattern(japanesepines, runif(65), 0:1, marks = gl(2, 1, 65))
+objects$combined <- list(
+  timed_types = ppm(causes ~ marks + t, ByType(GeyerST(0.2, 0.3, 1)), nd = 6, correction = "none"),
+  timed_pool = mppm(
+    Y ~ t,
+    hyperframe(Y = list(causes, causes[1:50])),
+    GeyerST(0.1, 0.1, 1),
+    nd = 6
+  ),
+  typed_posterior = bppm(
+    amacrine[square(0.6)] ~ marks,
+    ByType(Strauss(0.06)),
+    chains = 2,
+    iter = 20
+  )
+)
 source("tests/testthat/helper-stored.R")
 file <- sprintf("tests/testthat/fixtures/format-%d.rds", objects$fit[["version"]])
 stopifnot(!file.exists(file))

@@ -4,5 +4,5 @@
 suppressMessages(library(hybridppm))
 invisible(testthat::source_test_helpers("tests/testthat", globalenv()))
 testthat::local_reproducible_output(.env = globalenv())
-record <- lapply(recorded_fits(), function(make) recorded_values(make()))
+record <- lapply(recorded_fits, function(make) recorded_values(make()))
 saveRDS(record, "tests/testthat/fixtures/recorded.rds", compress = "xz")

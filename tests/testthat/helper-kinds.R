@@ -1,10 +1,17 @@
-# A small fit of each kind, made when it is asked for.
-kinds_of_fit <- function() {
+# A function that makes the fit, quietly and always the same.
+fit_on_demand <- function(call, frame) {
+  force(list(call, frame))
+  function() withr::with_seed(1, suppressMessages(suppressWarnings(eval(call, frame))))
+}
+
+# A small fit of each kind.
+kinds_of_fit <- local({
   typed <- amacrine[square(0.6)]
   parts <- function(X) lapply(0:2 * 0.5, function(x) shift(X[owin(x + c(0, 0.5), 0:1)], c(-x, 0)))
   plain <- hyperframe(Y = parts(unmark(amacrine)), group = c("a", "a", "b"))
   mixed <- hyperframe(Y = parts(amacrine), group = c("a", "a", "b"))
-  timed <- function() hyperframe(Y = lapply(c(100, 150), uniform_events))
+  typed_events <- function(n) stpattern(uniform_points(n), runif(n), 0:1, marks = gl(2, n / 2))
+  timed <- function() hyperframe(Y = lapply(c(100, 150), typed_events))
   calls <- alist(
     poisson = ppm(swedishpines ~ x, nd = 16),
     gibbs = ppm(swedishpines ~ x, Strauss(7.5), nd = 16),
@@ -13,85 +20,82 @@ kinds_of_fit <- function() {
     likelihood = ppm(swedishpines ~ x, Strauss(7.5), method = "mle", nsim = 50),
     smooth = ppm(swedishpines ~ s(x, k = 4), Strauss(7.5), use.gam = TRUE, nd = 16),
     types = ppm(typed ~ marks + x, ByType(Strauss(0.07)), nd = 16),
+    smooth_types = ppm(typed ~ marks + s(x, k = 4), ByType(Strauss(0.07)), use.gam = TRUE, nd = 16),
+    timed_types = ppm(typed_events(200) ~ marks + x, ByType(StraussST(0.1, 0.1))),
     timed = ppm(uniform_events(150) ~ x + t, StraussST(0.1, 0.1)),
     pool = mppm(Y ~ group + x, plain, Strauss(0.04), nd = 16),
     groups = mppm(Y ~ x, plain, Strauss(0.04), iformula = ~ Interaction * group, method = "logi"),
     converged_pool = mppm(Y ~ group + x, plain, Strauss(0.04), method = "converged"),
     clusters = mppm(Y ~ x, plain, Strauss(0.04), cluster = ~id, weights = 1:3, nd = 16),
     pooled_types = mppm(Y ~ marks + x, mixed, ByType(Strauss(0.07)), nd = 16),
-    timed_pool = mppm(Y ~ x + t, timed(), StraussST(0.1, 0.1)),
+    timed_pool = mppm(Y ~ marks + x + t, timed(), ByType(StraussST(0.1, 0.1))),
     profile = profilepl(data.frame(r = 7:8 + 0.5), Strauss, swedishpines ~ x, verbose = FALSE),
     search = build_hybrid(swedishpines ~ x, nsim = 19, check = FALSE, verbose = FALSE),
     path = sparse_ppm(amacrine ~ marks + x, ByType(Strauss(0.07))),
     pooled_path = sparse_ppm(Y ~ marks + x, ByType(Strauss(0.07)), data = mixed)
   )
-  frame <- environment()
-  lapply(calls, function(call) {
-    function() withr::with_seed(1, suppressMessages(suppressWarnings(eval(call, frame))))
-  })
-}
+  lapply(calls, fit_on_demand, environment())
+})
 
 # Each is a call on `fit`.
-methods_of_fit <- function() {
-  alist(
-    print = print(fit),
-    summary = print(summary(fit)),
-    plot = plot(fit),
-    coef = coef(fit),
-    vcov = vcov(fit),
-    confint = confint(fit),
-    logLik = logLik(fit),
-    deviance = deviance(fit),
-    AIC = AIC(fit),
-    extractAIC = extractAIC(fit),
-    anova = anova(fit, test = "Chisq"),
-    update = update(fit, ~ . + y),
-    formula = formula(fit),
-    terms = terms(fit),
-    nobs = nobs(fit),
-    tidy = tidy(fit),
-    glance = glance(fit),
-    parameters = parameters(fit),
-    reach = reach(fit),
-    valid = valid(fit),
-    emend = emend(fit),
-    fitin = print(fitin(fit)),
-    plot_fitin = plot(fitin(fit)),
-    pair_table = pair_table(fit),
-    predict = predict(fit),
-    fitted = fitted(fit),
-    residuals = residuals(fit),
-    simulate = simulate(fit),
-    rmh = rmh(fit),
-    intensity = intensity(fit),
-    model.matrix = model.matrix(fit),
-    effectfun = effectfun(fit, "x"),
-    eem = eem(fit),
-    lurking = lurking(fit, expression(y)),
-    diagnose.ppm = diagnose.ppm(fit),
-    parres = plot(parres(fit, "x")),
-    addvar = addvar(fit, "y"),
-    qqplot.ppm = qqplot.ppm(fit, nsim = 3),
-    leverage = plot(leverage(fit)),
-    influence = plot(influence(fit)),
-    dfbetas = dfbetas(fit),
-    dffit = dffit(fit),
-    score_test = score_test(fit, expression(y)),
-    hot_spot = score_test(fit, nsim = 2),
-    scan_interactions = scan_interactions(fit, nsim = 3, terms = "Strauss"),
-    Kres = plot(Kres(fit)),
-    Gres = Gres(fit),
-    psstA = psstA(fit),
-    psstG = psstG(fit),
-    simulation_band = simulation_band(fit, Kres, nsim = 2),
-    envelope = plot(envelope(fit, nsim = 3, verbose = FALSE))
-  )
-}
+methods_of_fit <- alist(
+  print = print(fit),
+  summary = print(summary(fit)),
+  plot = plot(fit),
+  coef = coef(fit),
+  vcov = vcov(fit),
+  confint = confint(fit),
+  logLik = logLik(fit),
+  deviance = deviance(fit),
+  AIC = AIC(fit),
+  extractAIC = extractAIC(fit),
+  anova = anova(fit, test = "Chisq"),
+  update = update(fit, ~ . + y),
+  formula = formula(fit),
+  terms = terms(fit),
+  nobs = nobs(fit),
+  tidy = tidy(fit),
+  glance = glance(fit),
+  parameters = parameters(fit),
+  reach = reach(fit),
+  valid = valid(fit),
+  emend = emend(fit),
+  fitin = print(fitin(fit)),
+  plot_fitin = plot(fitin(fit)),
+  pair_table = pair_table(fit),
+  predict = predict(fit),
+  fitted = fitted(fit),
+  residuals = residuals(fit),
+  simulate = simulate(fit),
+  rmh = rmh(fit),
+  intensity = intensity(fit),
+  model.matrix = model.matrix(fit),
+  effectfun = effectfun(fit, "x"),
+  eem = eem(fit),
+  lurking = lurking(fit, expression(y)),
+  diagnose.ppm = diagnose.ppm(fit),
+  parres = plot(parres(fit, "x")),
+  addvar = addvar(fit, "y"),
+  qqplot.ppm = qqplot.ppm(fit, nsim = 3),
+  leverage = plot(leverage(fit)),
+  influence = plot(influence(fit)),
+  dfbetas = dfbetas(fit),
+  dffit = dffit(fit),
+  score_test = score_test(fit, expression(y)),
+  hot_spot = score_test(fit, nsim = 2),
+  scan_interactions = scan_interactions(fit, nsim = 3, terms = "Strauss"),
+  Kres = plot(Kres(fit)),
+  Gres = Gres(fit),
+  psstA = psstA(fit),
+  psstG = psstG(fit),
+  simulation_band = simulation_band(fit, Kres, nsim = 2),
+  envelope = plot(envelope(fit, nsim = 3, verbose = FALSE))
+)
 
 # "works", or the message of a refusal, or that of any other error after "RAW".
 outcome_of <- function(call, fit) {
   withr::local_pdf(NULL)
-  run <- function() utils::capture.output(value <- eval(call, list(fit = fit), globalenv()))
+  run <- function() utils::capture.output(invisible(eval(call, list(fit = fit), globalenv())))
   tryCatch(
     {
       withr::with_seed(1, suppressMessages(suppressWarnings(run())))

@@ -1,5 +1,5 @@
 # One fit of each kind, by each path through the code. They are made when they are asked for.
-recorded_fits <- function() {
+recorded_fits <- local({
   events <- function() {
     set.seed(1)
     uniform_events(250)
@@ -39,11 +39,8 @@ recorded_fits <- function() {
     clustered = mppm(Neurons ~ group, neurons, Strauss(0.05), method = "logi", cluster = ~id),
     pooled_types = mppm(Y ~ marks + group, halves(), ByType(Geyer(0.06, 1)))
   )
-  frame <- environment()
-  lapply(calls, function(call) {
-    function() withr::with_seed(1, suppressMessages(suppressWarnings(eval(call, frame))))
-  })
-}
+  lapply(calls, fit_on_demand, environment())
+})
 
 # What a fit gives. The printed words have no digits, which differ a little between machines.
 recorded_values <- function(fit) {

@@ -2,7 +2,7 @@
 use_stored <- function(objects) {
   library(hybridppm)
   at <- data.frame(x = c(0.2, 0.7), y = c(0.4, 0.9))
-  models <- objects[!names(objects) %in% c("events", "pooled_fit")]
+  models <- objects[!names(objects) %in% c("events", "pooled_fit", "combined")]
   patterns <- suppressWarnings(lapply(models, simulate, drop = TRUE, nrep = 2000))
   stopifnot(vapply(patterns, npoints, 0) > 0)
   values <- list(
@@ -21,6 +21,11 @@ use_stored <- function(objects) {
   if (!is.null(objects$pooled_fit)) {
     values$pairs <- suppressWarnings(lapply(objects[c("typed_fit", "pooled_fit")], pair_table))
     values$repooled <- coef(update(objects$pooled_fit, . ~ . + y))
+  }
+  for (name in names(objects$combined)) {
+    fit <- objects$combined[[name]]
+    stopifnot(length(suppressWarnings(simulate(fit))) > 0)
+    values[[name]] <- list(coef(fit), names(coef(suppressWarnings(update(fit, . ~ . + y)))))
   }
   values
 }

@@ -83,7 +83,7 @@ test_that("a model that spatstat lacks is never taken for a Poisson process", {
   outcome <- function(call) bquote(tryCatch(class(.(call)), hybridppm_error = conditionMessage))
   calls <- alist(
     ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)), correction = "isotropic"),
-    ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)), use.gam = TRUE),
+    ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)), use.gam = TRUE, method = "logi"),
     Kres(cells, interaction = SaturatedPair(0.1), breaks = 0:9 / 50),
     psstG(ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)))),
     update(ppm(cells ~ x, method = "converged"), GLM = glm),

@@ -160,7 +160,7 @@ test_that("the score test with types is that of the regression", {
 })
 
 test_that("a search, a path and a profile answer as their fits do", {
-  made <- kinds_of_fit()
+  made <- kinds_of_fit
   for (holder in list(made$profile(), made$search(), made$path())) {
     for (generic in list(formula, reach, valid, parameters, deviance, glance, eem)) {
       expect_identical(generic(holder), generic(holder$fit))

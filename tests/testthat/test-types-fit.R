@@ -201,3 +201,23 @@ test_that("the residuals of a pair of types compare the right estimates", {
   expect_lt(max(abs(Gres(fit, r = r, from = "on", to = "off")$hstdres), na.rm = TRUE), 3)
   expect_bad(Kres(fit, from = "both"), "`from`")
 })
+
+test_that("smooth trends with types are spatstat's, and find each type's own curve", {
+  skip_if_not_installed("mgcv")
+  radii <- matrix(c(0.06, 0.04, 0.04, 0.06), 2)
+  on_any_grid(
+    expect_same_fit(ppm(amacrine ~ marks + s(x), MultiStrauss(radii), use.gam = TRUE, nd = 20))
+  )
+  set.seed(1)
+  wave <- function(x, y, m) exp(ifelse(m == "a", sin(2 * pi * x), 0))
+  par <- list(beta = c(600, 400), gamma = matrix(c(0.5, 1, 1, 0.5), 2), r = 0.02)
+  # At 5,000 points, a contrast has a standard deviation near 0.13.
+  X <- rmh(
+    list(cif = "strauss", par = par, trend = wave, types = c("a", "b"), w = owin(0:1, c(0, 6)))
+  )
+  fit <- on_any_grid(ppm(X ~ marks + s(x, by = marks), ByType(Strauss(0.02)), use.gam = TRUE))
+  trend <- log(as.matrix(predict(fit, locations = data.frame(x = c(0.25, 0.75), y = 0.5))))
+  expect_lt(max(abs(trend[1, ] - trend[2, ] - c(2, 0))), 0.4)
+  expect_lt(max(abs(coef(fit)[c("markaxa", "markaxb", "markbxb")] - log(c(0.5, 1, 0.5)))), 0.3)
+  expect_equal(npoints(rmh(fit)), X$n, tolerance = 0.15)
+})

@@ -133,9 +133,11 @@ pub fn changes(
             let (point, d2) = (index.point(near, k), near.squared_distances()[k]);
             near.without(k, |near| record(near, point, d2, -1.0));
         }
-        for (k, (at, d2)) in arrivals.points().enumerate().filter(|(_, (_, d2))| *d2 > 0.0) {
-            let point = sample.pattern.len() + extra.point(&arrivals, k);
-            near.with(at, d2, |near| record(near, point, d2, 1.0));
+        for (k, (at, d2)) in arrivals.points().enumerate() {
+            let added = extra.point(&arrivals, k);
+            if d2 > 0.0 || additions[added].kind != sample.sites[site].kind {
+                near.with(at, d2, |near| record(near, sample.pattern.len() + added, d2, 1.0));
+            }
         }
         Ok(())
     })
