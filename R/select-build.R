@@ -50,10 +50,8 @@
 #' @param rbord The default is the longest reach that a term could have.
 #' @param check Whether to check the model by simulation.
 #' @param verbose Whether to show progress.
-#' @param x,object The result of `build_hybrid()`.
-#' @param ... For `plot()`, graphical parameters. For `predict()` and `simulate()`, arguments of the
-#'   fit's method. Otherwise not used.
-#' @param seed As for [simulate.hppm()].
+#' @param x The result of `build_hybrid()`.
+#' @param ... For `plot()`, graphical parameters. For `build_hybrid()`, it must be empty.
 #' @return An object of class `hybrid_search`, with
 #'   * `fit`, an ordinary fit;
 #'   * `terms`, a data frame with each `term` and its `r`, `sat` and `coefficient`;

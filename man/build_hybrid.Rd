@@ -32,10 +32,9 @@ build_hybrid(
 )
 }
 \arguments{
-\item{x, object}{The result of \code{build_hybrid()}.}
+\item{x}{The result of \code{build_hybrid()}.}
 
-\item{...}{For \code{plot()}, graphical parameters. For \code{predict()} and \code{simulate()}, arguments of the
-fit's method. Otherwise not used.}
+\item{...}{For \code{plot()}, graphical parameters. For \code{build_hybrid()}, it must be empty.}
 
 \item{formula}{A formula with a planar, unmarked pattern on its left, as for \code{\link[=ppm]{ppm()}}.}
 
@@ -64,8 +63,6 @@ point. \code{"border"} conditions on the points within \code{rbord} of it.}
 
 \item{jitter}{As for \code{\link[=ppm]{ppm()}}. By default rounded coordinates are spread within their pixels, with
 a message, if the grid could pass for an interaction.}
-
-\item{seed}{As for \code{\link[=simulate.hppm]{simulate.hppm()}}.}
 }
 \value{
 An object of class \code{hybrid_search}, with

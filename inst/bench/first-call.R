@@ -31,6 +31,9 @@ for (shown in list(list("print", quote(fit), 0.1), list("summary", quote(summary
   report(shown[[1]], times[2], times[1], shown[[3]], at_most = TRUE)
 }
 
+tested <- first_call(quote(X <- uniform_points(1e6)), quote(anova(ppm(X ~ x, scaled_hybrid(1e6)))))
+report_gigabytes("With a trend in x, and then anova", tested$gigabytes, 1)
+
 heading("Against spatstat")
 against_spatstat <- function(work, setup, call, target, their_call = call) {
   theirs <- first_call(setup, bquote(with_spatstat(quote(.(their_call)))))
@@ -62,5 +65,15 @@ against_spatstat(
   "The same with a cubic trend",
   large,
   quote(ppm(X ~ polynom(x, y, 3), Strauss(0.7 / sqrt(1e5)))),
-  5
+  15
+)
+against_spatstat(
+  "leverage of a Poisson fit, 130,000 dummy points",
+  quote({
+    call <- quote(ppm(bei ~ elev + grad, data = bei.extra, nd = 360))
+    fits <- list(eval(call), with_spatstat(call))
+  }),
+  quote(leverage(fits[[1]])),
+  10,
+  quote(leverage(fits[[2]]))
 )

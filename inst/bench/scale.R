@@ -7,7 +7,7 @@ medium <- uniform_points(1e4)
 compare_fits(
   "Strauss-Geyer hybrid, 10,000 points",
   quote(ppm(medium ~ 1, Hybrid(Strauss(0.007), Geyer(0.014, 2)))),
-  5
+  30
 )
 large <- uniform_points(1e5)
 

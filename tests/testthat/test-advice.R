@@ -109,8 +109,14 @@ test_that("advice about types works as printed", {
   )
   expect_mended(
     psstA(typed),
-    "Kres(), Gres(), residuals() or envelope()",
-    list(Kres(typed), Gres(typed), residuals(typed), envelope(typed, nsim = 3, verbose = FALSE))
+    "Kres(), Gres(), diagnose.ppm(), predict() or envelope()",
+    list(
+      Kres(typed),
+      Gres(typed),
+      diagnose.ppm(typed, plot.it = FALSE),
+      predict(typed),
+      envelope(typed, nsim = 3, verbose = FALSE)
+    )
   )
   attracting <- ppm(lansing ~ marks, ByType(Geyer(0.03, 1)))
   expect_mended(rperfect(attracting), "rmh()", rmh(attracting, nrep = 1e4))
