@@ -76,8 +76,8 @@
 #'     Debian's OpenBLAS without OpenMP. A `future` plan serves anywhere.}
 #'   \item{`hybridppm.max_work`}{Evaluations in one pass of `method = "converged"`. The default is
 #'     `1e9`.}
-#'   \item{`hybridppm.max_memory`}{Bytes that [rperfect()] may use, or that [mppm()] may gather
-#'     from patterns in files. The default is `1e9`.}
+#'   \item{`hybridppm.max_memory`}{Bytes that [rperfect()] may use, or that [mppm()] may give to
+#'     its patterns' rows, before it takes passes over them instead. The default is `1e9`.}
 #' }
 #'
 #' Work that takes more than two seconds shows a progress bar, and Ctrl-C stops it.

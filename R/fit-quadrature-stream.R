@@ -1,8 +1,20 @@
 # A large fit on a tiling. The core makes the rows a band at a time, and asks R for the trend in
 # each. It merges them; or if they would not merge, it passes over them for each of Newton's steps.
 
-# Streamed rows are held in full, so with many pairs of types a sparse design takes less memory.
-most_streamed_statistics <- 64
+# Rows are merged in full, and with more statistics than this few of them are equal.
+most_merged_statistics <- 64
+
+# Passes sum the whole curvature in each band. With more statistics, that outweighs the rows.
+most_streamed_statistics <- 1000
+
+# With many types, fewer dummy points than this are quicker to hold, in a sparse design.
+fewest_wide_rows <- 1e6
+
+has_many_pairs <- function(spec, interaction) {
+  has_lifts(interaction) &&
+    (length(coefficient_names(interaction)) > most_merged_statistics ||
+      (spec$method == "logi" && nlevels(spec$X$marks) > 4))
+}
 
 # With no trend to ask R for, streaming pays from this many tiles.
 fewest_streamed_tiles <- 2e4
@@ -19,7 +31,6 @@ can_stream <- function(spec, interaction, Q) {
   }
   !any(
     spec$use.gam,
-    is.mask(Window(spec$X)),
     is_weighted(spec$correction),
     is_unbounded(interaction),
     length(trend$tabulated) > 0,
@@ -39,9 +50,11 @@ run_stream <- function(entry, spec, interaction, Q, rbord, reader, ...) {
     terms = core_terms(interaction),
     periodic = spec$correction == "periodic",
     border = rbord,
+    interior = if (rbord > 0 && is.mask(spec$X$window)) mask_interior(spec$X$window, rbord),
     qbord = if (isTRUE(spec$qbord > 0)) spec$qbord - time_slack(clock),
     last = optional(clock, last_time),
     width = reader$width,
+    by_type = reader$by_type,
     ...
   )
   run_core(entry, c(tiling_request(Q), request), "Fitting", reader$read)
@@ -82,9 +95,10 @@ fit_streamed <- function(spec, interaction, Q, rbord) {
   }
   # A function may give other levels in each band, so its values cannot be the key of a merge.
   has_function <- any(vapply(spec$trend$variables, is.function, NA))
-  can_pass <- is.null(spec$needs_glm) && (has_function || has_distinct_rows(spec, Q))
+  cannot_merge <- has_function || has_many_pairs(spec, interaction)
+  can_pass <- is.null(spec$needs_glm) && (cannot_merge || has_distinct_rows(spec, Q))
   estimate <- if (can_pass) fit_in_passes(spec, interaction, Q, rbord)
-  if (has_function) {
+  if (cannot_merge) {
     return(estimate)
   }
   estimate <- estimate %||% fit_merged(spec, interaction, Q, rbord)
@@ -246,7 +260,8 @@ take_terms <- function(terms, rows) {
 }
 
 # Its `read` gives the core `width` columns for a block of sites. They are `numbers(frame, sites)`,
-# with NA in the first where a site is left out. `lacking` names the covariates with gaps.
+# with NA in the first where a site is left out. `lacking` names the covariates with gaps. If they
+# depend on the type alone, the core reads them from the rows of `by_type`.
 block_reader <- function(spec, trend, numbers) {
   reader <- new.env()
   reader$read <- function(sites) {
@@ -259,6 +274,11 @@ block_reader <- function(spec, trend, numbers) {
     columns
   }
   reader$width <- sum(lengths(suppressWarnings(reader$read(take_sites(spec$X, 1)))))
+  types <- types_of(spec$X)
+  if (length(types) && is.null(spec$subset) && all(all.vars(trend$formula) == "marks")) {
+    place <- take_sites(as_sites(spec$X), rep(1, length(types)))
+    reader$by_type <- unlist(reader$read(with_types(place, seq_along(types), types)))
+  }
   reader
 }
 

@@ -15,16 +15,21 @@ default_tiling <- function(spec) {
   }
 }
 
-# NULL unless spatstat's scheme has one dummy point at the centre of each tile. With types it has
-# each of them at every place, and serves only a large pattern.
+# NULL unless the core can make spatstat's scheme. With types it has each of them at every place,
+# and serves only a large pattern.
 grid_tiling <- function(X) {
+  tiles <- if (is.mask(Window(X))) mask_tiles(X) else centred_tiles(X)
+  if (length(tiles) && (is.null(types_of(X)) || prod(tiles$nd) > most_unmerged_rows)) {
+    check_grid_size(tiles$nd, NULL, "dummy points")
+    structure(c(list(data = X), tiles), class = "tiling")
+  }
+}
+
+# NULL unless each has its dummy point at its centre.
+centred_tiles <- function(X) {
   nd <- usual_tiles(X)
   pixels <- pmax(nd, rep_len(spatstat.options("npixel"), 2))
-  is_tiled <- is.rectangle(Window(X)) || (is.polygonal(Window(X)) && all(pixels == nd))
-  if (is_tiled && (is.null(types_of(X)) || prod(nd) > most_unmerged_rows)) {
-    check_grid_size(nd, NULL, "dummy points")
-    structure(list(data = X, nd = nd, pixels = pixels), class = "tiling")
-  }
+  if (is.rectangle(Window(X)) || all(pixels == nd)) list(nd = nd, pixels = pixels)
 }
 
 usual_tiles <- function(X) {
@@ -53,7 +58,11 @@ tiling_request <- function(Q) {
 grid_request <- function(tiling) {
   window <- Window(tiling$data)
   nd <- tiling$nd
-  grid <- if (is.rectangle(window)) {
+  ends <- list(x = rep(window$xrange, 2), y = rep(window$yrange, each = 2))
+  kept <- take_sites(ends, if (is.rectangle(window)) TRUE else inside.owin(ends, w = window))
+  grid <- if (is.mask(window)) {
+    mask_grid(tiling, kept)
+  } else if (is.rectangle(window)) {
     centres <- function(range, n) {
       as.double(seq.int(range[1], range[2], length.out = 2 * n + 1)[2 * seq_len(n)])
     }
@@ -63,8 +72,6 @@ grid_request <- function(tiling) {
     areas <- as.vector(t(pixellate(window, dimyx = rev(nd))$v))
     list(x = mask$xcol, y = mask$yrow, inside = t(mask$m), areas = areas)
   }
-  ends <- list(x = rep(window$xrange, 2), y = rep(window$yrange, each = 2))
-  kept <- take_sites(ends, if (is.rectangle(window)) TRUE else inside.owin(ends, w = window))
   c(grid, list(corners = kept))
 }
 
@@ -83,8 +90,8 @@ expand_tiling <- function(Q) {
 
 expand_grid <- function(Q) {
   if (!is.null(types_of(Q$data))) {
-    local_spatstat_options(list(ndummy.min = Q$nd, npixel = Q$pixels))
-    return(grid_with_types(list(X = Q$data, method = "mpl")))
+    places <- replace(Q, "data", list(unmark(Q$data)))
+    return(grid_with_types(list(X = Q$data), expand_grid(places)))
   }
   request <- tiling_request(Q)
   scheme <- call_core(core_tile_quadrature, request)
@@ -99,11 +106,11 @@ expand_grid <- function(Q) {
 }
 
 # NULL unless the dummy points are many. Fewer come from R's generator, in the way of spatstat's.
-# Many types need a sparse design, which is not streamed.
 random_tiling <- function(spec) {
   X <- spec$X
-  grids <- if (nlevels(X$marks) <= 4) dummy_grids(spec)
-  if (sum(grids[1, ] * grids[2, ]) <= most_unmerged_rows) {
+  grids <- dummy_grids(spec)
+  fewest <- if (nlevels(X$marks) > 4) fewest_wide_rows else most_unmerged_rows
+  if (sum(grids[1, ] * grids[2, ]) <= fewest) {
     return(NULL)
   }
   check_grid_size(sum(grids[1, ] * grids[2, ]), if (!is.null(spec$nd)) "nd", "dummy points")

@@ -23,14 +23,13 @@ typed_quadrature <- function(spec) {
   }
 }
 
-# spatstat's: every type at each place of the planar scheme, with that place's weight.
-grid_with_types <- function(spec) {
+# spatstat's: every type at each place of the planar scheme `Q`, with that place's weight.
+grid_with_types <- function(spec, Q = planar_quadrature(replace(spec, "X", list(unmark(X))))) {
   X <- spec$X
   types <- types_of(X)
   if (is.null(c(spec$nd, spec$eps))) {
     check_grid_size(c(5 * X$n, length(types)), NULL, "dummy points")
   }
-  Q <- planar_quadrature(replace(spec, "X", list(unmark(X))))
   check_grid_size(c(length(Q$w), length(types)), NULL, "dummy points")
   copies <- with_each_type(X, types)
   is_other <- as.integer(copies$marks) != as.integer(X$marks)

@@ -303,9 +303,8 @@ pattern_worker <- function(f, more) {
 # From the `result` for the largest of the patterns of these `sizes`, which are in files.
 check_room_for <- function(result, sizes, method) {
   each <- as.double(utils::object.size(result))
-  limit <- check_positive(getOption("hybridppm.max_memory", 1e9), "options(hybridppm.max_memory)")
   bytes <- each * sum(sizes) / max(sizes)
-  if (bytes > limit) {
+  if (bytes > memory_limit()) {
     abort(
       "unsupported",
       "With `method = \"%s\"`, this process would have to hold %s GB of the files' rows.",

@@ -33,11 +33,13 @@ estimate_pooled <- function(pool, source = NULL) {
   solve_pool(pool, source)
 }
 
-pool_rows <- function(pool, source = NULL) {
+# For each member, the arguments of member_rows().
+row_tasks <- function(pool, source = NULL) {
   specs <- member_specs(pool)
-  sources <- if (is.null(source)) specs else member_specs(source)
-  map_members(Map(list, spec = specs, source = sources), member_rows)
+  Map(list, spec = specs, source = if (is.null(source)) specs else member_specs(source))
 }
+
+pool_rows <- function(pool, source = NULL) map_members(row_tasks(pool, source), member_rows)
 
 check_pool_has_points <- function(pool, parts) {
   model <- pool$model
@@ -51,10 +53,25 @@ check_pool_has_points <- function(pool, parts) {
 }
 
 solve_pool <- function(pool, source = NULL) {
-  model <- pool$model
-  parts <- pool_rows(pool, source)
+  tasks <- row_tasks(pool, source)
+  sizes <- vapply(tasks, function(task) task$spec$X$n + 1, 0)
+  rooms <- memory_limit() * pmax(sizes / sum(sizes), 1 / length(sizes))
+  parts <- map_members(Map(c, tasks, room = rooms), sampled_rows)
   check_pool_has_points(pool, parts)
-  maps <- member_maps(model, parts)
+  maps <- member_maps(pool$model, parts)
+  if (is_sampled(parts)) {
+    fit <- solve_in_passes(solve_stacked(pool, parts, maps), parts, maps, source)
+    if (!is.null(fit)) {
+      return(fit)
+    }
+    parts <- pool_rows(pool, source)
+  }
+  with_members(solve_stacked(pool, parts, maps), parts, maps)
+}
+
+# It still lacks its members.
+solve_stacked <- function(pool, parts, maps) {
+  model <- pool$model
   rows <- stack_rows(pool, parts, maps)
   rows$trend <- rows$design[, model$trend_at, drop = FALSE]
   design <- rows$design[, model$interaction_at, drop = FALSE]
@@ -77,7 +94,7 @@ solve_pool <- function(pool, source = NULL) {
       typed_inflation(solution$rows, solution)[order]
     }
   )
-  with_members(new_pooled_fit(estimate, pool, rows$logistic), parts, maps)
+  new_pooled_fit(estimate, pool, rows$logistic)
 }
 
 member_column <- function(parts, name, by = 1) {
@@ -123,32 +140,6 @@ stack_designs <- function(parts, maps, width) {
   new_sparse(entries$i[order], ends, entries$x[order], c(sum(sizes), width))
 }
 
-# Keeps what later work needs of each member's rows, at the fit's coefficients: its `score`, its
-# `curvature`, the `totals` of its columns' sizes over the data, and solve_level()'s `data_mass`.
-with_members <- function(fit, parts, maps = member_maps(fit$model, parts)) {
-  summarise <- function(part, map) {
-    design <- part$design
-    eta <- linear_predictor(
-      list(matrix = design, offset = part$offset),
-      member_coef(map, fit$theta)
-    )
-    mean <- if (fit$is_logistic) plogis(eta) else exp(eta)
-    variance <- if (fit$is_logistic) dlogis(eta) else mean
-    is_weightless <- part$weight < 2 * negligible_share * sum(part$weight) * part$count
-    c(
-      part[c("columns", "used", "types", "lost")],
-      list(
-        data_mass = sum((part$weight * mean)[is_weightless]),
-        score = unname(column_sums(scale_rows(design, part$count - part$weight * mean))),
-        curvature = unname(weighted_square(design, part$weight * variance)),
-        totals = unname(column_sums(scale_rows(map_entries(design, abs), part$count)))
-      )
-    )
-  }
-  fit[["members"]] <- Map(summarise, parts, maps)
-  fit
-}
-
 with_pooled_coef <- function(fit, new_coef) {
   if (is.null(new_coef)) {
     return(fit)
@@ -159,7 +150,10 @@ with_pooled_coef <- function(fit, new_coef) {
 
 # After a change of its coefficients.
 with_new_members <- function(fit) {
-  if (is_conditional(fit)) with_label_sums(fit) else with_members(fit, pool_rows(fit))
+  if (is_conditional(fit)) {
+    return(with_label_sums(fit))
+  }
+  pass_over_members(fit, member_maps(fit$model, fit$members))
 }
 
 of_members <- function(fit, name) lapply(fit$members, `[[`, name)

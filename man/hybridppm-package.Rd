@@ -97,8 +97,8 @@ only where that is known to be safe: on Linux, outside a GUI, with the reference
 Debian's OpenBLAS without OpenMP. A \code{future} plan serves anywhere.}
 \item{\code{hybridppm.max_work}}{Evaluations in one pass of \code{method = "converged"}. The default is
 \code{1e9}.}
-\item{\code{hybridppm.max_memory}}{Bytes that \code{\link[=rperfect]{rperfect()}} may use, or that \code{\link[=mppm]{mppm()}} may gather
-from patterns in files. The default is \code{1e9}.}
+\item{\code{hybridppm.max_memory}}{Bytes that \code{\link[=rperfect]{rperfect()}} may use, or that \code{\link[=mppm]{mppm()}} may give to
+its patterns' rows, before it takes passes over them instead. The default is \code{1e9}.}
 }
 
 Work that takes more than two seconds shows a progress bar, and Ctrl-C stops it.

@@ -18,6 +18,13 @@ streamed <- alist(
   "A cubic trend, 1,000,000 points" = ppm(unmark(X) ~ polynom(x, y, 3), scaled_hybrid(1e6)),
   "Three types, 1,000,000 points" = ppm(X ~ marks, MultiStrauss(matrix(7e-4, 3, 3))),
   "The same by ByType(), which is logistic" = ppm(X ~ marks, ByType(Geyer(1e-3, 2))),
+  "Twenty types, 1,000,000 points" = {
+    ppm(unmark(X) %mark% gl(20, 1, 1e6) ~ marks, ByType(Geyer(1e-3, 2)))
+  },
+  "A mask, 1,000,000 points" = ppm(unmark(X)[as.mask(disc(0.7, c(0.5, 0.5)))] ~ x, Strauss(1e-3)),
+  "100 patterns with a trend, 1,000,000 points" = {
+    mppm(Y ~ x + y, hyperframe(Y = split(unmark(X), gl(100, 1, 1e6))), Strauss(0.01))
+  },
   "Logistic with a trend, 1,000,000 points" = {
     ppm(unmark(X) ~ x, scaled_hybrid(1e6), method = "logi")
   },

@@ -294,3 +294,77 @@ test_that("a moderate fit with no trend is streamed, unless it has no maximum", 
   expect_false(fits[[1]]$attained)
   expect_equal(coef(fits[[1]]), coef(fits[[2]]))
 })
+
+test_that("a mask is tiled as spatstat tiles it, whatever its pixels", {
+  set.seed(4)
+  speckled <- owin(c(2, 4), c(0.6, 3.3), mask = matrix(runif(90 * 70) < 0.7, 90))
+  masks <- list(as.mask(letterR, dimyx = 100), as.mask(letterR, dimyx = c(640, 480)), speckled)
+  for (mask in masks) {
+    X <- plot[1:2e4][mask]
+    expect_s3_class(grid_tiling(X), "tiling")
+    ours <- expand_tiling(grid_tiling(X))
+    theirs <- suppressWarnings(quadscheme(X))
+    expect_equal(coords(ours$dummy), coords(theirs$dummy), tolerance = 1e-14, ignore_attr = TRUE)
+    expect_equal(ours$w, theirs$w, ignore_attr = TRUE)
+  }
+})
+
+test_that("a large fit in a mask is streamed, with its border", {
+  X <- letter[as.mask(letterR, dimyx = 230)]
+  slope <- as.im(function(x, y) x, Window(X))
+  expect_as_whole(on_any_grid(ppm(X ~ 1, Strauss(0.02))), ~1, Strauss(0.02))
+  fit <- ppm(X ~ slope, Strauss(0.02), method = "logi", nd = 460)
+  expect_as_whole(fit, ~slope, Strauss(0.02))
+})
+
+test_that("many types are streamed in sparse rows, unless a pair has no maximum", {
+  local_constant("fewest_wide_rows", 2e5)
+  set.seed(5)
+  X <- plot[1:2e4] %mark% factor(sample(letters[1:7], 2e4, TRUE, 0.6^(1:7)))
+  cases <- list(
+    list(~marks, Hybrid(ByType(Geyer(0.03, 2)), Hardcore(1e-5))),
+    list(~ marks * x, Hybrid(ByType(Strauss(0.03)), Geyer(0.01, 1)), subset = quote(y < 3))
+  )
+  for (case in cases) {
+    streamed <- suppressWarnings(do.call(ppm, c(list(X), case, nd = 460)))
+    expect_same_inference(streamed, do.call(expect_as_whole, c(list(streamed), case)))
+  }
+  rare <- suppressWarnings(ppm(X ~ marks, ByType(Strauss(0.002)), nd = 460))
+  expect_false(is_streamed(rare))
+  expect_true(-Inf %in% coef(rare))
+})
+
+test_that("a pool that is too large to stack is fitted in passes, to the same numbers", {
+  set.seed(6)
+  image <- function(k) uniform_points(600) %mark% factor(sample(3 - (k == 2), 600, TRUE), 1:3)
+  frame <- hyperframe(Y = lapply(1:4, image), group = gl(2, 2))
+  cases <- list(
+    list(Y ~ marks * id + x, ByType(Strauss(0.04)), iformula = ~ Interaction * group),
+    list(Y ~ x + y + I(x - y), Geyer(0.03, 2), weights = 1:4),
+    list(Y ~ group * x, Strauss(0.03), method = "converged")
+  )
+  passes <- 0
+  pass <- pass_over_members
+  local_constant("pass_over_members", function(...) {
+    passes <<- passes + 1
+    pass(...)
+  })
+  for (case in cases) {
+    fit <- function() suppressWarnings(do.call(mppm, c(case[1], list(frame), case[-1])))
+    whole <- fit()
+    expect_equal(passes, 0)
+    passed <- withr::with_options(list(hybridppm.max_memory = 2e6), fit())
+    expect_gt(passes, 0)
+    passes <- 0
+    expect_identical(coef_status(passed), coef_status(whole))
+    se <- sqrt(diag(suppressWarnings(vcov(whole))))
+    expect_lt(max(abs(coef(passed) - coef(whole)) / se, na.rm = TRUE), 2e-3)
+    expect_false(identical(coef(passed), coef(whole)))
+    expect_equal(passed$maxlogpl, whole$maxlogpl, tolerance = 1e-9)
+    expect_equal(sqrt(diag(suppressWarnings(vcov(passed)))), se, tolerance = 1e-3)
+  }
+  # With no maximum, the rows are held after all.
+  frame$Y <- lapply(frame$Y, function(X) unmark(X[X$y < 0.9]))
+  fit <- function() suppressWarnings(mppm(Y ~ x + I(pmax(y - 0.9, 0) - 1), frame, Strauss(0.03)))
+  expect_identical(coef(withr::with_options(list(hybridppm.max_memory = 2e6), fit())), coef(fit()))
+})

@@ -19,12 +19,6 @@ local_atlas <- function(count = 8, size = 400, frame = parent.frame()) {
   list(images = images, cells = do.call(rbind, lapply(seq_len(count), write_image)))
 }
 
-local_constant <- function(name, value, frame = parent.frame()) {
-  old <- getFromNamespace(name, "hybridppm")
-  utils::assignInNamespace(name, value, "hybridppm")
-  withr::defer(utils::assignInNamespace(name, old, "hybridppm"), frame)
-}
-
 from_files <- function(images, ..., formula = file ~ marks, read = read.csv) {
   mppm(formula, images, ..., read = read, marks = "type")
 }

@@ -4,7 +4,7 @@ use hybridppm_core::fit::{
     RandomDummies, SCATTER, Scan, Scheme, Stream, Tiling,
 };
 use hybridppm_core::geometry::{Cylinder, Rect, Site, Window};
-use hybridppm_core::memory::collected;
+use hybridppm_core::memory::{collected, filled};
 use hybridppm_core::simulate::ExactTrend;
 use hybridppm_core::{Error, Monitor, Result};
 
@@ -18,6 +18,7 @@ fn with_tiling<T>(request: &Request, work: impl FnOnce(Tiling) -> Result<T>) -> 
         frame: convert::rect(&request.part("window")?, "frame")?,
         centres: [request.doubles("x")?, request.doubles("y")?],
         cover: inside.as_deref().zip(request.optional("areas", Request::doubles)?),
+        moved: &request.optional("moved", convert::sites)?.unwrap_or_default(),
         corners: &convert::sites(request, "corners")?,
     })
 }
@@ -75,6 +76,15 @@ fn core_random_dummies(request: List) -> List {
     })
 }
 
+/// For each of the `sites` its type's row of the `table`, column after column.
+fn rows_by_type(table: &[f64], types: usize, sites: &[Site]) -> Result<Vec<f64>> {
+    let mut values = filled(0.0, table.len() / types * sites.len(), "trend")?;
+    for (to, from) in values.chunks_exact_mut(sites.len().max(1)).zip(table.chunks_exact(types)) {
+        to.iter_mut().zip(sites).for_each(|(to, site)| *to = from[site.kind]);
+    }
+    Ok(values)
+}
+
 /// The scheme is random if the request has a `seed`, and has boxes if it has `slabs`.
 fn with_stream<T: Send>(
     request: &Request,
@@ -86,6 +96,11 @@ fn with_stream<T: Send>(
     (frame.min.t, frame.max.t) =
         (period.start, request.optional("last", Request::number)?.unwrap_or(0.0));
     let width = request.optional("width", Request::count)?;
+    let interior = request.optional("interior", Request::part)?;
+    let pixels = interior.as_ref().map(convert::pixels).transpose()?;
+    let is_inner = interior.as_ref().map(|part| part.flags("values")).transpose()?;
+    let by_type = request.optional("by_type", Request::numbers)?;
+    let types = convert::type_count(request);
     let run = |scheme: &dyn Scheme, copies| {
         let stream = Stream {
             scheme,
@@ -97,11 +112,15 @@ fn with_stream<T: Send>(
             periodic: request.flag("periodic")?,
             copies,
             border: request.number("border")?,
+            interior: pixels.zip(is_inner.as_deref()),
             time_border: request.optional("qbord", Request::number)?.unwrap_or(f64::NEG_INFINITY),
             covariates: None,
         };
         job::run(request, |job| {
-            let trend = |sites: &[Site]| job.trend(sites);
+            let trend = |sites: &[Site]| match &by_type {
+                Some(table) => rows_by_type(table, types, sites),
+                None => job.trend(sites),
+            };
             let covariates = width.map(|width| (width, &trend as ExactTrend));
             work(&Stream { covariates, ..stream }, job.monitor)
         })
@@ -111,7 +130,7 @@ fn with_stream<T: Send>(
     } else if request.has("slabs") {
         run(&box_grid(request, window)?, 1)
     } else {
-        with_tiling(request, |tiling| run(&tiling, convert::type_count(request)))
+        with_tiling(request, |tiling| run(&tiling, types))
     }
 }
 

@@ -74,6 +74,26 @@ impl<'a> FixedPattern<'a> {
         Ok(Self { hybrid, index, capped, counts })
     }
 
+    /// As [`Self::row`], but `add` gets only the parts of T that may not be 0. Gives the offset.
+    #[inline]
+    pub fn entries(
+        &self,
+        site: Site,
+        point: Option<u32>,
+        (near, row): (&mut Neighbourhood, &mut [f64]),
+        mut add: impl FnMut(usize, f64),
+    ) -> f64 {
+        if self.capped.is_empty() {
+            self.index.find(site, point, near);
+            self.hybrid.entries(near, add);
+            return self.hybrid.offset(near);
+        }
+        self.row(site, point, near, row);
+        let (values, offset) = row.split_at(self.hybrid.dimension());
+        values.iter().enumerate().for_each(|(k, &value)| add(k, value));
+        offset[0]
+    }
+
     /// As [`Hybrid::row`], at a site that may be a `point` of the pattern. `near` is room to work.
     #[inline]
     pub fn row(&self, site: Site, point: Option<u32>, near: &mut Neighbourhood, row: &mut [f64]) {

@@ -2,6 +2,7 @@
 
 mod bands;
 mod basis;
+mod block;
 mod boxes;
 mod cells;
 pub mod conditional;
@@ -30,6 +31,7 @@ mod unbounded;
 mod variance;
 mod wide;
 
+pub use block::Sums;
 pub use boxes::BoxGrid;
 pub use cells::{Cell, Probe};
 pub use cylinders::{Boxes, CylinderSample};
@@ -41,7 +43,7 @@ pub use newton::Link;
 pub(crate) use newton::normalise;
 pub(crate) use pairs::MOST_PAIRS;
 pub use pairs::{changes, close_pairs};
-pub use passes::{Maximum, Sums};
+pub use passes::Maximum;
 pub use pixel_trend::PixelTrend;
 pub use profile::{Candidate, profile};
 pub use random::{Placing, RandomDummies};

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::fixed::FixedPattern;
 use super::merge::RowSet;
-use crate::geometry::{Rect, Site, Window};
+use crate::geometry::{Pixels, Rect, Site, Window};
 use crate::interaction::Hybrid;
 use crate::linear::{Matrix, column_slices, zeros};
 use crate::memory::{collected, grow};
@@ -63,7 +63,9 @@ pub struct Stream<'a> {
     pub copies: usize,
     /// Sites nearer than this to the window's edge are left out.
     pub border: f64,
-    /// So are those nearer than this to the first time, or to the last.
+    /// For a mask, whether each of its pixels is at least that far inside.
+    pub interior: Option<(Pixels<'a>, &'a [bool])>,
+    /// Sites nearer than this to the first time, or to the last, are left out.
     pub time_border: f64,
     /// Gives this many columns, which decide the trend. NaN in the first leaves the site out.
     pub covariates: Option<(usize, ExactTrend<'a>)>,
@@ -109,6 +111,7 @@ pub(super) struct Bands<'a> {
     points: Vec<Site>,
     starts: Vec<usize>,
     pub pattern: FixedPattern<'a>,
+    pub is_sparse: bool,
 }
 
 impl Bands<'_> {
@@ -136,7 +139,7 @@ impl Stream<'_> {
         let starts = collected((0..rows).step_by(height).chain([rows]).map(|k| all[k]), WHAT)?;
         let search = self.hybrid.search(self.frame, self.periodic)?;
         let pattern = FixedPattern::new(self.hybrid, search, &points, monitor)?;
-        Ok(Bands { height, rows, points, starts, pattern })
+        Ok(Bands { height, rows, points, starts, pattern, is_sparse: self.has_sparse_rows() })
     }
 
     /// Gives `gather` what `work` makes of each band, in order.
@@ -211,9 +214,10 @@ impl Stream<'_> {
         if (site.t - frame.min.t).min(frame.max.t - site.t) < self.time_border {
             return false;
         }
-        match self.window {
+        match (self.window, self.interior) {
             _ if border == 0.0 => true,
-            Window::Polygon(polygon) => !polygon.is_near_edge(site, border),
+            (_, Some((pixels, is_inner))) => is_inner.get(pixels.nearest(site)) == Some(&true),
+            (Window::Polygon(polygon), _) => !polygon.is_near_edge(site, border),
             _ => {
                 let gaps = [
                     site.x - frame.min.x,

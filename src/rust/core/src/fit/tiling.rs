@@ -27,6 +27,8 @@ pub struct Tiling<'a> {
     /// Unless the window is its frame: whether each centre is inside, and each tile's area within
     /// it. Tiles run along x first.
     pub cover: Option<(&'a [bool], &'a [f64])>,
+    /// The dummy points that stand off their tiles' centres, in the order of the tiles.
+    pub moved: &'a [Site],
     /// The frame's corners that are in the window.
     pub corners: &'a [Site],
 }
@@ -57,20 +59,25 @@ impl Tiling<'_> {
         self.cover.map_or(self.frame.area() / self.tiles() as f64, |cover| cover.1[tile])
     }
 
-    /// The tiles in these rows that have a dummy point at their centre, and that point.
-    fn dummies(&self, rows: Range<usize>) -> impl Iterator<Item = (usize, Site)> + Clone {
+    /// The tiles in these rows that have a dummy point, that point, and whether it was moved.
+    fn dummies(&self, rows: Range<usize>) -> impl Iterator<Item = (usize, Site, bool)> + Clone {
         let of_row = move |row: usize| {
-            let sites = self.centres[0].iter().map(move |&x| Site::new(x, self.centres[1][row]));
-            (row * self.columns()..).zip(sites)
+            let first = self.moved.partition_point(|&site| self.row_of(site) < row);
+            let mut moved = self.moved[first..].iter().map(|&s| (self.tile_of(s), s)).peekable();
+            (row * self.columns()..).zip(self.centres[0]).map(move |(tile, &x)| {
+                let off = moved.next_if(|next| next.0 == tile).map(|next| next.1);
+                (tile, off.unwrap_or(Site::new(x, self.centres[1][row])), off.is_some())
+            })
         };
-        rows.flat_map(of_row).filter(|(tile, _)| self.cover.is_none_or(|cover| cover.0[*tile]))
+        rows.flat_map(of_row).filter(|dummy| self.cover.is_none_or(|cover| cover.0[dummy.0]))
     }
 
     /// The dummy points; and the weights of `pattern`, followed by theirs.
     pub fn quadrature(&self, pattern: &[Site]) -> Result<Quadrature> {
         self.validate()?;
         let placed = |&site: &Site| (self.tile_of(site), site);
-        let dummies = self.dummies(0..self.centres[1].len()).chain(self.corners.iter().map(placed));
+        let dummies = self.dummies(0..self.centres[1].len()).map(|dummy| (dummy.0, dummy.1));
+        let dummies = dummies.chain(self.corners.iter().map(placed));
         let mut tiles = collected(pattern.iter().map(|&site| self.tile_of(site)), "quadrature")?;
         let mut sites = Vec::new();
         grow(&mut sites, self.tiles() + 4, "quadrature")?;
@@ -106,7 +113,8 @@ impl Scheme for Tiling<'_> {
         let mut corners = corners.filter(|corner| tiles.contains(&corner.0));
         let data = collected(points.iter().map(|&site| self.tile_of(site)), "quadrature")?;
         let mut counts = filled(0.0, tiles.len(), "quadrature")?;
-        let others = self.dummies(rows.clone()).chain(corners.clone()).map(|dummy| dummy.0);
+        let others = self.dummies(rows.clone()).map(|dummy| dummy.0);
+        let others = others.chain(corners.clone().map(|corner| corner.0));
         others.chain(data.iter().copied()).for_each(|tile| counts[tile - tiles.start] += 1.0);
         let share = |tile: usize| self.area(tile) / counts[tile - tiles.start];
         for (i, &tile) in data.iter().enumerate() {
@@ -114,8 +122,10 @@ impl Scheme for Tiling<'_> {
         }
         corners.try_for_each(|(tile, site)| add(site, None, [0.0, share(tile), 0.0, 0.0]))?;
         let whole = self.frame.area() / self.tiles() as f64;
-        let mut centres = self.dummies(rows);
-        centres.try_for_each(|(tile, site)| add(site, None, [0.0, share(tile), whole, 0.0]))
+        self.dummies(rows).try_for_each(|(tile, site, is_moved)| {
+            let alone = if is_moved { self.area(tile) } else { whole };
+            add(site, None, [0.0, share(tile), alone, 0.0])
+        })
     }
 
     fn scatter(&self, rows: Range<usize>, add: Sink) -> Result<()> {
