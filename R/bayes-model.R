@@ -29,6 +29,7 @@ new_bayes_model <- function(spec, grid, partition, priors, start) {
   Map(check_prior, priors, names(priors))
   delayedAssign("closest", closest_pair(spec$X))
   interaction <- resolve_interaction(spec$interaction, closest, spec$X)
+  refuse_shrinking(interaction, "bppm()")
   check_lifts(interaction)
   trend_names <- colnames(grid$design$matrix)
   coefficients <- c(if (is.null(partition)) trend_names, coefficient_names(interaction))

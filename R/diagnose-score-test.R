@@ -82,9 +82,12 @@ covariate_score <- function(fit, at, extreme, alternative, hardcore) {
   fits <- if (is_pooled(fit)) list(fit, larger) else comparable_fits(list(fit, larger), FALSE)
   settings <- test_settings(FALSE, hardcore, fit$spec$cluster, uses_blocks(fit))
   step <- compare_fits(fits[[1]], fits[[2]], settings)
-  z <- sign(larger$theta[[".tested"]]) * sqrt(step[2])
+  if (is.na(step[["statistic"]]) && !is.null(settings$groups)) {
+    warn("variance", "The covariate cannot be tested: it rests on too few %s.", settings$groups)
+  }
+  z <- sign(larger$theta[[".tested"]]) * sqrt(step[["statistic"]])
   # With clusters or blocks it is a t statistic.
-  df <- if (!is.na(step[3])) c(df = step[3])
+  df <- if (!is.na(step[["freedom"]])) c(df = step[["freedom"]])
   chance <- pt(-extreme(z), df %||% Inf) * (1 + (alternative == "two.sided"))
   c(list(statistic = c(z = z), p.value = unname(chance)), if (length(df)) list(parameter = df))
 }

@@ -100,6 +100,12 @@ core_scan <- function(request) .Call(wrap__core_scan, request)
 
 core_scan_scores <- function(request) .Call(wrap__core_scan_scores, request)
 
+core_shrink <- function(request) .Call(wrap__core_shrink, request)
+
+core_shrink_parts <- function(request) .Call(wrap__core_shrink_parts, request)
+
+core_shrink_penalty <- function(request) .Call(wrap__core_shrink_penalty, request)
+
 core_smooth <- function(request) .Call(wrap__core_smooth, request)
 
 core_solve <- function(request) .Call(wrap__core_solve, request)
@@ -115,6 +121,8 @@ core_spread <- function(request) .Call(wrap__core_spread, request)
 core_statistics <- function(request) .Call(wrap__core_statistics, request)
 
 core_studentise <- function(request) .Call(wrap__core_studentise, request)
+
+core_subjects <- function(request) .Call(wrap__core_subjects, request)
 
 core_sum_rows <- function(request) .Call(wrap__core_sum_rows, request)
 

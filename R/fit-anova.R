@@ -7,8 +7,12 @@
 #' residuals show something that it lacks (see [misfit]).
 #'
 #' With `variance = "blocks"`, each step gets Hotelling's F test of the larger model's extra
-#' coefficients, whatever `test` is. That needs more blocks than extra coefficients; otherwise there
-#' is a warning, and no p-value.
+#' coefficients, whatever `test` is. If the blocks are too few for that, or some coefficients are
+#' infinite, it gets a score test instead. Its p-value comes from flipping the signs of the blocks'
+#' scores 1,999 times, with a fixed seed. `Df` counts the coefficients that the data can test.
+#'
+#' If the larger model has `shrink = TRUE`, its extra tied and trend coefficients get an F test that
+#' allows for the spread between pairs: see [tie].
 #'
 #' gam fits are compared by their effective degrees of freedom, with no adjustment. A step that
 #' changes the hard core has a deviance but no p-value.
@@ -69,21 +73,40 @@ anova_table <- function(fits, test, adjust, warn, settings) {
   compare <- function(a, b) compare_fits(a, b, settings, is_adjusted, is_score)
   if (any(vapply(fits, function(fit) !is.null(fitted_trend(fit)$gam), NA))) {
     is_adjusted <- check_smooth_test(is_adjusted, is_score, !is.null(settings$groups))
-    compare <- function(a, b) c(2 * (b$maxlogpl - a$maxlogpl), NA, NA)
+    compare <- function(a, b) new_step(2 * (b$maxlogpl - a$maxlogpl))
   }
+  settings$has_spreads <- any(vapply(fits, has_spreads, NA))
   steps <- Map(compare, fits[-length(fits)], fits[-1])
-  steps <- unname(do.call(rbind, c(list(rep(NA_real_, 3)), steps)))
+  steps <- as.data.frame(do.call(rbind, c(list(new_step(NA_real_)), unname(steps))))
   table <- model_sizes(fits)
+  table$Df <- ifelse(is.na(steps$size), table$Df, sign(table$Df) * steps$size)
   largest <- fits[[which.max(table$Npar)]]
   warn_about_test(chosen_among(largest, fits), settings)
   warn <- warn && length(c(test, settings$groups)) > 0
-  lacks_law <- if (is_pooled(largest)) is.na(steps[-1, 2]) else changes_core(fits, warn)
-  if (is.null(settings$groups)) {
+  lacks_law <- if (is_pooled(largest)) is.na(steps$statistic[-1]) else changes_core(fits, warn)
+  if (!has_f_tests(settings)) {
     lacks_law <- c(FALSE, lacks_law | changes_surface(fits, warn))
     return(as_anova(with_deviances(table, steps, is_adjusted, test, lacks_law), fits))
   }
-  count <- optional(settings$cluster, nlevels) %||% block_variance(largest)$count
-  as_anova(with_f_tests(table, steps), fits, paste("F tests from", count, settings$groups))
+  as_anova(with_f_tests(table, steps), fits, f_test_title(largest, steps, settings))
+}
+
+has_f_tests <- function(settings) !is.null(settings$groups) || isTRUE(settings$has_spreads)
+
+f_test_title <- function(fit, steps, settings) {
+  count <- function() optional(settings$cluster, nlevels) %||% block_variance(fit)$count
+  sources <- c(
+    if (!is.null(settings$groups)) paste(count(), settings$groups),
+    if (settings$has_spreads) "the spread between pairs of types"
+  )
+  resampled <- paste0("\nWhere F is blank, the ", settings$groups, "' scores were resampled.")
+  paste0("F tests from ", enumerate(sources), if (!all(is.na(steps$chance))) resampled)
+}
+
+# One row of the table. The `statistic` is the score's, or F with its `freedom`. It tests `size`
+# coefficients. A resampled test has a `chance` instead.
+new_step <- function(deviance, statistic = NA, freedom = NA, size = NA, chance = NA) {
+  unlist(lapply(as.list(environment())[names(formals())], unname))
 }
 
 warn_about_test <- function(fit, settings) {
@@ -95,8 +118,10 @@ warn_about_test <- function(fit, settings) {
   }
 }
 
+is_counted <- function(fit) !is_aliased(fit) & !is_departure(fit)
+
 model_sizes <- function(fits) {
-  size <- vapply(fits, function(fit) sum(fit[["trend"]]$gam$edf %||% !is_aliased(fit)), 0)
+  size <- vapply(fits, function(fit) sum(fit[["trend"]]$gam$edf %||% is_counted(fit)), 0)
   data.frame(Npar = size, Df = c(NA, diff(size)))
 }
 
@@ -105,43 +130,38 @@ chosen_among <- function(fit, fits) {
   as_chosen(fit, unlist(lapply(fits, function(fit) fit$spec[["chosen"]]))[1])
 }
 
-# F and its degrees of freedom, from the spread between blocks or clusters.
-nested_f_test <- function(fit, nesting, settings) {
+# The step from the spread between blocks or clusters.
+grouped_step <- function(small, large, nesting, settings) {
   extra <- nesting$extra
-  is_finite <- all(abs(extra[!is_estimated(fit), ]) < 1e-9)
-  change <- ifelse(is_estimated(fit), fit$theta - replace_na(nesting$theta, 0), 0) %*% extra
-  groups <- settings$groups
-  test <- if (is_finite && groups == "blocks") {
-    block_test(block_variance(fit), extra, change)
+  is_finite <- all(abs(extra[!is_estimated(large), ]) < 1e-9)
+  change <- ifelse(is_estimated(large), large$theta - replace_na(nesting$theta, 0), 0) %*% extra
+  test <- if (is_finite && settings$groups == "blocks") {
+    block_test(block_variance(large), extra, change)
   } else if (is_finite) {
-    cluster_test(pooled_variance(fit, cluster = settings$cluster), extra, change)
+    cluster_test(pooled_variance(large, cluster = settings$cluster), extra, change)
   }
   if (is.null(test)) {
-    warn(
-      "variance",
-      "The extra coefficients cannot be tested at once: %s.",
-      if (is_finite) paste("there are too few", groups) else "some have no finite estimate",
-      hint = "Use pair_table() or summary() to test them one by one."
-    )
+    new_step(NA, size = ncol(extra), chance = resampled_chance(small, large, nesting, settings))
+  } else {
+    new_step(NA, test[1], test[2], ncol(extra))
   }
-  test %||% c(NA, NA)
 }
 
 with_f_tests <- function(table, steps) {
-  table[c("F", "DenDf")] <- list(steps[, 2], steps[, 3])
-  table[["Pr(>F)"]] <- pf(table$F, pmax(1, abs(table$Df)), table$DenDf, lower.tail = FALSE)
+  table[c("F", "DenDf")] <- steps[c("statistic", "freedom")]
+  chance <- pf(table$F, pmax(1, abs(table$Df)), table$DenDf, lower.tail = FALSE)
+  table[["Pr(>F)"]] <- ifelse(is.na(steps$chance), chance, steps$chance)
   table
 }
 
-# `steps` has the deviances, and then the score statistics.
 with_deviances <- function(table, steps, is_adjusted, test, lacks_law) {
   is_score <- isTRUE(test %in% c("Rao", "score"))
-  table[[if (is_adjusted) "AdjDeviance" else "Deviance"]] <- steps[, 1]
+  table[[if (is_adjusted) "AdjDeviance" else "Deviance"]] <- steps$deviance
   if (is_score) {
-    table$Rao <- steps[, 2]
+    table$Rao <- steps$statistic
   }
   if (!is.null(test)) {
-    chance <- pchisq(abs(steps[, 1 + is_score]), abs(table$Df), lower.tail = FALSE)
+    chance <- pchisq(abs(steps[[1 + is_score]]), abs(table$Df), lower.tail = FALSE)
     table[["Pr(>Chi)"]] <- ifelse(table$Df == 0 | lacks_law, NA, chance)
   }
   table
@@ -196,7 +216,11 @@ interaction_label <- function(interaction) {
   if (is_poisson(interaction)) {
     "Poisson"
   } else {
-    paste(creators(interaction), collapse = " + ")
+    tie <- function(term) {
+      c(optional(term$par[["tie"]], deparse1), if (is_shrunken(term)) "shrunken")
+    }
+    ties <- unique(unlist(lapply(Filter(is_tied, components(interaction)), tie)))
+    paste(c(paste(creators(interaction), collapse = " + "), ties), collapse = " ")
   }
 }
 
@@ -285,25 +309,28 @@ check_comparable <- function(fit, first) {
   }
 }
 
-# The deviance from `a` to `b`, adjusted if asked; then the score statistic and NA, or with `groups`
-# in the `settings`, F and its degrees of freedom.
+# The new_step() from `a` to `b`. Its deviance is adjusted if asked.
 compare_fits <- function(a, b, settings, is_adjusted = FALSE, is_score = TRUE) {
-  size <- function(fit) if (is_pooled(fit)) sum(!is_aliased(fit)) else length(fit$theta)
+  size <- function(fit) sum((!is_pooled(fit) | !is_aliased(fit)) & !is_departure(fit))
   if (size(a) > size(b)) {
-    sign <- if (is.null(settings$groups)) -1 else 1
-    return(sign * compare_fits(b, a, settings, is_adjusted, is_score))
+    sign <- if (has_f_tests(settings)) 1 else -1
+    return(compare_fits(b, a, settings, is_adjusted, is_score) * c(sign, sign, 1, 1, 1))
   }
   a <- if (is_pooled(a)) on_rows_of(a, b) else a
+  if (has_spreads(a) || has_spreads(b)) {
+    return(shrunken_step(a, b, settings))
+  }
   deviance <- 2 * (b$maxlogpl - a$maxlogpl)
   nesting <- tested_nesting(a, b, settings)
   has_extra <- length(nesting$extra) > 0
   if (has_extra && !is.null(settings$groups)) {
-    c(deviance, nested_f_test(b, nesting, settings))
+    grouped_step(a, b, nesting, settings)
   } else if (has_extra && any(is_adjusted, is_score, is_pooled(b))) {
     tests <- null_tests(b, nesting, settings)
-    c(deviance * if (is_adjusted) tests[["adjustment"]] else 1, tests[["robust"]], NA)
+    deviance <- deviance * if (is_adjusted) tests[["adjustment"]] else 1
+    new_step(deviance, tests[["robust"]], size = ncol(nesting$extra))
   } else {
-    c(deviance, NA, NA)
+    new_step(deviance)
   }
 }
 
@@ -316,11 +343,15 @@ tested_nesting <- function(small, large, settings) {
   }
 }
 
-# score_statistics() of the larger `fit`, at the smaller one's coefficients.
-null_tests <- function(fit, nesting, settings) {
+# The larger `fit`, at the smaller one's coefficients.
+null_fit <- function(fit, nesting) {
   null <- with_theta(fit, nesting$theta)
   null$is_loose <- nesting$is_loose
-  null <- if (is_pooled(fit)) with_new_members(null) else null
+  if (is_pooled(fit)) with_new_members(null) else null
+}
+
+null_tests <- function(fit, nesting, settings) {
+  null <- null_fit(fit, nesting)
   moments <- if (is_pooled(fit)) pooled_moments else score_moments
   parts <- moments(null, settings$fine, settings$hardcore)
   score_statistics(parts, pseudoscore(null), nesting$extra)

@@ -206,6 +206,9 @@ unsolved_pool <- function(pool) {
 }
 
 solve_conditional_pool <- function(pool) {
+  if (any(vapply(pool$model$interactions, has_shrinking, NA))) {
+    return(shrink_pool(pool, solve_conditional_pool))
+  }
   fit <- solve_conditional(unsolved_pool(pool))
   check_pool_has_points(pool, fit$members)
   fit

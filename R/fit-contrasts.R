@@ -32,6 +32,23 @@ reported_contrasts <- function(fit) {
 
 take_contrasts <- function(contrasts, rows) lapply(contrasts, function(x) x[rows, , drop = FALSE])
 
+# The `outer` contrasts of the `inner` ones.
+compose_contrasts <- function(outer, inner) {
+  terms <- seq_len(ncol(outer$index))
+  sets <- lapply(terms, function(k) take_contrasts(inner, outer$index[, k]))
+  add_contrasts(sets, lapply(terms, function(k) outer$weight[, k]))
+}
+
+# A sparse matrix with a row for each contrast, and so many columns.
+contrast_matrix <- function(contrasts, width) {
+  terms <- which(contrasts$weight != 0)
+  rows <- row(contrasts$index)[terms]
+  order <- order(contrasts$index[terms], rows)
+  ends <- c(0L, cumsum(tabulate(contrasts$index[terms], width)))
+  size <- c(nrow(contrasts$index), width)
+  new_sparse(rows[order] - 1L, ends, contrasts$weight[terms][order], size)
+}
+
 # The sum of some `sets` of one size, row by row. Each has its factor, or one for each row.
 add_contrasts <- function(sets, factors) {
   index <- do.call(cbind, lapply(sets, `[[`, "index"))

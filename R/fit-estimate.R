@@ -57,13 +57,18 @@ fit_regression <- function(spec, interaction, Q = NULL) {
   local_seed(habitat_seed(spec))
   rbord <- border_width(spec, reach.hinteract(interaction))
   spec$qbord <- time_border(spec, describe_interaction(interaction))
-  if (spec$method == "conditional") {
-    return(fit_conditional(spec, interaction, rbord))
+  solve <- function(model) {
+    if (spec$method == "conditional") {
+      fit_conditional(spec, model, rbord)
+    } else {
+      fit_intensity(spec, model, Q, rbord, interaction)
+    }
   }
-  fit_intensity(spec, interaction, Q, rbord)
+  if (has_shrinking(interaction)) shrink_single(interaction, solve) else solve(interaction)
 }
 
-fit_intensity <- function(spec, interaction, Q, rbord) {
+# A converged quadrature must serve the `whole` interaction, whose departures are still to come.
+fit_intensity <- function(spec, interaction, Q, rbord, whole = interaction) {
   is_refined <- if (is.null(Q)) spec$method == "converged" else is_converged(Q)
   if (is_refined) {
     spec <- settle_spec(spec)
@@ -74,7 +79,7 @@ fit_intensity <- function(spec, interaction, Q, rbord) {
     spec$method <- "mpl"
     is_refined <- FALSE
   }
-  converged <- if (is.null(Q) && is_refined) converge_quadrature(spec, interaction)
+  converged <- if (is.null(Q) && is_refined) refine_for(spec, whole)
   Q <- Q %||% converged$Q %||% default_tiling(spec) %||% make_quadrature(spec)
   estimate <- fit_streamed(spec, interaction, Q, rbord)
   if (is.null(estimate)) {
@@ -97,6 +102,15 @@ fit_intensity <- function(spec, interaction, Q, rbord) {
     estimate[c("theta", "maxlogpl")] <- fit_uniform_poisson(spec$X, rbord, n)
   }
   with_inflation(new_fit(estimate, spec, interaction, Q, rbord))
+}
+
+# The last level, whose work serves the fit too unless it was for other columns.
+refine_for <- function(spec, interaction) {
+  if (has_shrinking(interaction)) {
+    converge_quadrature(spec, untied(interaction))["Q"]
+  } else {
+    converge_quadrature(spec, interaction)
+  }
 }
 
 new_fit <- function(estimate, spec, interaction, Q, rbord, method = method_of_scheme(Q)) {

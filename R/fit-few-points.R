@@ -24,6 +24,12 @@ may_have_rare_types <- function(fit) {
 allow_for_few_points <- function(table, fit, variance, contrasts) {
   table[c("is_raised", "few")] <- list(logical(nrow(table)), rep(NA_real_, nrow(table)))
   known <- which(!is.na(table$std.error))
+  if (has_spreads(fit) && length(known)) {
+    own <- take_contrasts(contrasts, known)
+    table$df[known] <- spread_freedom(fit, variance, own, table$std.error[known]^2, table$df[known])
+    # Their prior keeps them near to normal.
+    known <- known[!has_term_in(own, is_in_shrunken(fit))]
+  }
   if (!may_have_rare_types(fit) || length(known) == 0) {
     return(table)
   }
@@ -44,6 +50,7 @@ allow_for_few_points <- function(table, fit, variance, contrasts) {
 with_exact_tests <- function(table, level) {
   rows <- which(!is.na(table$few))
   few <- table$few[rows]
+  level <- rep_len(level, nrow(table))[rows]
   estimate <- table$estimate[rows]
   scale <- table$std.error[rows] * sqrt(few)
   exact <- 2 * stats::pgamma(few * exp(-abs(estimate) / scale), few)
@@ -111,6 +118,9 @@ plain_covariance <- function(fit, variance) {
 }
 
 own_curvature <- function(fit) {
+  if (is_conditional(fit)) {
+    return(conditional_moments(fit)$hessian)
+  }
   parts <- function(fit) with_estimated(list(hessian = sensitivity(fit)), fit)
   twin_of(fit, "curvature", parts)$hessian
 }

@@ -149,14 +149,7 @@ pair_curve <- function(pair, x, d, types) {
   # In a hierarchy, only the later type feels the other.
   order <- hierarchy_of(x$interaction)
   pair <- if (is.null(order)) pair else pair[order(match(pair, order))]
-  typed <- function(sites, k) if (is.null(types)) sites else with_types(sites, pair[k], types)
-  sites <- typed(list(x = d, y = 0 * d), 2)
-  terms <- interaction_columns(
-    x$interaction,
-    typed(list(x = 0, y = 0), 1),
-    sites,
-    integer(length(d))
-  )
+  terms <- lone_columns(x$interaction, d, pair, types)
   curve <- spatstat.explore::fv(
     data.frame(r = d, h = exp(linear_predictor(terms, x$coefs)), one = 1),
     "r",
@@ -227,7 +220,5 @@ check_distances <- function(d, arg) {
 
 # The log of the factor that a lone pair of points at each distance contributes.
 log_pair_factor <- function(interaction, theta, distances) {
-  sites <- list(x = as.double(distances), y = numeric(length(distances)))
-  terms <- interaction_columns(interaction, list(x = 0, y = 0), sites, integer(length(distances)))
-  linear_predictor(terms, theta)
+  linear_predictor(lone_columns(interaction, distances), theta)
 }

@@ -25,10 +25,12 @@ approach_likelihood <- function(model, settings, usual) {
       break
     }
     here <- with_response(here, sample$deviations, curvature)
+    prior <- prior_terms(fit, here$theta)
+    here$information <- here$information + prior$curvature
     here$ends <- lapply(sample$ends, lapply, function(end) {
       if (length(end$points$x) > settings$ceilings) list(points = NULL) else end
     })
-    move <- approach_step(here, sample$deviations, curvature / n)
+    move <- approach_step(here, sample$deviations, curvature / n, prior$gradient)
     trials <- lapply(2^(0:-3), `*`, move$delta)
     delta <- Find(function(delta) is_valid_at(fit, here$theta + delta), trials)
     if (is.null(delta)) {
@@ -60,12 +62,12 @@ with_response <- function(here, deviations, curvature) {
 }
 
 # Newton's step, cut so that log lambda changes by at most 0.3 at a typical point; and whether the
-# chains' disagreement could explain it.
-approach_step <- function(here, deviations, metric) {
+# chains' disagreement could explain it. `pull` is the gradient of a prior.
+approach_step <- function(here, deviations, metric, pull) {
   inverse <- invert(here$information, "The simulated statistics")
   chain <- rep(seq_len(mle_chains), each = nrow(deviations) / mle_chains)
   means <- rowsum(deviations, chain) / (nrow(deviations) / mle_chains)
-  mean <- colMeans(means)
+  mean <- colMeans(means) + pull
   delta <- -drop(inverse %*% mean)
   noise <- sum(inverse * cov(means)) / mle_chains
   change <- sqrt(sum(delta * (metric %*% delta)))

@@ -29,19 +29,33 @@ join_samples <- function(kept, deviations, batches = 1) {
   weighted_sample(sample, c(kept$weight, rep(1, more)))
 }
 
-# The sample, reweighted to the coefficients `delta` away from its own.
+# What a shrunken fit's prior takes from the log likelihood at `theta`: its `gradient`, and its
+# `curvature`. They are 0 for any other fit.
+prior_terms <- function(fit, theta) {
+  if (!has_spreads(fit)) {
+    return(list(gradient = 0, curvature = 0))
+  }
+  curvature <- penalty_of(fit) / fit$spreads$inflation
+  list(gradient = drop(curvature %*% theta), curvature = curvature)
+}
+
+# The sample, reweighted to the coefficients `delta` away from its own. It may have a `prior`, which
+# gives prior_terms() there.
 tilt <- function(sample, delta) {
   weight <- tilted_weights(sample, delta)
   mean <- drop(weight %*% sample$deviations)
   centred <- sample$deviations - rep(mean, each = length(weight))
-  information <- weighted_square(centred, weight) / (1 - sum(weight^2))
+  prior <- if (is.null(sample$prior)) prior_terms(NULL) else sample$prior(delta)
+  information <- weighted_square(centred, weight) / (1 - sum(weight^2)) + prior$curvature
+  gradient <- mean + prior$gradient
   covariance <- invert(information, "The simulated statistics")
   list(
     delta = delta,
     weight = weight,
     information = information,
     covariance = covariance,
-    newton = -drop(covariance %*% mean),
+    gradient = gradient,
+    newton = -drop(covariance %*% gradient),
     efficiency = efficiency(sample, weight)
   )
 }
@@ -64,15 +78,15 @@ importance_maximum <- function(sample, is_valid) {
   if (is_valid(here$delta + 1e-3 * here$newton)) {
     c(here, outcome = "far")
   } else {
-    along_boundary(sample$deviations, here, is_valid)
+    along_boundary(here, is_valid)
   }
 }
 
 # Holds the coefficients that validity blocks, and maximises over the others.
-along_boundary <- function(deviations, here, is_valid) {
+along_boundary <- function(here, is_valid) {
   nudge <- function(k) replace(here$delta, k, here$delta[k] + 1e-3 * here$newton[k])
   free <- vapply(seq_along(here$delta), function(k) is_valid(nudge(k)), NA)
-  mean <- colSums(deviations * here$weight)[free]
+  mean <- here$gradient[free]
   step <- -drop(
     invert(here$information[free, free, drop = FALSE], "The simulated statistics") %*% mean
   )

@@ -36,7 +36,7 @@ improve_once <- function(fit, settings) {
       hint = "Use `method = \"mle\"`."
     )
   }
-  step <- tilt(join_samples(NULL, sample$deviations), 0 * theta)
+  step <- tilt(with_prior(join_samples(NULL, sample$deviations), fit, theta), 0 * theta)
   # The simulated information has a relative error of about sqrt(2 / chains), and so has the step.
   error <- sqrt(2 / chains * max(step$newton^2 / diag(step$covariance)))
   if (!all(pilots$settled)) {
@@ -50,6 +50,11 @@ improve_once <- function(fit, settings) {
     )
   }
   finish_likelihood(fit, theta + step$newton, step$information, step$covariance / chains, "ho")
+}
+
+# A `sample` that was drawn at `theta`.
+with_prior <- function(sample, fit, theta) {
+  c(sample, prior = function(delta) prior_terms(fit, theta + delta))
 }
 
 # In a large pattern the grid's bias is many standard errors, which one step cannot undo.
@@ -102,7 +107,8 @@ likelihood_iteration <- function(here, model, settings) {
     return(here)
   }
   kept <- join_samples(here$kept, sample$deviations, mle_groups)
-  move <- importance_maximum(kept, function(delta) is_valid_at(model$fit, here$theta + delta))
+  is_valid <- function(delta) is_valid_at(model$fit, here$theta + delta)
+  move <- importance_maximum(with_prior(kept, model$fit, here$theta), is_valid)
   error <- monte_carlo_covariance(kept, move)
   distance <- sum(move$delta * (move$information %*% move$delta))
   found <- list(
@@ -212,9 +218,12 @@ warn_about_mixing <- function() {
 }
 
 finish_likelihood <- function(fit, theta, information, error, method) {
+  if (has_spreads(fit)) {
+    fit$spreads$inflation <- 1
+  }
   fit[c("theta", "information", "mc_covariance", "method")] <- list(
     theta,
-    information,
+    information - prior_terms(fit, theta)$curvature,
     error,
     method
   )

@@ -158,7 +158,9 @@ labels.hppm <- function(object, ...) attr(terms(object), "term.labels")
 #' @export
 getglmfit <- function(object, ...) {
   if (inherits(object, "hppm")) {
-    if (is.null(object$glm) && !has_closed_form(object$spec)) {
+    if (has_spreads(object)) {
+      inform("no_glm", "There is no glm: a shrunken fit has a penalty.")
+    } else if (is.null(object$glm) && !has_closed_form(object$spec)) {
       inform(
         "no_glm",
         "There is no glm: the design has more than %s entries, so it was solved as a sparse one.",

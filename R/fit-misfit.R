@@ -149,7 +149,7 @@ is_ranked <- function(fit) !is.null(unlist(lapply(interactions_of(fit), hierarch
 
 # Whether a term has coefficients for pairs of different types.
 mixes_types <- function(interaction) {
-  pairs <- coefficient_pairs(interaction)
+  pairs <- coefficient_pairs(untied(interaction))
   any(pairs$from != pairs$to, na.rm = TRUE)
 }
 

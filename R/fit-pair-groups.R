@@ -1,9 +1,9 @@
 # The rows of pair_table(), in groups. A fit to one pattern has one group. Each has
 #
 # label          its name, if the fit is pooled
-# pairs          a data frame with a row for each coefficient of its interaction: `term`, `from`,
-#                `to`, `r`, `r.inner`, `n.from` and `n.to`; whether a type `is_absent` where the
-#                model is fitted; and whether the pair `is_barred`, with no close points
+# pairs          a data frame with a row for each untied coefficient of its interaction: `term`,
+#                `from`, `to`, `r`, `r.inner`, `n.from` and `n.to`; whether a type `is_absent`
+#                where the model is fitted; and whether the pair `is_barred`, with no close points
 # contrasts      what each row estimates: see fit-contrasts.R
 # is_difference  whether it compares patterns
 
@@ -13,20 +13,21 @@ most_compared_groups <- 6
 # The one group of a fit to one pattern. A `path` from sparse_ppm() lists the pairs that it dropped
 # from the fit too, with empty contrasts.
 single_group <- function(fit, path = NULL) {
-  interaction <- (path$model %||% fit)$interaction
+  interaction <- untied((path$model %||% fit)$interaction)
   is_typed <- !is.na(coefficient_pairs(interaction)$from)
   if (!any(is_typed)) {
     abort("no_types", "`fit` has no coefficients by pair of types.", hint = "See ByType().")
   }
-  index <- which(fit$is_interaction)[!is.na(coefficient_pairs(fit$interaction)$from)]
+  contrasts <- untied_contrasts(fit$interaction, plain_contrasts(which(fit$is_interaction)))
+  contrasts <- take_contrasts(contrasts, !is.na(coefficient_pairs(untied(fit$interaction))$from))
   X <- data_pattern(fit)
   is_absent <- tabulate(X$marks[data_rows(fit)], nlevels(X$marks)) == 0
   pairs <- described_pairs(list(interaction), list(X), is_absent)[is_typed, ]
   if (!is.null(path)) {
     pairs$chosen <- unname(path$is_kept[path$model$is_interaction])[is_typed]
-    index <- replace(rep(NA, nrow(pairs)), pairs$chosen, index)
+    contrasts <- plain_contrasts(replace(rep(NA, nrow(pairs)), pairs$chosen, contrasts$index))
   }
-  list(pairs = pairs, contrasts = plain_contrasts(index), is_difference = FALSE)
+  list(pairs = pairs, contrasts = contrasts, is_difference = FALSE)
 }
 
 # The groups that a pooled fit's `iformula` makes, in the order of their covariates.
@@ -46,8 +47,11 @@ pooled_groups <- function(fit) {
     own <- groups$number == k
     interactions <- model$interactions[unique(model$which[own])]
     pairs <- described_pairs(interactions, outlines_of(fit)[own], absent[k, ])
-    pairs$is_barred <- Reduce(`+`, lapply(fit$members[own], statistics)) == 0
+    if (!has_tie(interactions[[1]])) {
+      pairs$is_barred <- Reduce(`+`, lapply(fit$members[own], statistics)) == 0
+    }
     contrasts <- matrix_contrasts(groups$maps[[k]]$matrix, groups$maps[[k]]$columns)
+    contrasts <- untied_contrasts(interactions[[1]], contrasts)
     list(label = label, pairs = pairs, contrasts = contrasts, is_difference = FALSE)
   }
   sorted <- do.call(order, c(unname(covariates[groups$first, , drop = FALSE]), list(groups$first)))
@@ -67,24 +71,31 @@ slope_groups <- function(fit) {
   if (anyNA(columns$statistic) || length(fit$spec$interactions) > 1) {
     abort("unsupported", "pair_table() cannot group this `iformula`.", hint = "Use tidy().")
   }
+  interactions <- model$interactions[model$sizes == max(model$sizes)]
   pairs <- described_pairs(
-    model$interactions[model$sizes == max(model$sizes)],
+    interactions,
     outlines_of(fit),
     absent_types(fit, rep(1, length(fit$members)))[1, ]
   )
   # The k-th column of each statistic belongs to the k-th term.
   number <- ave(columns$statistic, columns$statistic, FUN = seq_along)
   of_term <- function(own) {
-    pieces <- strsplit(columns$label[own[1]], ":", fixed = TRUE)[[1]]
-    rest <- pieces[!startsWith(pieces, names(fit$spec$interactions))]
+    rest <- modifier_label(columns$label[own[1]], names(fit$spec$interactions))
+    contrasts <- plain_contrasts(model$interaction_at[own[order(columns$statistic[own])]])
     list(
       label = if (length(rest)) paste(rest, collapse = ":") else "baseline",
       pairs = pairs,
-      contrasts = plain_contrasts(model$interaction_at[own[order(columns$statistic[own])]]),
+      contrasts = untied_contrasts(interactions[[1]], contrasts),
       is_difference = length(rest) > 0
     )
   }
   unname(lapply(split(seq_along(number), number), of_term))
+}
+
+# The covariates in the `label` of a column of the interaction that has this `tag`.
+modifier_label <- function(label, tag) {
+  pieces <- strsplit(label, ":", fixed = TRUE)[[1]]
+  pieces[!startsWith(pieces, tag)]
 }
 
 # The differences between those `groups` that have the same pairs. Slopes have none.
@@ -115,6 +126,7 @@ group_differences <- function(groups) {
 # A group's `pairs`. Its `interactions` differ only in their distances. `is_absent` has a value for
 # each type, or one if there are none.
 described_pairs <- function(interactions, patterns, is_absent) {
+  interactions <- lapply(interactions, untied)
   radii <- Reduce(with_common_radii, lapply(interactions, coefficient_radii))
   pairs <- cbind(coefficient_pairs(interactions[[1]]), radii)
   types <- types_of(patterns[[1]])
@@ -137,10 +149,11 @@ with_common_radii <- function(a, b) {
   a
 }
 
-# The `term` of each coefficient, and its types `from` and `to`, which are NA if it ignores them.
+# The `term` of each coefficient, and its types `from` and `to`, which are NA if it ignores them
+# or is tied.
 coefficient_pairs <- function(interaction) {
   of_term <- function(term, label, size) {
-    lift <- if (is_lifted(term)) lift_of(term)
+    lift <- if (is_lifted(term) && is.null(tie_of(term))) lift_of(term)
     sizes <- lift$sizes %||% size
     block <- rep(seq_along(sizes), sizes)
     type_at <- function(ends) as.character(lift$types)[c(ends, NA_integer_)[block]]
@@ -163,7 +176,7 @@ coefficient_pairs <- function(interaction) {
 # The radius `r` of each coefficient, and `r.inner` if it belongs to a ring. NA where there is none.
 coefficient_radii <- function(interaction) {
   of_base <- function(base, size) {
-    r <- base$par[["r"]] %||% base$par[["rho"]]
+    r <- base$par[["r"]] %||% base$par[["rho"]] %||% base$par[["rmax"]]
     r <- if (is.numeric(r) && length(r) %in% c(1, size)) rep_len(r, size) else rep(NA_real_, size)
     has_rings <- base$creator %in% c("PairPiece", "SatPiece")
     cbind(r, if (has_rings) c(0, r)[seq_len(size)] else r * NA)
@@ -184,6 +197,7 @@ coefficient_radii <- function(interaction) {
 
 # The terms whose two directions have one coefficient.
 shared_terms <- function(interaction) {
+  interaction <- untied(interaction)
   is_shared <- function(term) is_lifted(term) && lift_of(term)$sharing == "shared"
   owners <- rep(
     vapply(components(interaction), is_shared, NA),

@@ -10,6 +10,8 @@
 #' For a [conditional] fit it lists each pair of different types, and the estimate is their mixing:
 #' \eqn{\theta_{ij} - (\theta_{ii} + \theta_{jj})/2}. They segregate if it is below 0.
 #'
+#' A term with a [tie] has every pair listed too. Pairs that it makes equal count as one test.
+#'
 #' An estimate that rests on a few close pairs gets an exact test, and a note: see [types].
 #'
 #' For a fit from [mppm()], with or without types, it lists each group that `iformula` makes, and
@@ -131,6 +133,11 @@ pair_columns <- function(groups, tests, adjust) {
   estimate[(is_difference | pairs$is_absent) & !is.finite(estimate)] <- NA
   # The pairs that a penalty dropped were tried too.
   adjusted <- function(p) p.adjust(p, adjust, sum(!is.na(p) | !is.null(pairs$chosen)))
+  # Pairs that are tied to one value have one test.
+  first <- unlist(lapply(groups, first_alike)) + match(number, number) - 1
+  is_first <- first == seq_along(first)
+  p_adjusted <- tests$p.value
+  p_adjusted[is_first] <- ave(p_adjusted[is_first], number[is_first], FUN = adjusted)
   has_groups <- length(labels) > 0
   columns <- c(
     pairs[c("term", "from", "to")],
@@ -139,7 +146,7 @@ pair_columns <- function(groups, tests, adjust) {
     tests[c("std.error", if (has_groups) "df", "p.value")],
     pairs[names(pairs) == "chosen"],
     list(
-      p.adjusted = ave(tests$p.value, number, FUN = adjusted),
+      p.adjusted = p_adjusted[first],
       gamma = exp(estimate),
       gamma.low = exp(tests$conf.low),
       gamma.high = exp(tests$conf.high)
@@ -150,6 +157,14 @@ pair_columns <- function(groups, tests, adjust) {
   data.frame(columns, row.names = NULL)
 }
 
+# For each row of a group, the first that has the same contrast. An empty one stands alone.
+first_alike <- function(group) {
+  weight <- group$contrasts$weight
+  empty <- seq_len(nrow(weight)) * (rowSums(weight != 0) == 0)
+  keys <- do.call(paste, asplit(cbind(group$contrasts$index, weight, empty), 2))
+  match(keys, keys)
+}
+
 # "oak x ash", with its term and group if there are several.
 row_descriptions <- function(table) {
   labels <- ifelse(is.na(table$from), "all types", paste(table$from, "x", table$to))
@@ -158,8 +173,10 @@ row_descriptions <- function(table) {
 }
 
 #' @export
-`[.pair_table` <- function(x, ...) {
-  part <- NextMethod()
+`[.pair_table` <- function(x, ...) with_own_attributes(NextMethod(), x)
+
+# Some `part` of the table `x`.
+with_own_attributes <- function(part, x) {
   if (is.data.frame(part)) {
     own <- setdiff(names(attributes(x)), names(attributes(part)))
     attributes(part)[own] <- attributes(x)[own]

@@ -143,7 +143,7 @@ rmhmodel.hppm <- function(
 # A term's entry in the `par` of a model for rmh().
 cif_parameters <- function(term, theta) {
   kind <- kinds[[term$creator]]
-  if (kind$cif %in% c(NA, "satpiece", "satpair")) {
+  if (kind$cif %in% c(NA, "satpiece", "satpair", "splinepair")) {
     abort("unsupported", "spatstat cannot simulate %s().", term$creator, hint = "Use rmh().")
   }
   par <- c(kind$natural(theta, term$par), term$par)

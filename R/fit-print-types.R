@@ -27,6 +27,7 @@ print_lifts <- function(fit) {
   if (!has_lifts(fit$interaction)) {
     return(invisible())
   }
+  print_ties(fit)
   if (is_conditional(fit)) {
     return(print_mixing(fit))
   }
@@ -38,13 +39,15 @@ print_lifts <- function(fit) {
   )
   is_few <- nlevels(data_pattern(fit)$marks) <= most_printed_types
   for (k in which(vapply(terms, is_lifted, NA) & lengths(thetas) > 0)) {
-    if (is_few) {
+    if (has_spline(terms[[k]])) {
+      print_line("%s: for each pair's curve, see pair_curves() and its plot.", labels[k])
+    } else if (is_few) {
       matrices <- lift_parameters(lift_of(terms[[k]]), thetas[[k]])
       for (name in names(matrices)) {
         cat("\n", labels[k], ", ", sub("gammas", "gamma", name), ":\n", sep = "")
         print(matrices[[name]], digits = 4, na.print = "")
       }
-    } else {
+    } else if (!is_tied(terms[[k]])) {
       signs <- tabulate(2 + sign(thetas[[k]][is.finite(thetas[[k]])]), 3)
       print_line("%s: %s negative and %s positive coefficients", labels[k], signs[1], signs[3])
     }
@@ -54,10 +57,24 @@ print_lifts <- function(fit) {
   }
 }
 
+print_ties <- function(fit) {
+  is_shown <- rep(
+    vapply(components(fit$interaction), is_tied, NA),
+    describe_interaction(fit$interaction)$dimension
+  )
+  is_shown <- is_shown & (is_printed(fit) & !is_cancelled(fit))[fit$is_interaction]
+  if (any(is_shown)) {
+    cat("\nTied coefficients:\n")
+    print_first(interaction_coef(fit)[is_shown], "coef()")
+  }
+  print_spreads(fit)
+}
+
 # For a few types, each term's matrix of the estimates in pair_table().
 print_mixing <- function(fit) {
   types <- types_of(data_pattern(fit))
-  if (length(types) > most_printed_types || all(is.na(coefficient_pairs(fit$interaction)$from))) {
+  is_listed <- has_pairs(fit$interaction) && !has_spline(fit$interaction)
+  if (length(types) > most_printed_types || !is_listed) {
     return(invisible())
   }
   group <- mixing_group(single_group(fit))
@@ -71,6 +88,10 @@ print_mixing <- function(fit) {
     print(round(matrix, 3), na.print = "")
   }
 }
+
+has_spline <- function(interaction) "SplinePair" %in% creators_of(base_terms(interaction))
+
+has_pairs <- function(interaction) !all(is.na(coefficient_pairs(untied(interaction))$from))
 
 term_labels <- function(interaction) {
   terms <- components(interaction)
@@ -108,7 +129,7 @@ coefficient_labels <- function(fit) {
     if (!is_lifted(term)) {
       return(own)
     }
-    pairs <- pair_labels(lift_of(term))[coefficient_blocks(lift_of(term))]
+    pairs <- lift_labels(lift_of(term), function(lift) pair_labels(lift)[coefficient_blocks(lift)])
     if (is_hybrid(fit$interaction)) sprintf("%s (%s)", pairs, label) else pairs
   }
   labels <- names(fit$theta)

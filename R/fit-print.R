@@ -14,7 +14,7 @@ print.hppm <- function(x, ...) {
 format_heading <- function(fit) {
   kind <- sub("^Hybrid interaction", "hybrid Gibbs process", interaction_title(fit$interaction))
   kind <- sub(
-    "^(Hard|Soft|Piece|Area|Trip|Hybrid|Multi|Hier|Saturated pair)",
+    "^(Hard|Soft|Piece|Area|Trip|Hybrid|Multi|Hier|Spline|Saturated pair)",
     "\\L\\1",
     kind,
     perl = TRUE

@@ -152,6 +152,10 @@ better_estimate <- function(fit, limit) {
   }
   spec <- replace(fit$spec, "method", "converged")
   spec$trend$terms <- fit$first_order$terms
+  if (has_spreads(fit)) {
+    Q <- level_quadrature(scan_problem(spec, untied(fit$interaction), fit$rbord), 1)
+    return(coef(fit_regression(spec, fit$interaction, Q)))
+  }
   problem <- scan_problem(spec, fit$interaction, fit$rbord)
   state <- solve_level(problem, 0)
   better <- reported_estimate(state, fit)

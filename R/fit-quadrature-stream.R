@@ -216,7 +216,7 @@ stream_sums <- function(fit, entry = core_tile_sums) {
       setNames(x[back], names(back))
     }
   }
-  lapply(sums[names(sums) != "value"], in_order)
+  c(lapply(sums[names(sums) != "value"], in_order), sums[names(sums) == "value"])
 }
 
 # As quadrature_design(), for the curvature. A streamed fit has a few rows with the same sum.

@@ -18,10 +18,12 @@ is_aliased <- function(fit) coef_status(fit) == "aliased"
 # Aliased by design: in a conditional fit, what acts on all types alike.
 is_cancelled <- function(fit) fit[["is_cancelled"]] %||% logical(length(fit$theta))
 
-# Whether tables show each coefficient: not those of habitat(), nor a trend's that cancel.
+# Whether tables show each coefficient: not those of habitat(), nor a trend's that cancel, nor
+# the departures of shrunken pairs.
 is_printed <- function(fit) {
   is_trend <- seq_along(fit$theta) %in% trend_places(fit)
-  !names(fit$theta) %in% fitted_trend(fit)$habitat$columns$name & !(is_trend & is_cancelled(fit))
+  is_surface <- names(fit$theta) %in% fitted_trend(fit)$habitat$columns$name
+  !is_surface & !(is_trend & is_cancelled(fit)) & !is_departure(fit)
 }
 
 # Of a `table` with a row for each coefficient.
@@ -54,7 +56,7 @@ with_estimated <- function(parts, fit) {
   if (any(fit$ridge != 0)) {
     diag(parts$hessian) <- diag(parts$hessian) + fit$ridge
   }
-  c(parts, kept_and_shown(fit))
+  c(with_spread(parts, fit), kept_and_shown(fit))
 }
 
 kept_and_shown <- function(fit) {

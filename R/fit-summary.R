@@ -32,7 +32,7 @@ summary.hppm <- function(object, ..., quick = FALSE) {
 
 # For one pattern or many. `errors` has the fields that say where those come from.
 new_summary <- function(fit, tests, is_student, errors, notes) {
-  table <- summary_table(tests, names(fit$theta), is_student)
+  table <- summary_table(tests, names(fit$theta), is_student || has_spreads(fit))
   if (!is.null(fit$mc_covariance)) {
     table$MC.S.E. <- sqrt(diag(report_covariance(fit, fit$mc_covariance)))
   }
@@ -92,6 +92,7 @@ print.summary.hppm <- function(x, ...) {
   }
   cat("\n")
   print_coefficient_table(x$coefficients, allows_gaps(fit))
+  print_spreads(fit)
   print_notes(
     fit,
     c(list(quadrature = bias_note(fit, x[["se"]] %||% x$coefficients$S.E.)), x$notes)

@@ -101,7 +101,9 @@ jackknife <- function(blocks, fit) {
   support <- supporting_blocks(inverse[, , drop = FALSE], curvatures)
   is_narrow <- support < max(2.5, count / 3) & attr(inverse, "kept")
   least <- diag(inverse) * (1 + fit$is_interaction) * (is_narrow & support < 10)
+  least[is_departure(fit)] <- 0
   diag(covariance) <- pmax(diag(covariance), least)
+  covariance <- covariance + spread_covariance(parts, inverse)
   df <- ifelse(is_narrow, pmax(1, support - 1), count - 1)
   c(parts, list(inverse = inverse, covariance = covariance, count = count, df = unname(df)))
 }

@@ -2,7 +2,8 @@
 score_moments <- function(fit, fine = FALSE, hardcore = TRUE, design = summed_design(fit)) {
   check_estimated(fit, "The variance")
   if (!is.null(fit$information)) {
-    return(list(hessian = fit$information, variance = fit$information))
+    parts <- list(hessian = fit$information, variance = fit$information)
+    return(if (has_spreads(fit)) with_estimated(parts, fit) else parts)
   }
   if (is_conditional(fit)) {
     return(conditional_moments(fit))
@@ -20,7 +21,7 @@ score_moments <- function(fit, fine = FALSE, hardcore = TRUE, design = summed_de
 # Whether the core can sum both matrices itself, so that R need hold neither.
 has_plain_terms <- function(fit) {
   has_path(fit) && is.null(fit$information) && !is_poisson(fit$interaction) &&
-    is.null(excluded_core(fit)) && !has_stream(fit)
+    is.null(excluded_core(fit)) && !has_stream(fit) && !has_spreads(fit)
 }
 
 # As score_moments(), with the terms of each matrix in its place. Only sandwich() takes those.

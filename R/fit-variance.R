@@ -174,6 +174,9 @@ sandwich <- function(parts, inverts = TRUE, labels = colnames(parts$hessian)) {
     list(inverse = inverse, covariance = (product + t(product)) / 2, is_solved = kept)
   } else {
     request <- parts[names(parts) %in% c("hessian", "variance", "kept", "design", "pairs")]
+    if (!is.null(parts[["spread"]])) {
+      request$variance <- request$variance + parts$spread
+    }
     request <- c(request, list(inverts = inverts, labels = labels))
     run_core(core_inverse, request, "Computing the variance")
   }

@@ -15,7 +15,7 @@ interaction_classes <- function(creators) {
 }
 
 is_ours_alone <- function(creator) {
-  is_in_time(creator) | creator %in% c("ByType", "SaturatedPair")
+  is_in_time(creator) | creator %in% c("ByType", "SaturatedPair", "SplinePair")
 }
 
 interaction_title <- function(interaction) {
@@ -142,26 +142,24 @@ coefficient_names <- function(
   interaction,
   dimension = describe_interaction(interaction)$dimension
 ) {
-  lift_labels <- function(term) {
-    if (is_lifted(term) && length(lift_of(term)$types) > 1) lift_names(lift_of(term))
+  by_pair <- function(term) {
+    lift <- if (is_lifted(term)) lift_of(term)
+    if (length(lift$types) > 1 || !is.null(lift[["tie"]])) lift_labels(lift, lift_names)
   }
   if (!is_hybrid(interaction)) {
     k <- sum(dimension)
     return(
-      lift_labels(interaction) %||%
+      by_pair(interaction) %||%
         if (k == 1) "Interaction" else sprintf("Interact.%d", seq_len(k))
     )
   }
   name_component <- function(label, term, k) {
-    paste0(
-      label,
-      ".",
-      lift_labels(term) %||% if (k > 1) paste0("Interaction.", seq_len(k))
-    )[seq_len(k)]
+    own <- by_pair(term) %||% if (k > 1) paste0("Interaction.", seq_len(k))
+    paste0(label, ".", own)[seq_len(k)]
   }
   terms <- components(interaction)
   labels <- unlist(Map(name_component, names(terms), terms, dimension))
-  make.names(labels, unique = TRUE)
+  if (has_tie(interaction)) make.unique(labels) else make.names(labels, unique = TRUE)
 }
 
 # Fills in the parameters that were left as NA, and tabulates a user's potential.

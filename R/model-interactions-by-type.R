@@ -21,6 +21,11 @@
 #'   and column names are matched to the types. For a saturated interaction, row i and column j
 #'   belong to \eqn{D_{ij}}; for the others the matrices must be symmetric.
 #' @param directed Whether \eqn{D_{ij}} and \eqn{D_{ji}} each get a coefficient.
+#' @param tie A formula for the coefficient of each pair, such as `~ within + same(family)`: see
+#'   [tie].
+#' @param traits A table with a row for each type, which its row names or its first column name.
+#' @param shrink Whether each pair varies about its tied value, by a spread that is estimated. With
+#'   no `tie`, that is `~ within`.
 #' @return An interaction for [ppm()]. See [types] for its default method, and [pair_table()] for
 #'   its coefficients.
 #' @references Rajala, T., Murrell, D. J. and Olhede, S. C. (2018). Detecting multivariate
@@ -29,13 +34,24 @@
 #' @examples
 #' fit <- ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)))
 #' pair_table(fit)
+#' ppm(lansing ~ marks, ByType(Geyer(0.02, 2), tie = ~within), duplicates = "drop")
 #' ByType(Strauss(0.05), r = matrix(c(0.06, NA, NA, 0.05), 2))
 #' @export
-ByType <- function(interaction, pairs = "all", ..., directed = FALSE) {
+ByType <- function(
+  interaction,
+  pairs = "all",
+  ...,
+  directed = FALSE,
+  tie = NULL,
+  traits = NULL,
+  shrink = FALSE
+) {
   base <- as_interaction(interaction)
+  ties <- read_tie(tie, traits, shrink)
   matrices <- check_named_list(list(...), "...", names(formals(get(base$creator, topenv()))))
   if (is_hybrid(base) || is_poisson(base)) {
-    return(combine_terms(lapply(components(base), ByType, pairs, directed = directed)))
+    lift <- function(term) do.call(ByType, c(list(term, pairs, directed = directed), ties))
+    return(combine_terms(lapply(components(base), lift)))
   }
   if (is_lifted(base) || is_unbounded(base)) {
     abort("unsupported", "ByType() does not apply to %s().", base$creator)
@@ -57,7 +73,7 @@ ByType <- function(interaction, pairs = "all", ..., directed = FALSE) {
   base <- with_par(base, replace(base$par, names(matrices)[is_single], matrices[is_single]))
   matrices <- Map(check_square, matrices[!is_single], names(matrices)[!is_single])
   arguments <- c(list("ByType", interaction = base, pairs = pairs, directed = directed), matrices)
-  term <- do.call(new_interaction, arguments)
+  term <- do.call(new_interaction, c(arguments, ties))
   lift_of(term)
   term
 }
@@ -85,7 +101,7 @@ lift_by_type <- function(term, types, X) {
   labels <- term[["lift"]]$types
   term <- estimate_by_type(term, X)
   base <- term$par$interaction
-  given <- term$par[!names(term$par) %in% c("interaction", "pairs", "directed")]
+  given <- term$par[!names(term$par) %in% c("interaction", "pairs", "directed", tie_arguments)]
   values <- c(
     list(pairs = chosen_pairs(term$par$pairs, base, types, labels)),
     Map(by_pair, given, list(types), names(given), list(labels))
@@ -99,7 +115,8 @@ lift_by_type <- function(term, types, X) {
     if (pairs && !anyNA(c(...))) with_par(base, replace(base$par, ...names(), list(...)))
   }
   sharing <- if (term$par$directed) "directed" else "shared"
-  replace(term, "lift", list(new_lift(types, values, make, sharing)))
+  lift <- with_tie(new_lift(types, values, make, sharing), term$par, is.null(labels))
+  replace(term, "lift", list(lift))
 }
 
 chosen_pairs <- function(pairs, base, types, labels = NULL) {
@@ -134,7 +151,7 @@ as_multitype <- function(term) {
     matrix(values[lift$base], length(lift$types))
   }
   switch(
-    term$par$interaction$creator,
+    if (is_tied(term)) "tied" else term$par$interaction$creator,
     Strauss = MultiStrauss(distances("r"), lift$types),
     Hardcore = MultiHard(distances("hc"), lift$types),
     StraussHard = MultiStraussHard(distances("r"), distances("hc"), lift$types)

@@ -3,20 +3,21 @@
 #
 # types     their names
 # bases     the distinct bases
-# base      a matrix: the base by which a point of the row's type counts those of the column's, or
-# NA block     a matrix like it, of block numbers
+# base      a matrix: the base by which a point of the row's type counts the column's, or NA
+# block     a matrix like it, of block numbers
 # from, to  for each block, its types
 # sizes     for each block, the number of its coefficients
 # order     for a hierarchy, its types from first to last
 # rounds    whether ties in distance fall as in spatstat's multitype models
+# tie       if its blocks' coefficients come from fewer others: see model-tie.R
 
 is_lifted <- function(term) !is.null(kinds[[.subset2(term, "creator")]]$lift)
 
 has_lifts <- function(interaction) any(vapply(components(interaction), is_lifted, NA))
 
-# Until it meets a pattern, a term has as many types as its matrices have rows.
+# Until it meets a pattern, a term has as many types as its matrices have rows, and no tie.
 lift_of <- function(term) {
-  term[["lift"]] %||% with_lift(term, own_types(term$par) %||% c("1", "2"))[["lift"]]
+  term[["lift"]] %||% with_lift(untied(term), own_types(term$par) %||% c("1", "2"))[["lift"]]
 }
 
 # The types that a list of parameters tells of, if any.
@@ -79,12 +80,19 @@ core_lift <- function(term) {
     bases = lapply(lapply(lift$bases, core_term), unknown_as_zero),
     base = t(lift$base),
     column = cumsum(c(0L, lift$sizes))[t(lift$block)],
-    rounds = lift$rounds
+    rounds = lift$rounds,
+    tie = optional(lift[["tie"]], core_tie)
   )
 }
 
 # The block of each coefficient.
 coefficient_blocks <- function(lift) rep(seq_along(lift$sizes), lift$sizes)
+
+# The names of its tied coefficients, and then a label from `of_pairs` for each of the others.
+lift_labels <- function(lift, of_pairs) {
+  tie <- lift[["tie"]]
+  c(optional(tie, tie_names), if (is.null(tie) || tie$shrinks) of_pairs(lift))
+}
 
 # spatstat's names, such as "markoffxon".
 lift_names <- function(lift) {
@@ -97,9 +105,11 @@ lift_names <- function(lift) {
 
 # For each block, the answer of its base's function `question`.
 ask_blocks <- function(lift, theta, question) {
-  thetas <- split(theta, factor(coefficient_blocks(lift), seq_along(lift$sizes)))
-  ask <- function(base, theta) kinds[[base$creator]][[question]](theta, kind_par(base))
-  unname(Map(ask, lift$bases[block_bases(lift)], thetas))
+  blocks <- factor(coefficient_blocks(lift), seq_along(lift$sizes))
+  thetas <- split(untied_theta(lift, theta), blocks)
+  answers <- lapply(lift$bases, function(base) kinds[[base$creator]][[question]])
+  pars <- lapply(lift$bases, kind_par)
+  unname(Map(function(k, theta) answers[[k]](theta, pars[[k]]), block_bases(lift), thetas))
 }
 
 # A matrix with each block's value at its pair of types.
@@ -154,6 +164,8 @@ format_lift <- function(term) {
   details <- c(
     if (!is.null(term[["lift"]])) paste(counted(length(lift$from), "pair"), "of types"),
     vapply(labels, span, ""),
+    optional(term$par[["tie"]], function(tie) paste("tied by", deparse1(tie))),
+    if (isTRUE(term$par[["shrink"]])) "shrunken",
     if (!is.null(lift$order)) paste(lift$types[lift$order], collapse = " then ")
   )
   paste0(interaction_title(term), if (length(details)) ": ", toString(details))

@@ -2,8 +2,11 @@
 #'
 #' Without `cluster`, this is the adjusted composite likelihood ratio test of [anova.hppm()], with
 #' the terms of all the patterns. With it, the test is an F test of the larger model's extra
-#' coefficients, with the degrees of freedom of Tipton and Pustejovsky (2015). That needs more
-#' clusters than extra coefficients; [pair_table()] tests them one by one.
+#' coefficients, with the degrees of freedom of Tipton and Pustejovsky (2015). If the clusters are
+#' too few for that, or some coefficients are infinite, the clusters' scores are resampled 1,999
+#' times, with a fixed seed. Between fits that differ only in `iformula`, the subjects' covariates
+#' are permuted, or each subject's own if they vary within it. Otherwise the scores' signs are
+#' flipped, which tends to be cautious.
 #'
 #' The smaller model is fitted again, on the larger one's quadrature and with the wider border.
 #'

@@ -5,24 +5,26 @@
 # diagonal, and holds the cluster's leverages. Its score is shrunk along each axis by the fit, and
 # is stretched back by 1 / sqrt(1 - leverage). An axis of leverage 1 belongs to that cluster alone.
 
+# The `score` and `curvature` of the members in `rows`, in the `columns` that they have.
+cluster_moments <- function(rows, fit, maps) {
+  columns <- sort(unique(unlist(lapply(maps[rows], `[[`, "columns"))))
+  own <- function(sum, name) {
+    sum(lapply(fit$members[rows], `[[`, name), maps[rows], fit$spec$weights[rows], columns)
+  }
+  score <- own(sum_vectors, "score")
+  list(columns = columns, score = score, curvature = own(sum_squares, "curvature"))
+}
+
 cluster_variance <- function(fit, cluster) {
   maps <- member_maps(fit$model, fit$members)
   parts <- with_estimated(list(hessian = pooled_curvature(fit, maps)), fit)
   inverse <- bread(parts)
   of_cluster <- function(rows) {
-    columns <- sort(unique(unlist(lapply(maps[rows], `[[`, "columns"))))
-    own <- function(sum, name) {
-      sum(lapply(fit$members[rows], `[[`, name), maps[rows], fit$spec$weights[rows], columns)
-    }
-    curvature <- own(sum_squares, "curvature")
-    kept <- attr(inverse, "kept")[columns] & diag(curvature) > 0
+    own <- cluster_moments(rows, fit, maps)
+    kept <- attr(inverse, "kept")[own$columns] & diag(own$curvature) > 0
     if (any(kept)) {
-      cluster_axes(
-        columns[kept],
-        curvature[kept, kept, drop = FALSE],
-        own(sum_vectors, "score")[kept],
-        inverse
-      )
+      curvature <- own$curvature[kept, kept, drop = FALSE]
+      cluster_axes(own$columns[kept], curvature, own$score[kept], inverse)
     }
   }
   clusters <- Filter(Negate(is.null), lapply(split(seq_along(cluster), cluster), of_cluster))
@@ -32,7 +34,7 @@ cluster_variance <- function(fit, cluster) {
     parts,
     list(
       inverse = inverse,
-      between = tcrossprod(influences),
+      between = tcrossprod(influences) + spread_covariance(parts, inverse),
       clusters = clusters,
       count = nlevels(cluster)
     )
@@ -47,7 +49,7 @@ missed_covariance <- function(fit, variance) {
     return(0)
   }
   least <- least_variances(fit, variance, plain_contrasts(seq_along(fit$theta)))
-  missed <- pmax(0, least - diag(variance$between)) * is_estimated(fit)
+  missed <- pmax(0, least - diag(variance$between)) * (is_estimated(fit) & !is_in_shrunken(fit))
   scale <- ifelse(missed > 0, sqrt(missed / diag(variance$inverse)), 0)
   variance$inverse[, , drop = FALSE] * outer(scale, scale)
 }

@@ -53,10 +53,11 @@ check_pool_has_points <- function(pool, parts) {
 }
 
 solve_pool <- function(pool, source = NULL) {
-  tasks <- row_tasks(pool, source)
-  sizes <- vapply(tasks, function(task) task$spec$X$n + 1, 0)
-  rooms <- memory_limit() * pmax(sizes / sum(sizes), 1 / length(sizes))
-  parts <- map_members(Map(c, tasks, room = rooms), sampled_rows)
+  if (any(vapply(pool$model$interactions, has_shrinking, NA))) {
+    source <- source %||% pool
+    return(shrink_pool(pool, function(tied) solve_pool(tied, source), source))
+  }
+  parts <- sampled_pool_rows(row_tasks(pool, source))
   check_pool_has_points(pool, parts)
   maps <- member_maps(pool$model, parts)
   if (is_sampled(parts)) {

@@ -26,6 +26,13 @@ sampled_rows <- function(spec, source, room) {
   part
 }
 
+# For the `tasks` of row_tasks().
+sampled_pool_rows <- function(tasks) {
+  sizes <- vapply(tasks, function(task) task$spec$X$n + 1, 0)
+  rooms <- memory_limit() * pmax(sizes / sum(sizes), 1 / length(sizes))
+  map_members(Map(c, tasks, room = rooms), sampled_rows)
+}
+
 data_totals <- function(part) part$totals %||% column_totals(part$design, part$count)$size
 
 is_sampled <- function(parts) any(vapply(parts, function(part) !is.null(part$totals), NA))
@@ -62,11 +69,15 @@ remade_sums <- function(spec, source, theta, is_logistic) {
   sums_of_rows(member_rows(spec, source), theta, is_logistic)
 }
 
+remade_members <- function(tasks, thetas, is_logistic) {
+  tasks <- Map(function(task, theta) c(task, list(theta = theta)), tasks, thetas)
+  map_members(tasks, remade_sums, is_logistic = is_logistic)
+}
+
 # The fit, with its members' sums at its coefficients.
 pass_over_members <- function(fit, maps, source = NULL) {
   thetas <- lapply(maps, member_coef, fit$theta)
-  tasks <- Map(function(task, theta) c(task, list(theta = theta)), row_tasks(fit, source), thetas)
-  fit[["members"]] <- map_members(tasks, remade_sums, is_logistic = fit$is_logistic)
+  fit[["members"]] <- remade_members(row_tasks(fit, source), thetas, fit$is_logistic)
   fit
 }
 

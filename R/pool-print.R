@@ -35,7 +35,8 @@ print_pooled_interactions <- function(fit, most = 6) {
   labels <- names(fitted)
   if (any(vapply(model$interactions, has_lifts, NA)) || length(labels) > most) {
     lines <- format_interaction(main_interaction(model$interactions))
-    return(cat("", lines, "For each group and pair, see pair_table() and its plot.", sep = "\n"))
+    cat("", lines, "For each group and pair, see pair_table() and its plot.", sep = "\n")
+    return(print_spreads(fit))
   }
   cat("\n")
   for (k in seq_along(labels)) {

@@ -56,14 +56,12 @@ possible_subjects <- function(covariates) {
 spread_between <- function(fit, maps, inverse, group, se) {
   observed <- expected <- squares <- support <- numeric(length(se))
   for (rows in split(seq_along(group), group)) {
-    columns <- sort(unique(unlist(lapply(maps[rows], `[[`, "columns"))))
-    total <- function(sum, name) {
-      sum(lapply(fit$members[rows], `[[`, name), maps[rows], fit$spec$weights[rows], columns)
-    }
+    sums <- cluster_moments(rows, fit, maps)
+    columns <- sums$columns
     own <- inverse[columns, , drop = FALSE]
-    pull <- multiply(total(sum_squares, "curvature"), own)
+    pull <- multiply(sums$curvature, own)
     share <- colSums(pull * (own - multiply(own[, columns, drop = FALSE], pull))) / diag(inverse)
-    observed <- observed + drop(total(sum_vectors, "score") %*% own)^2
+    observed <- observed + drop(sums$score %*% own)^2
     expected <- expected + share
     squares <- squares + share^2
   }

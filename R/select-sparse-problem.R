@@ -4,6 +4,7 @@ single_problem <- function(spec, has_method, jitter) {
   if (spec$use.gam || !is.null(spec$net)) {
     abort("argument", "sparse_ppm() has its own penalty, so it takes no `use.gam` or \"enet\".")
   }
+  refuse_ties(spec$interaction, "sparse_ppm()")
   spec <- if (has_method) spec else without_default_grid(spec)
   interaction <- prepare_interaction(spec$interaction, spec$X)
   has_dummies <- spec$method != "conditional"
@@ -182,6 +183,7 @@ searched_pool <- function(formula, interaction, dots, name) {
     spec <- respecify(arguments, spec$study)
   }
   pool <- new_pool(spec)
+  lapply(pool$model$interactions, refuse_ties, "sparse_ppm()")
   if (search_needs_jitter(fit_rounding(unsolved_pool(pool), 0), dots[["jitter"]])) {
     arguments$jitter <- spec$study$cleaning$jitter <- TRUE
     spec$study$patterns <- jitter_patterns(spec$study$patterns, TRUE, "data")

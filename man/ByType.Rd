@@ -4,7 +4,15 @@
 \alias{ByType}
 \title{An interaction for each pair of types}
 \usage{
-ByType(interaction, pairs = "all", ..., directed = FALSE)
+ByType(
+  interaction,
+  pairs = "all",
+  ...,
+  directed = FALSE,
+  tie = NULL,
+  traits = NULL,
+  shrink = FALSE
+)
 }
 \arguments{
 \item{interaction}{An interaction without types, or a \code{\link[=Hybrid]{Hybrid()}} of them. \code{Hardcore()} estimates
@@ -18,6 +26,14 @@ and column names are matched to the types. For a saturated interaction, row i an
 belong to \eqn{D_{ij}}; for the others the matrices must be symmetric.}
 
 \item{directed}{Whether \eqn{D_{ij}} and \eqn{D_{ji}} each get a coefficient.}
+
+\item{tie}{A formula for the coefficient of each pair, such as \code{~ within + same(family)}: see
+\link{tie}.}
+
+\item{traits}{A table with a row for each type, which its row names or its first column name.}
+
+\item{shrink}{Whether each pair varies about its tied value, by a spread that is estimated. With
+no \code{tie}, that is \code{~ within}.}
 }
 \value{
 An interaction for \code{\link[=ppm]{ppm()}}. See \link{types} for its default method, and \code{\link[=pair_table]{pair_table()}} for
@@ -43,6 +59,7 @@ rules as their planar forms.
 \examples{
 fit <- ppm(amacrine ~ marks, ByType(Geyer(0.06, 2)))
 pair_table(fit)
+ppm(lansing ~ marks, ByType(Geyer(0.02, 2), tie = ~within), duplicates = "drop")
 ByType(Strauss(0.05), r = matrix(c(0.06, NA, NA, 0.05), 2))
 }
 \references{

@@ -48,6 +48,7 @@ Other interactions:
 \code{\link{Pairwise}()},
 \code{\link{Poisson}()},
 \code{\link{Softcore}()},
+\code{\link{SplinePair}()},
 \code{\link{Strauss}()},
 \code{\link{Triplets}()}
 }

@@ -58,6 +58,7 @@ Other interactions:
 \code{\link{PairPiece}()},
 \code{\link{Poisson}()},
 \code{\link{Softcore}()},
+\code{\link{SplinePair}()},
 \code{\link{Strauss}()},
 \code{\link{Triplets}()}
 }

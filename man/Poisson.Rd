@@ -25,6 +25,7 @@ Other interactions:
 \code{\link{PairPiece}()},
 \code{\link{Pairwise}()},
 \code{\link{Softcore}()},
+\code{\link{SplinePair}()},
 \code{\link{Strauss}()},
 \code{\link{Triplets}()}
 }

@@ -77,6 +77,7 @@ Other interactions:
 \code{\link{PairPiece}()},
 \code{\link{Pairwise}()},
 \code{\link{Poisson}()},
+\code{\link{SplinePair}()},
 \code{\link{Strauss}()},
 \code{\link{Triplets}()}
 }

@@ -45,6 +45,7 @@ Other interactions:
 \code{\link{Pairwise}()},
 \code{\link{Poisson}()},
 \code{\link{Softcore}()},
+\code{\link{SplinePair}()},
 \code{\link{Triplets}()}
 }
 \concept{interactions}

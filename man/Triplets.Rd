@@ -35,6 +35,7 @@ Other interactions:
 \code{\link{Pairwise}()},
 \code{\link{Poisson}()},
 \code{\link{Softcore}()},
+\code{\link{SplinePair}()},
 \code{\link{Strauss}()}
 }
 \concept{interactions}

@@ -41,8 +41,12 @@ residuals show something that it lacks (see \link{misfit}).
 }
 \details{
 With \code{variance = "blocks"}, each step gets Hotelling's F test of the larger model's extra
-coefficients, whatever \code{test} is. That needs more blocks than extra coefficients; otherwise there
-is a warning, and no p-value.
+coefficients, whatever \code{test} is. If the blocks are too few for that, or some coefficients are
+infinite, it gets a score test instead. Its p-value comes from flipping the signs of the blocks'
+scores 1,999 times, with a fixed seed. \code{Df} counts the coefficients that the data can test.
+
+If the larger model has \code{shrink = TRUE}, its extra tied and trend coefficients get an F test that
+allows for the spread between pairs: see \link{tie}.
 
 gam fits are compared by their effective degrees of freedom, with no adjustment. A step that
 changes the hard core has a deviance but no p-value.

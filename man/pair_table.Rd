@@ -67,6 +67,8 @@ too few points for a finite estimate, or whose type is absent, has \code{NA}. Ne
 For a \link{conditional} fit it lists each pair of different types, and the estimate is their mixing:
 \eqn{\theta_{ij} - (\theta_{ii} + \theta_{jj})/2}. They segregate if it is below 0.
 
+A term with a \link{tie} has every pair listed too. Pairs that it makes equal count as one test.
+
 An estimate that rests on a few close pairs gets an exact test, and a note: see \link{types}.
 
 For a fit from \code{\link[=mppm]{mppm()}}, with or without types, it lists each group that \code{iformula} makes, and

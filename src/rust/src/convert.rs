@@ -180,6 +180,7 @@ fn term(request: &Request) -> Result<Term> {
         bases: bases.iter().map(term).collect::<Result<_>>()?,
         links: links.collect(),
         rounds: request.flag("rounds")?,
+        tie: request.optional("tie", |request, name| sparse(request, name, 0))?,
     })
 }
 

@@ -20,6 +20,7 @@ mod request;
 mod select;
 mod simulate;
 mod smooth;
+mod spreads;
 
 use extendr_api::prelude::*;
 
@@ -40,4 +41,5 @@ extendr_module! {
     use select;
     use simulate;
     use smooth;
+    use spreads;
 }

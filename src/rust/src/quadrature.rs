@@ -153,7 +153,8 @@ fn core_tile_sums(request: List) -> List {
     answer(request, |request| {
         let theta = request.doubles("theta")?;
         let sums = with_stream(request, |stream, monitor| stream.sums(theta, monitor))?;
-        Ok(list!(score = sums.score.to_vec(), curvature = convert::matrix(sums.curvature.view())?))
+        let curvature = convert::matrix(sums.curvature.view())?;
+        Ok(list!(value = sums.value, score = sums.score.to_vec(), curvature = curvature))
     })
 }
 

@@ -1,5 +1,7 @@
 //! Models whose T follows from each point's numbers of neighbours, as tables for the samplers.
 
+use smallvec::{SmallVec, smallvec};
+
 use super::{Hybrid, PairSteps};
 use crate::geometry::Cylinder;
 
@@ -65,9 +67,12 @@ pub(crate) struct Counted {
     pub footprint: Cylinder,
     /// Whether some count depends on time.
     pub is_timed: bool,
-    /// For each type and cell, the cap and the position in T.
-    columns: Vec<Option<(f64, usize)>>,
+    /// For each type and cell, the cap and its places in T.
+    columns: Vec<Option<(f64, Places)>>,
 }
+
+/// Positions in T, each with a weight.
+type Places = SmallVec<[(usize, f64); 1]>;
 
 impl Counted {
     /// `steps` are those of the additive terms. `None` if some other term has no counts.
@@ -81,29 +86,33 @@ impl Counted {
             let stride = usize::from(term.types().is_some());
             for k in 0..counts.iter().map(Vec::len).max().unwrap_or(0) {
                 let placed = |(counts, [_, other]): (&Vec<Count>, [usize; 2])| {
-                    let count = counts.get(k)?;
-                    let count = Count { column: columns.start + count.column, ..*count };
-                    Some((count, cells + stride * other))
+                    let count = *counts.get(k)?;
+                    let place = |&(j, weight): &(u32, f64)| (columns.start + j as usize, weight);
+                    let places: Places = match term.tie() {
+                        Some(map) => map.row(count.column).iter().map(place).collect(),
+                        None => smallvec![(columns.start + count.column, 1.0)],
+                    };
+                    Some((count, cells + stride * other, places))
                 };
                 layers.push(Vec::from_iter(counts.iter().zip(pairs()).map(placed)));
                 cells += 1 + stride * (types - 1);
                 (layers.len() * types * types <= MOST_TIES).then_some(())?;
             }
         }
-        let side = |(Count { beyond, within, cap, column }, cell)| Side {
+        let side = |&(Count { beyond, within, cap, .. }, cell, ref places): &(_, _, Places)| Side {
             squared_radii: [beyond.map_or(-1.0, |r| r * r), within.r * within.r],
             q: within.q,
             cap,
-            theta: theta[column],
+            theta: places.iter().map(|&(k, weight)| weight * theta[k]).sum(),
             cell,
         };
         let (mut ties, mut columns) = (Vec::new(), vec![None; types * cells]);
         let mut footprint = (!steps.is_flat()).then(|| Cylinder::from(steps.reach()));
         for ([own, other], layer) in pairs().flat_map(|p| layers.iter().map(move |l| (p, l))) {
-            let both = [own * types + other, other * types + own].map(|pair| layer[pair]);
+            let both = [own * types + other, other * types + own].map(|pair| layer[pair].as_ref());
             ties.push(both.map(|count| count.map_or(Side::NONE, side)));
-            if let Some((count, cell)) = both[0] {
-                columns[own * cells + cell] = Some((count.cap, count.column));
+            if let Some((count, cell, places)) = both[0] {
+                columns[own * cells + cell] = Some((count.cap, places.clone()));
                 footprint = Some(footprint.map_or(count.within, |all| all.union(count.within)));
             }
         }
@@ -115,7 +124,8 @@ impl Counted {
     /// Adds to S what a point of this type scores with these `numbers`.
     pub fn add_score(&self, kind: usize, numbers: &[i32], s: &mut [f64]) {
         for (column, &number) in self.columns[kind * self.cells..].iter().zip(numbers) {
-            column.inspect(|&(cap, column)| s[column] += cap.min(f64::from(number)));
+            let Some((cap, places)) = column else { continue };
+            places.iter().for_each(|&(k, weight)| s[k] += weight * cap.min(f64::from(number)));
         }
     }
 }

@@ -217,7 +217,7 @@ impl Lifted {
     }
 
     /// T, or with `other` its bound: see [`Interaction::bound`].
-    fn add_parts(
+    pub(super) fn add_parts(
         &self,
         near: &Neighbourhood,
         other: Option<&Neighbourhood>,

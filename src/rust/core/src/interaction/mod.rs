@@ -25,10 +25,12 @@ mod sat_piece;
 mod saturated_pair;
 mod scored;
 mod softcore;
+mod spline_pair;
 mod steps;
 mod strauss;
 mod table;
 mod term;
+mod tied;
 mod triplets;
 
 pub use counted::Count;
@@ -46,6 +48,7 @@ pub use steps::Steps;
 pub use term::Term;
 
 use crate::geometry::Cylinder;
+use crate::linear::Sparse;
 use crate::neighbours::Neighbourhood;
 use crate::{Error, Result};
 
@@ -94,6 +97,12 @@ pub trait Interaction: Send + Sync {
 
     /// The number of types that it tells apart, if it does.
     fn types(&self) -> Option<usize> {
+        None
+    }
+
+    /// If its coefficients are tied, the matrix that gives those of each pair of types from them.
+    /// Its [`Self::counts`] and [`Self::extremes`] are then those of the pairs' statistics.
+    fn tie(&self) -> Option<&Sparse> {
         None
     }
 
@@ -196,6 +205,7 @@ pub fn build(kind: &str, par: &Parameters) -> Result<Box<dyn Interaction>> {
         "Pairwise" | "Saturated" | "Concom" | "Ord" | "OrdThresh" => {
             Box::new(table::Table::new(par)?)
         }
+        "SplinePair" => Box::new(spline_pair::SplinePair::new(par)?),
         "Softcore" => Box::new(softcore::Softcore::new(par)?),
         "Triplets" => Box::new(triplets::Triplets::new(par)?),
         "Hardcore" | "HardcoreST" => Box::new(hardcore::Hardcore::new(par)?),

@@ -1,3 +1,6 @@
+use std::ops::Range;
+
+use super::tied::untied_theta;
 use super::{Counted, Effort, Hybrid, Interaction, PairSteps, Steps, has_offset};
 use crate::error::ensure;
 use crate::geometry::{Cylinder, Site};
@@ -120,7 +123,9 @@ impl Potential {
             if self.attracting_distance.is_none() { 0.0 } else { f64::INFINITY },
         ];
         for (term, columns) in self.hybrid.terms().filter(|(term, _)| !term.is_additive()) {
-            for theta in self.theta[columns].iter().filter(|&&theta| theta != 0.0) {
+            for theta in
+                untied_theta(term, &self.theta[columns]).iter().filter(|&&theta| theta != 0.0)
+            {
                 let [a, b] = term.extremes().map(|t| forbidden_as_infinite(theta * t));
                 sums = [sums[0] + a.min(b), sums[1] + a.max(b)];
             }
@@ -254,12 +259,17 @@ impl Potential {
         )
     }
 
+    /// Whether a term that is not additive has a positive coefficient.
+    fn attracts_alone(&self, term: &dyn Interaction, columns: Range<usize>) -> bool {
+        !term.is_additive() && untied_theta(term, &self.theta[columns]).iter().any(|&v| v > 0.0)
+    }
+
     /// Succeeds if no point can raise λ above the trend.
     ///
     /// Pairwise terms are judged together, as one may outweigh another at every distance.
     pub fn ensure_inhibitory(&self) -> Result<()> {
         for (index, (term, columns)) in self.hybrid.terms().enumerate() {
-            if !term.is_additive() && self.theta[columns].iter().any(|&theta| theta > 0.0) {
+            if self.attracts_alone(term, columns) {
                 return Err(Error::NotInhibitory(format!("component {} attracts", index + 1)));
             }
         }
@@ -276,8 +286,8 @@ impl Potential {
             let r = self.hybrid.jumps().into_iter().find(|&r| r >= d).unwrap_or(2.0 * d);
             Attraction { shape: r.into(), reach: r.into(), clump: UNSATURATED }
         });
-        let attracts = |(term, columns): &(&dyn Interaction, std::ops::Range<usize>)| {
-            !term.is_additive() && self.theta[columns.clone()].iter().any(|&theta| theta > 0.0)
+        let attracts = |(term, columns): &(&dyn Interaction, Range<usize>)| {
+            self.attracts_alone(*term, columns.clone())
         };
         let of_term = |(term, _): (&dyn Interaction, _)| {
             let most = term.saturation().map(|caps| caps.iter().copied().fold(1.0, f64::max));

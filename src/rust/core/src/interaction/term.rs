@@ -1,4 +1,6 @@
+use super::tied::Tied;
 use super::{Hybrid, Interaction, Lifted, Link, Parameters, build};
+use crate::linear::Sparse;
 use crate::{Error, Result};
 
 /// The description of a component, from which it can be built again with other parameters.
@@ -6,8 +8,14 @@ use crate::{Error, Result};
 pub enum Term {
     /// The name of its R constructor, and its parameters.
     Plain(String, Parameters),
-    /// The arguments of [`Lifted::new`].
-    ByType { types: usize, bases: Vec<Term>, links: Vec<Option<Link>>, rounds: bool },
+    /// The arguments of [`Lifted::new`], and any [`Interaction::tie`].
+    ByType {
+        types: usize,
+        bases: Vec<Term>,
+        links: Vec<Option<Link>>,
+        rounds: bool,
+        tie: Option<Sparse>,
+    },
 }
 
 impl Term {
@@ -18,9 +26,13 @@ impl Term {
     fn build(&self) -> Result<Box<dyn Interaction>> {
         match self {
             Self::Plain(kind, par) => build(kind, par),
-            Self::ByType { types, bases, links, rounds } => {
+            Self::ByType { types, bases, links, rounds, tie } => {
                 let bases = bases.iter().map(Self::build).collect::<Result<_>>()?;
-                Ok(Box::new(Lifted::new(*types, bases, links.clone(), *rounds)?))
+                let lifted = Lifted::new(*types, bases, links.clone(), *rounds)?;
+                Ok(match tie {
+                    Some(map) => Box::new(Tied::new(lifted, map.clone())?),
+                    None => Box::new(lifted),
+                })
             }
         }
     }
