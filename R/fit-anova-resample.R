@@ -52,7 +52,7 @@ permuted_labels <- function(small, large, cluster) {
 # studentised, since one group's subjects may have more points of a type than another's.
 permuted_statistics <- function(fit, labels) {
   request <- subject_request(fit, labels$units, numeric(length(fit$model$interaction_at)))
-  sums <- lapply(labels$units$rows, unit_sums, fit$members, fit)
+  sums <- all_unit_sums(labels$units, fit$members, fit)
   request$subjects <- lapply(sums, quadratic_terms, 0 * request$typical, 2)
   found <- run_core(core_subjects, request, "Shrinking")
   scores <- t(found$departures)

@@ -22,7 +22,6 @@ label_member <- function(spec, interaction, rows, design, map) {
   if (anyNA(design$offset) || !is.finite(sum(design$matrix))) {
     abort("covariate", "The trend must be finite for every type at each point.")
   }
-  pairs <- coefficient_pairs(interaction)
   c(
     core_sample(spec$X, take_sites(spec$X, rows), rows, spec$correction),
     list(
@@ -33,13 +32,28 @@ label_member <- function(spec, interaction, rows, design, map) {
       trend = design$matrix,
       offset = design$offset,
       map = map,
-      families = as.double(match(pairs$term, pairs$term) * !is.na(pairs$from)),
+      families = twin_of(interaction, "families", statistic_families),
       weight = 1,
       group = 1,
       has_abundances = FALSE,
       left_out = 0
     )
   )
+}
+
+# For each statistic, the first of those among which a rare one is held near the commonest; or 0 if
+# it ignores the types, or is shrunken.
+statistic_families <- function(interaction) {
+  pairs <- coefficient_pairs(interaction)
+  families <- as.double(match(pairs$term, pairs$term) * !is.na(pairs$from))
+  terms <- components(interaction)
+  places <- split_coefficients(interaction, seq_along(families))
+  for (k in which(lengths(lapply(terms, tie_of)) > 0)) {
+    tie <- tie_of(terms[[k]])
+    first <- rep(tie$first - 1, each = tie$size) * tie$size + seq_len(tie$size)
+    families[places[[k]][seq_along(first)]] <- places[[k]][first]
+  }
+  families
 }
 
 # A list; or for patterns in files, a source of them: see R/fit-conditional-passes.R.

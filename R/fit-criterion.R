@@ -9,10 +9,10 @@
 #
 # A pool takes its quadratures from the fit `source`, if any.
 held_criterion <- function(fit, source = NULL) {
-  if (is_pooled(fit)) {
-    pooled_criterion(fit, source)
-  } else if (is_conditional(fit)) {
+  if (is_conditional(fit)) {
     label_criterion(fit)
+  } else if (is_pooled(fit)) {
+    pooled_criterion(fit, source)
   } else {
     intensity_criterion(fit)
   }
@@ -27,7 +27,11 @@ at_coefficients <- function(fit, value, score, curvature) {
 typical_size <- function(squares, totals) if (sum(totals) > 0) sum(squares) / sum(totals) else 1
 
 typical_in_data <- function(here, places) {
-  sums <- data_sums(here$fit)[[1]]
+  fit <- here$fit
+  if (is_pooled(fit)) {
+    places <- fit$model$modifier$columns$statistic[match(places, fit$model$interaction_at)]
+  }
+  sums <- sum_lists(Filter(function(own) length(own$totals), data_sums(fit)))
   typical_size(sums$squares[places], sums$totals[places])
 }
 
@@ -70,8 +74,9 @@ held_rows <- function(fit) {
 label_criterion <- function(fit) {
   members <- label_members(fit)
   at <- function(fit) {
-    sums <- core_label_sums(members, fit$theta, NULL, FALSE)
-    at_coefficients(fit, sums$value, sums$score, sums$hessian)
+    sums <- label_sums(members, fit$theta)
+    here <- at_coefficients(with_label_sums(fit, members, sums), sums$value, sums$score, sums$hessian)
+    replace(here, "value", sums$value - sums$penalty)
   }
   list(at = at, typical = typical_in_data, finish = function(fit) with_label_sums(fit, members))
 }
@@ -84,12 +89,7 @@ pooled_criterion <- function(fit, source) {
     value <- sum(member_column(fit$members, "value", fit$spec$weights))
     at_coefficients(fit, value, pooled_score(fit, maps), pooled_curvature(fit, maps))
   }
-  typical <- function(here, places) {
-    statistics <- fit$model$modifier$columns$statistic[match(places, fit$model$interaction_at)]
-    sums <- sum_lists(Filter(function(own) length(own$totals), data_sums(here$fit)))
-    typical_size(sums$squares[statistics], sums$totals[statistics])
-  }
-  list(at = at, typical = typical, finish = if (is_conditional(fit)) with_label_sums else identity)
+  list(at = at, typical = typical_in_data, finish = identity)
 }
 
 # A function that takes a list with each member's own coefficients, and gives the members with their

@@ -128,16 +128,21 @@ group_differences <- function(groups) {
 described_pairs <- function(interactions, patterns, is_absent) {
   interactions <- lapply(interactions, untied)
   radii <- Reduce(with_common_radii, lapply(interactions, coefficient_radii))
-  pairs <- cbind(coefficient_pairs(interactions[[1]]), radii)
+  pairs <- with_counts(cbind(coefficient_pairs(interactions[[1]]), radii), patterns)
+  absent <- types_of(patterns[[1]])[is_absent]
+  pairs$is_absent <- all(is_absent) | pairs$from %in% absent | pairs$to %in% absent
+  pairs$is_barred <- logical(nrow(pairs))
+  pairs
+}
+
+# With the numbers of points that the two types have in these `patterns`.
+with_counts <- function(pairs, patterns) {
   types <- types_of(patterns[[1]])
   total <- sum(vapply(patterns, `[[`, 0, "n"))
   counts <- Reduce(`+`, lapply(patterns, type_counts), numeric(length(types)))
   count <- function(ends) replace_na(counts[match(ends, types)], total)
   pairs$n.from <- count(pairs$from)
   pairs$n.to <- count(pairs$to)
-  absent <- types[is_absent]
-  pairs$is_absent <- all(is_absent) | pairs$from %in% absent | pairs$to %in% absent
-  pairs$is_barred <- logical(nrow(pairs))
   pairs
 }
 

@@ -58,9 +58,13 @@ panel_limits <- function(panels, limit) {
   unname(vapply(split(panels, scale), function(own) colour_limit(do.call(rbind, own)), 0)[scale])
 }
 
+# A type's own clumps can be far stronger than anything between types, and would hide that.
 colour_limit <- function(rows) {
   sizes <- abs(rows$estimate[has_colour(rows)])
-  clear <- abs(rows$estimate[has_colour(rows) & chance_of(rows) < max(fading$bounds)])
+  is_clear <- has_colour(rows) & chance_of(rows) < max(fading$bounds)
+  is_between <- is_clear & (rows$from != rows$to) %in% TRUE
+  clear <- abs(rows$estimate[is_clear])
+  clear <- pmin(clear, if (any(is_between)) 2 * max(abs(rows$estimate[is_between])) else Inf)
   max(1e-3, quantile(c(clear, if (!length(clear)) c(sizes, 0)), 0.95))
 }
 

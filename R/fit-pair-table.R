@@ -31,7 +31,8 @@
 #' @param n The most rows to print.
 #' @param types The types to draw, in that order.
 #' @param limit The size of coefficient that gets the deepest colour. By default it is the 95th
-#'   percentile of those with adjusted p-values below 0.05. A second value is for differences.
+#'   percentile of those with adjusted p-values below 0.05, and at most twice the largest such
+#'   between two types. A second value is for differences.
 #' @return A data frame. `print()` shows the columns that fit the screen, and then any notes.
 #'
 #'   | Column | Meaning |

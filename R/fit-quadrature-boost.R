@@ -33,7 +33,9 @@ with_boost <- function(fit, boost) {
     fit$spec$settings$boost <- boost
     estimate_pooled(fit)
   } else {
-    fit_regression(replace(refit_spec(fit), "boost", list(boost)), fit$interaction)
+    spec <- replace(refit_spec(fit), "boost", list(boost))
+    spec$start <- if (has_spreads(fit)) fit
+    fit_regression(spec, fit$interaction)
   }
 }
 

@@ -13,7 +13,7 @@ most_shrink_steps <- 60
 
 # The search ends with steps whose squares are below these, in standard errors: for the coefficients
 # and the spreads. The variance of the score is computed once, at the `rough` stage.
-shrink_precision <- list(rough = c(1, 0.5), fine = c(1e-3, 0.01))
+shrink_precision <- list(rough = c(5, 1), fine = c(0.1, 0.02))
 
 is_shrunken <- function(term) is_lifted(term) && isTRUE(term$par[["shrink"]])
 
@@ -126,23 +126,25 @@ without_departures <- function(pool, places) {
   replace(pool, "model", list(model))
 }
 
-# `fit` has the columns of the `tied` one, and the departures of these `families`.
+# `fit` has the columns of the `tied` one, and the departures of these `families`. Its spec may have
+# the same model's fit to fewer dummy points, as a `start`.
 shrink_fit <- function(fit, tied, families, source = NULL) {
   check_coefficient_count(length(fit$theta))
   own <- -departure_places(families)
-  widen <- function(values, blank) if (length(values)) replace(rep(blank, length(fit$theta)), own, values)
+  widen <- function(name, blank) {
+    if (length(tied[[name]])) replace(rep(blank, length(fit$theta)), own, tied[[name]])
+  }
   fit$theta[own] <- tied$theta
-  marks <- c("is_loose", "ridge", "inflation", "is_cancelled")
-  fit[marks] <- Map(widen, lapply(marks, function(name) tied[[name]]), list(FALSE, 0, 1, FALSE))
+  blanks <- list(is_loose = FALSE, ridge = 0, inflation = 1, is_cancelled = FALSE)
+  fit[names(blanks)] <- Map(widen, names(blanks), blanks)
+  start <- fit$spec[["start"]]
+  fit$spec$start <- NULL
   criterion <- held_criterion(fit, source)
+  if (identical(optional(start, coef_status), coef_status(fit))) {
+    fit[c("theta", "spreads")] <- start[c("theta", "spreads")]
+  }
   here <- criterion$at(fit)
-  with_scale <- function(family) c(family, scale = 2 / criterion$typical(here, family$places))
-  families <- lapply(families, with_scale)
-  here$fit[["spreads"]] <- list(
-    families = families,
-    variances = rep((vapply(families, `[[`, 0, "scale") / 8)^2, each = length(spread_sources)),
-    inflation = 2 * mean(fit$spec[["weights"]] %||% 1)
-  )
+  here$fit[["spreads"]] <- fit[["spreads"]] %||% first_spreads(here, families, criterion)
   here <- search_spreads(here, criterion, shrink_precision$rough)
   noise <- score_noise(here$fit)
   inflation <- noise_ratio(noise, here)
@@ -152,6 +154,15 @@ shrink_fit <- function(fit, tied, families, source = NULL) {
     warn("not_converged", "The spreads of the shrunken coefficients did not converge.")
   }
   criterion$finish(here$fit)
+}
+
+first_spreads <- function(here, families, criterion) {
+  scales <- 2 / vapply(families, function(family) criterion$typical(here, family$places), 0)
+  list(
+    families = Map(function(family, scale) c(family, scale = scale), families, scales),
+    variances = rep((scales / 8)^2, each = length(spread_sources)),
+    inflation = 1.5 * mean(here$fit$spec[["weights"]] %||% 1)
+  )
 }
 
 spread_request <- function(fit) c(fit[["spreads"]], width = length(fit$theta))
@@ -199,5 +210,6 @@ noise_ratio <- function(noise, here) {
   variances <- rep(colSums(matrix(spreads$variances, length(spread_sources))), sizes)
   curvature <- diag(here$curvature)[places]
   weight <- 1 / (curvature + spreads$inflation / variances)
-  max(spreads$inflation / 2, sum(weight * diag(noise)[places]) / sum(weight * curvature), na.rm = TRUE)
+  ratio <- sum(weight * diag(noise)[places]) / sum(weight * curvature)
+  max(mean(here$fit$spec[["weights"]] %||% 1), ratio, na.rm = TRUE)
 }

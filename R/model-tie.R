@@ -61,6 +61,7 @@ NULL
 #
 # labels   of its formula's columns
 # design   those columns, as contrasts with a row for each block: see fit-contrasts.R
+# first    for each column that is one of all the levels of a factor, the first of those; or itself
 # size     the number of coefficients in a block. Each column has as many.
 # shrinks  whether those are followed by a departure for each coefficient of each block
 
@@ -215,8 +216,16 @@ with_tie <- function(lift, par, is_new) {
       hint = "Leave it out."
     )
   }
-  tie <- list(labels = colnames(design), design = matrix_contrasts(design), size = lift$sizes[1])
-  c(lift, list(tie = c(tie, shrinks = par$shrink)))
+  term <- attr(design, "assign")
+  is_whole <- apply(rowsum(t(design), term) == 1, 1, all)[as.character(term)]
+  tie <- list(
+    labels = colnames(design),
+    design = matrix_contrasts(design),
+    first = ifelse(unname(is_whole), match(term, term), seq_along(term)),
+    size = lift$sizes[1],
+    shrinks = par$shrink
+  )
+  c(lift, list(tie = tie))
 }
 
 tie_of <- function(term) term[["lift"]][["tie"]]

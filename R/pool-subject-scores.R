@@ -13,12 +13,12 @@ subject_scores <- function(fit, units, towards, contrasts) {
   of_units <- function() lapply(units$rows, function(rows) utils::tail(thetas[[rows[1]]], size))
   request <- subject_request(fit, units, if (towards == "group") start[fit$model$interaction_at])
   request$centre <- request$centre %||% rowMeans(do.call(cbind, of_units()))
-  inflation <- model_inflation(fit)
+  inflation <- model_inflation(fit, maps)
   sums_at <- member_criterion(fit)
   is_kept <- !any(is_reset, has_spreads(fit), is_conditional(fit))
   for (pass in seq_len(most_subject_passes)) {
     members <- if (pass == 1 && is_kept) fit$members else sums_at(thetas)
-    sums <- lapply(units$rows, unit_sums, members, fit)
+    sums <- all_unit_sums(units, members, fit)
     here <- of_units()
     request$subjects <- Map(quadratic_terms, sums, here, inflation)
     found <- run_core(core_subjects, request, "Shrinking")
@@ -65,17 +65,46 @@ subject_request <- function(fit, units, centre = NULL) {
 
 # The usual ratio of the model's variance of an interaction's coefficient to the inverse curvature.
 # Each pair of points counts twice, so it is about 2.
-model_inflation <- function(fit) {
-  parts <- pooled_variance(fit, cluster = NULL)
+model_inflation <- function(fit, maps) {
   is_used <- seq_along(fit$theta) %in% fit$model$interaction_at & is_estimated(fit)
-  ratios <- (diag(parts$covariance) / diag(parts$inverse))[is_used] / mean(fit$spec$weights)
+  ratios <- if (is_conditional(fit)) {
+    parts <- pooled_variance(fit, cluster = NULL)
+    (diag(parts$covariance) / diag(parts$inverse))[is_used] / mean(fit$spec$weights)
+  } else {
+    sampled_inflations(fit, maps)
+  }
   max(1, median(c(ratios[is.finite(ratios)], 2)))
+}
+
+# The same for each statistic's score, less what the trend explains, from a tenth of the patterns.
+sampled_inflations <- function(fit, maps) {
+  points <- vapply(of_members(fit, "used"), `[[`, 0, "data")
+  order <- scattered_order(length(points))
+  chosen <- order[seq_len(sum(cumsum(points[order]) < max(1500, sum(points) / 10)) + 1)]
+  chosen <- chosen[!is.na(chosen)]
+  tasks <- member_tasks(fit, maps)[chosen]
+  parts <- map_members(tasks, member_moments, hardcore = FALSE, is_loose = any(fit$is_loose))
+  of_member <- function(part, member) {
+    curvature <- member$curvature
+    is_trend <- seq_len(nrow(curvature)) <= length(member$columns)
+    across <- curvature[is_trend, !is_trend, drop = FALSE]
+    slopes <- partial_solve(curvature[is_trend, is_trend, drop = FALSE], across)
+    free <- rbind(-slopes, diag(sum(!is_trend)))
+    variance <- (if (fit$is_logistic) part$own else curvature) + part$dependence
+    lapply(list(variance, curvature), function(square) colSums(free * multiply(square, free)))
+  }
+  Reduce(`/`, sum_lists(Map(of_member, parts, fit$members[chosen])))
+}
+
+all_unit_sums <- function(units, members, fit) {
+  pairs <- coefficient_pairs(fit$model$interactions[[1]])
+  lapply(units$rows, unit_sums, members, fit, pairs)
 }
 
 # The `score` and `curvature` of the statistics over the members in `rows`, when the `columns` of
 # the trend are free too. A step in the statistics moves those by the first column of `trend`, less
 # the others times that step.
-unit_sums <- function(rows, members, fit) {
+unit_sums <- function(rows, members, fit, pairs) {
   members <- members[rows]
   size <- fit$model$sizes[1]
   columns <- sort(unique(unlist(lapply(members, `[[`, "columns"))))
@@ -95,7 +124,6 @@ unit_sums <- function(rows, members, fit) {
   explained <- crossprod(across, trend)
   # The intensity of a type that is absent would fall without end, and its pairs' curvature with it.
   counts <- Reduce(`+`, lapply(members, function(member) member$types %||% member$used[["data"]]))
-  pairs <- coefficient_pairs(fit$model$interactions[[1]])
   absent <- fitted_types(fit)[counts == 0]
   is_seen <- sum(counts) > 0 & !pairs$from %in% absent & !pairs$to %in% absent
   list(
@@ -103,7 +131,7 @@ unit_sums <- function(rows, members, fit) {
     curvature = outer(is_seen, is_seen) * (curvature[own, own] - explained[, -1, drop = FALSE]),
     columns = columns,
     trend = trend,
-    trend_gain = sum(score[-own] * trend[, 1]) / max(1, sum(counts))
+    trend_gain = abs(sum(score[-own] * trend[, 1])) / max(1, sum(counts))
   )
 }
 
@@ -118,8 +146,12 @@ unit_move <- function(sums, step, typical) {
   effects <- abs(step) * typical
   step <- c(step) / max(1, effects)
   trend <- drop(sums$trend %*% c(1, -step))
-  length <- max(sqrt(mean(effects^2)), sqrt(sums$trend_gain))
-  list(step = step, columns = sums$columns, trend = trend / max(1, sqrt(sums$trend_gain)), length = length)
+  list(
+    step = step,
+    columns = sums$columns,
+    trend = trend / max(1, sqrt(sums$trend_gain)),
+    length = sqrt(max(mean(effects^2), sums$trend_gain))
+  )
 }
 
 moved_member <- function(theta, member, move, here) {

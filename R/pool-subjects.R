@@ -42,7 +42,7 @@ subject_table <- function(
   adjust <- check_choice(adjust, "adjust", p.adjust.methods)
   conf.level <- check_fraction(conf.level, "conf.level")
   units <- subject_units(fit, check_subjects(fit, cluster))
-  groups <- lapply(seq_along(units$rows), unit_group, fit, units)
+  groups <- unit_groups(fit, units)
   contrasts <- groups[[1]]$contrasts
   scores <- subject_scores(fit, units, towards, contrast_matrix(contrasts, fit$model$sizes[1]))
   of_unit <- function(k) rowSums(weighted_terms(contrasts, scores$estimates[, k]))
@@ -100,16 +100,22 @@ own_labels <- function(fit, cluster) {
   Find(is_same, study$covariates) %||% as.character(cluster)
 }
 
-# As a group of pair_table(), with contrasts of the unit's own coefficients.
-unit_group <- function(k, fit, units) {
-  rows <- units$rows[[k]]
-  interactions <- fit$model$interactions[unique(fit$model$which[rows])]
-  contrasts <- plain_contrasts(seq_len(fit$model$sizes[1]))
-  group <- list(
-    label = units$group[k],
-    pairs = described_pairs(interactions, outlines_of(fit)[rows], FALSE),
-    contrasts = untied_contrasts(interactions[[1]], contrasts),
-    is_difference = FALSE
-  )
-  if (is_conditional(fit)) mixing_group(group) else group
+# As the groups of pair_table(), with contrasts of each unit's own coefficients.
+unit_groups <- function(fit, units) {
+  outlines <- outlines_of(fit)
+  kinds <- lapply(units$rows, function(rows) unique(fit$model$which[rows]))
+  of_kind <- function(kind) {
+    interactions <- fit$model$interactions[kind]
+    group <- list(
+      pairs = described_pairs(interactions, outlines[1], FALSE),
+      contrasts = untied_contrasts(interactions[[1]], plain_contrasts(seq_len(fit$model$sizes[1]))),
+      is_difference = FALSE
+    )
+    if (is_conditional(fit)) mixing_group(group) else group
+  }
+  of_unit <- function(group, rows, label) {
+    c(replace(group, "pairs", list(with_counts(group$pairs, outlines[rows]))), label = label)
+  }
+  groups <- lapply(unique(kinds), of_kind)[match(kinds, unique(kinds))]
+  Map(of_unit, groups, units$rows, units$group)
 }

@@ -3,7 +3,7 @@
 source(system.file("validation", "common.R", package = "hybridppm"))
 
 species <- data.frame(code = sprintf("s%02d", 1:30), family = rep(letters[1:6], 5))
-side <- 200
+side <- 140
 
 # Each pair's coefficient varies by 0.2, and by `shared` for each of its two types.
 true_pairs <- function(effect, shared, mean) {
@@ -49,7 +49,7 @@ one_forest <- function(case, effect, shared, points, ...) {
   )
 }
 
-study <- function(name, effect, runs, shared = 0, points = 4000, ...) {
+study <- function(name, effect, runs, shared = 0, points = 1500, ...) {
   one <- function() list(suppressWarnings(one_forest(cases[[name]], effect, shared, points, ...)))
   runs <- do.call(rbind, lapply(replicates(runs, one), `[[`, 1))
   mean <- colMeans(runs)
@@ -77,6 +77,6 @@ study("Geyer", 0, 200)
 study("Geyer", -0.3, 200)
 study("Geyer", 0, 100, shared = 0.1)
 study("Geyer", -0.3, 100, method = "conditional")
-study("Strauss", -0.3, 100, points = 10000)
-study("Geyer", 0, 100, points = 1000)
+study("Strauss", -0.3, 100, points = 5000)
+study("Geyer", 0, 100, points = 600)
 finish()

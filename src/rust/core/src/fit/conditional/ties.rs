@@ -3,7 +3,8 @@
 //! A pair that few points bear on is tied to the commonest pair of its term, by a normal prior. A
 //! constant that is added to all of a term's coefficients leaves that unchanged, as it may leave
 //! the pseudolikelihood. That constant matters to a saturated term only where it saturates; if
-//! few points do, the commonest pair is tied to 0 too. Other pairs have no penalty.
+//! few points do, the commonest pair is tied to 0 too. So is a rare statistic that is alone in its
+//! family. Other pairs have no penalty.
 
 use ndarray::Array1;
 
@@ -78,7 +79,9 @@ pub fn ties_of_group(families: &[Option<usize>], sums: &[Support], sites: f64) -
     }
     let tie = |(k, family): (usize, &Option<usize>)| {
         let (anchor, uneven) = (anchors[family], sums[(*family)?].uneven);
+        let is_alone = || families.iter().filter(|other| *other == family).count() == 1;
         let is_rare = match anchor == k {
+            true if is_alone() => uneven > 0.0 && uneven.min(size(k)) < FEWEST_POINTS,
             true => uneven > 0.0 && uneven < FEWEST_POINTS,
             false => size(k) < FEWEST_POINTS,
         };
