@@ -16,9 +16,10 @@
 #' |---|---|
 #' | [Hybrid()] | Several at once |
 #' | [Poisson()], [Strauss()], [PairPiece()], [Softcore()] | None, or pairwise |
+#' | [SplinePair()] | A smooth curve |
 #' | [Geyer()], [SaturatedPair()], [AreaInter()] | Those that can attract |
 #' | [Triplets()], [Concom()] | Triangles, components and tiles |
-#' | [ByType()], [MultiStrauss()] | Between types |
+#' | [ByType()], [tie], [MultiStrauss()] | Between types |
 #' | [GeyerST()] | In space and time |
 #' | [Pairwise()] | Your own potential |
 #' | [reach()], [valid()], [emend()] | A model's range, and whether it exists |
@@ -38,6 +39,7 @@
 #' | Page | Topic |
 #' |---|---|
 #' | [summary.hppm()], [hppm-methods], [parameters()], [pair_table()] | Estimates |
+#' | [pair_curves()], [subject_table()] | By distance, and by subject |
 #' | [vcov.hppm()], [anova.hppm()], [anova.hmppm()], [score_test()] | Errors and tests |
 #' | [misfit] | The check that every fit gets |
 #' | [predict.hppm()], [predict.hppm_st()], [fitted.hppm()] | Trends and intensities |

@@ -12,7 +12,11 @@ resampled_chance <- function(small, large, nesting, settings) {
   } else {
     permuted_statistics(small, labels)
   }
-  mean(statistics >= statistics[1] * (1 - 1e-9))
+  chance_above <- function(value) mean(statistics >= value * (1 - 1e-9))
+  if (chance_above(max(statistics[-1])) > 0.05) {
+    warn("variance", "There are too few %s for the joint test to reach 5%%.", settings$groups)
+  }
+  chance_above(statistics[1])
 }
 
 # Whether the two differ only in their `iformula`.
@@ -90,7 +94,8 @@ flipped_statistics <- function(null, extra, cluster) {
   directions <- multiply(inverse, extra)
   axes <- eigen(multiply(t(extra), directions), symmetric = TRUE)
   kept <- axes$values > 1e-12 * axes$values[1]
-  directions <- multiply(directions, t(t(axes$vectors[, kept, drop = FALSE]) / sqrt(axes$values[kept])))
+  whitening <- t(t(axes$vectors[, kept, drop = FALSE]) / sqrt(axes$values[kept]))
+  directions <- multiply(directions, whitening)
   nuisance <- inverse - multiply(directions, t(directions))
   of_group <- function(group) {
     own <- directions[group$columns, , drop = FALSE]

@@ -318,8 +318,13 @@ compare_fits <- function(a, b, settings, is_adjusted = FALSE, is_score = TRUE) {
   }
   a <- if (is_pooled(a)) on_rows_of(a, b) else a
   if (has_spreads(a) || has_spreads(b)) {
-    return(shrunken_step(a, b, settings))
+    shrunken_step(a, b, settings)
+  } else {
+    nested_step(a, b, settings, is_adjusted, is_score)
   }
+}
+
+nested_step <- function(a, b, settings, is_adjusted, is_score) {
   deviance <- 2 * (b$maxlogpl - a$maxlogpl)
   nesting <- tested_nesting(a, b, settings)
   has_extra <- length(nesting$extra) > 0

@@ -75,7 +75,8 @@ label_criterion <- function(fit) {
   members <- label_members(fit)
   at <- function(fit) {
     sums <- label_sums(members, fit$theta)
-    here <- at_coefficients(with_label_sums(fit, members, sums), sums$value, sums$score, sums$hessian)
+    fit <- with_label_sums(fit, members, sums)
+    here <- at_coefficients(fit, sums$value, sums$score, sums$hessian)
     replace(here, "value", sums$value - sums$penalty)
   }
   list(at = at, typical = typical_in_data, finish = function(fit) with_label_sums(fit, members))

@@ -8,7 +8,9 @@ fit_gam <- function(spec, interaction, sites, domain) {
   used <- complete_rows(data, sites, domain)
   terms <- columns_at(interaction, spec, sites, used)
   terms$matrix <- as.matrix(terms$matrix)
-  labels <- colnames(terms$matrix)
+  # mgcv parses the names again, which those of a tie would not survive.
+  given <- colnames(terms$matrix)
+  labels <- colnames(terms$matrix) <- make.names(given, unique = TRUE)
   count <- as.double(sites$identity[used] > 0)
   weight <- sites$weight[used]
   data <- cbind(
@@ -43,12 +45,13 @@ fit_gam <- function(spec, interaction, sites, domain) {
   trend$terms <- terms(trend$formula)
   trend$gam$pterms <- settle_gam(trend, sites)
   eta <- gam$linear.predictors
+  is_interaction <- names(coef(gam)) %in% labels
   list(
-    theta = coef(gam),
+    theta = setNames(coef(gam), replace(names(coef(gam)), is_interaction, given)),
     maxlogpl = sum(count[possible] * eta - weight[possible] * exp(eta)),
     glm = gam,
     attained = TRUE,
-    is_interaction = names(coef(gam)) %in% labels,
+    is_interaction = is_interaction,
     trend = trend,
     used = used
   )

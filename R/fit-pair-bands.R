@@ -17,10 +17,12 @@ curve_bands <- function(fit, variance, group, curve, level) {
   is_zero <- rowSums(contrasts$weight != 0) == 0
   is_start <- !duplicated(curve)
   table <- anchored_table(fit, variance, group, curve, squares)
-  table$df <- ave(table$df, curve, FUN = function(df) 1 / max(0, mean(1 / df, na.rm = TRUE), na.rm = TRUE))
+  harmonic_mean <- function(df) 1 / replace_na(mean(1 / df, na.rm = TRUE), 0)
+  table$df <- ave(table$df, curve, FUN = harmonic_mean)
   known <- which(!is.na(table$std.error) & squares > 0)
   before <- c(known[1], known)[seq_along(known)]
-  steps <- add_contrasts(lapply(list(known, before), take_contrasts, contrasts = contrasts), c(1, -1))
+  ends <- lapply(list(known, before), take_contrasts, contrasts = contrasts)
+  steps <- add_contrasts(ends, c(1, -1))
   product <- (squares[known] + squares[before] - contrast_squares(steps, covariance)) / 2
   angles <- acos(pmin(1, abs(product) / sqrt(squares[known] * squares[before])))
   angles <- replace(0 * squares, known, angles * (curve[known] == curve[before]))
@@ -53,7 +55,8 @@ anchored_table <- function(fit, variance, group, curve, squares) {
   }
   anchor <- unlist(lapply(split(seq_along(curve), curve), nearest_anchor), use.names = FALSE)
   anchors <- unique(anchor)
-  table <- contrast_table(fit, variance, take_contrasts(contrasts, anchors))[match(anchor, anchors), ]
+  table <- contrast_table(fit, variance, take_contrasts(contrasts, anchors))
+  table <- table[match(anchor, anchors), ]
   status <- coef_status(fit)
   is_unknown <- has_term_in(contrasts, status == "loose" | status == "aliased" & !is_cancelled(fit))
   sums <- rowSums(weighted_terms(contrasts, replace_na(unname(fit$theta), 0)))
@@ -68,8 +71,8 @@ anchored_table <- function(fit, variance, group, curve, squares) {
   table
 }
 
-# The chance that the largest of the t statistics on each `path` passes its `limit` in size. With few
-# `points`, Bonferroni's bound may be less.
+# The chance that the largest of the t statistics on each `path` passes its `limit` in size. With
+# few `points`, Bonferroni's bound may be less.
 tube_chance <- function(limit, path) {
   one <- 2 * pt(-limit, path$df)
   df <- pmin(path$df, 1e8)

@@ -58,13 +58,15 @@ draw_curves <- function(panel, colours, defaults, ...) {
   for (k in seq_along(curves)) {
     band <- curves[[k]][is.finite(curves[[k]]$lower + curves[[k]]$upper), ]
     shade <- grDevices::adjustcolor(colours[k], 0.18)
-    graphics::polygon(c(band$r, rev(band$r)), c(band$lower, rev(band$upper)), col = shade, border = NA)
+    outline <- list(x = c(band$r, rev(band$r)), y = c(band$lower, rev(band$upper)))
+    graphics::polygon(outline, col = shade, border = NA)
   }
   graphics::abline(h = 0, lty = 3)
-  Map(function(curve, col) graphics::lines(curve$r, curve$estimate, col = col, lwd = 2), curves, colours)
   chances <- vapply(curves, function(curve) curve$p.value[1], 0)
+  draw <- function(curve, ...) graphics::lines(curve$r, curve$estimate, ...)
+  Map(draw, curves, col = colours, lty = 1 + is.na(chances), lwd = 2 - is.na(chances))
   tests <- ifelse(chances < 0.001, "p < 0.001", paste("p =", signif(chances, 2)))
-  labels <- paste0(names(curves), if (length(curves) > 1 || !is.null(panel[["group"]])) ": ", replace_na(tests, "no test"))
+  labels <- paste0(names(curves), if (nzchar(group[1])) ": ", replace_na(tests, "no test"))
   graphics::legend("topright", labels, text.col = colours, bty = "n", cex = 0.85)
 }
 

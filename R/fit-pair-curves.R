@@ -24,7 +24,8 @@
 #' @return A data frame with a row for each curve and distance: `term`, `from`, `to`, `r`,
 #'   `estimate`, `std.error`, `lower` and `upper`; and the curve's `p.value` and `p.adjusted`. For
 #'   many patterns it has `group` and `difference` too. The plot has a panel for each pair, with a
-#'   colour for each group, and beside it a panel for the differences.
+#'   colour for each group, and beside it a panel for the differences. A curve that has no errors is
+#'   dashed.
 #' @examples
 #' fit <- ppm(amacrine ~ marks, Hybrid(Hardcore(), ByType(SplinePair(0.12))))
 #' plot(pair_curves(fit))
@@ -82,8 +83,8 @@ whole_group <- function(fit) {
   )
 }
 
-# The `values` of each statistic at the distances `r`; the `family` of terms whose curve it is in, or
-# NA; and for each `r` and pair of types, whether that `is_allowed`.
+# The `values` of each statistic at the distances `r`; the `family` of terms whose curve it is in,
+# or NA; and a function that says whether a distance `is_allowed` to a pair of types.
 curve_basis <- function(interaction, r) {
   terms <- components(interaction)
   of_term <- function(term) {

@@ -39,21 +39,25 @@ print_lifts <- function(fit) {
   )
   is_few <- nlevels(data_pattern(fit)$marks) <= most_printed_types
   for (k in which(vapply(terms, is_lifted, NA) & lengths(thetas) > 0)) {
-    if (has_spline(terms[[k]])) {
-      print_line("%s: for each pair's curve, see pair_curves() and its plot.", labels[k])
-    } else if (is_few) {
-      matrices <- lift_parameters(lift_of(terms[[k]]), thetas[[k]])
-      for (name in names(matrices)) {
-        cat("\n", labels[k], ", ", sub("gammas", "gamma", name), ":\n", sep = "")
-        print(matrices[[name]], digits = 4, na.print = "")
-      }
-    } else if (!is_tied(terms[[k]])) {
-      signs <- tabulate(2 + sign(thetas[[k]][is.finite(thetas[[k]])]), 3)
-      print_line("%s: %s negative and %s positive coefficients", labels[k], signs[1], signs[3])
-    }
+    print_lift(terms[[k]], labels[k], thetas[[k]], is_few)
   }
   if (!is_few) {
     cat("For each pair of types, see pair_table() and its plot.\n")
+  }
+}
+
+print_lift <- function(term, label, theta, is_few) {
+  if (has_spline(term)) {
+    print_line("%s: for each pair's curve, see pair_curves() and its plot.", label)
+  } else if (is_few) {
+    matrices <- lift_parameters(lift_of(term), theta)
+    for (name in names(matrices)) {
+      cat("\n", label, ", ", sub("gammas", "gamma", name), ":\n", sep = "")
+      print(matrices[[name]], digits = 4, na.print = "")
+    }
+  } else if (!is_tied(term)) {
+    signs <- tabulate(2 + sign(theta[is.finite(theta)]), 3)
+    print_line("%s: %s negative and %s positive coefficients", label, signs[1], signs[3])
   }
 }
 

@@ -65,8 +65,8 @@ is_departure <- function(fit) {
 # `solve` fits an interaction that has no shrinking.
 shrink_single <- function(interaction, solve) {
   tied <- solve(without_shrinking(interaction))
-  if (!is.null(tied$first_order$gam)) {
-    refuse_shrinking(interaction, "`use.gam`")
+  if (tied$spec$use.gam || !is.null(tied$spec[["net"]])) {
+    refuse_shrinking(interaction, "The penalty of `use.gam` or \"enet\"")
   }
   families <- departure_families(interaction)
   labels <- coefficient_names(interaction)

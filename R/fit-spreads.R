@@ -15,7 +15,7 @@ spreads <- function(fit) {
   own <- fit$spreads
   estimate <- sqrt(own$variances)
   margin <- exp(qnorm(0.975) * sqrt(diag(invert(own$information))) / 2)
-  is_present <- function(family) c(any(family$from == family$to), any(family$from != family$to), TRUE)
+  is_present <- function(family) c(c(TRUE, FALSE) %in% (family$from == family$to), TRUE)
   table <- data.frame(
     term = rep(vapply(own$families, `[[`, "", "label"), each = length(spread_sources)),
     source = spread_sources,
@@ -114,7 +114,8 @@ shrunken_step <- function(small, large, settings) {
   extra <- extra %*% eigen(covariance, symmetric = TRUE)$vectors
   table <- contrast_table(large, variance, matrix_contrasts(t(extra), own))
   change <- ifelse(is_known, large$theta[own] - replace_na(nesting$theta, 0), 0) %*% extra
-  freedom <- if (ncol(extra) == 1) table$df else 2 / (1 - 1 / mean(1 / (1 - 2 / pmax(table$df, 2.01))))
+  expected <- mean(1 / (1 - 2 / pmax(table$df, 2.01)))
+  freedom <- if (ncol(extra) == 1) table$df else 2 / (1 - 1 / expected)
   new_step(NA, mean((change / table$std.error)^2), freedom, ncol(extra))
 }
 

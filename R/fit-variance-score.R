@@ -21,7 +21,7 @@ score_moments <- function(fit, fine = FALSE, hardcore = TRUE, design = summed_de
 # Whether the core can sum both matrices itself, so that R need hold neither.
 has_plain_terms <- function(fit) {
   has_path(fit) && is.null(fit$information) && !is_poisson(fit$interaction) &&
-    is.null(excluded_core(fit)) && !has_stream(fit) && !has_spreads(fit)
+    is.null(excluded_core(fit)) && !any(has_stream(fit), has_spreads(fit))
 }
 
 # As score_moments(), with the terms of each matrix in its place. Only sandwich() takes those.

@@ -21,7 +21,8 @@ lift_faults <- function(interaction, theta) {
     lift <- lift_of(term)
     ask <- function(question) as.logical(unlist(ask_blocks(lift, theta, question)))
     own <- cbind(lift$from, lift$to)
-    is_positive <- seq_along(lift$sizes) %in% coefficient_blocks(lift)[untied_theta(lift, theta) > 0]
+    positive <- coefficient_blocks(lift)[untied_theta(lift, theta) > 0]
+    is_positive <- seq_along(lift$sizes) %in% positive
     is_loose <- if (is_additive) pairs[own] & (is_positive | !ask("stable")) else !ask("stable")
     !ask("bounded") | (is_loose & !is_bounded[own])
   }

@@ -37,7 +37,7 @@
 #' clusters. A weak gamma prior keeps them above 0 (Chung et al., 2013). In [mppm()], each term of
 #' `iformula` has spreads of its own. `"ho"` and `"mle"` keep the spreads of the fit at their start.
 #'
-#' Shrinking does not apply to [bppm()] or `use.gam`, nor does a tie to [sparse_ppm()].
+#' Shrinking does not apply to [bppm()], `use.gam` or `"enet"`, nor a tie to [sparse_ppm()].
 #'
 #' @param fit A fit with `shrink = TRUE`.
 #' @return `spreads()` gives a data frame with a row for each `term` and `source`: the `estimate` of
@@ -111,7 +111,8 @@ traits_of <- function(traits, types) {
   }
   rows <- unique(cbind(key, traits)[key %in% types, , drop = FALSE])
   if (anyDuplicated(rows[[1]])) {
-    abort("traits", "`traits` has rows that differ for %s.", quoted(rows[[1]][duplicated(rows[[1]])]))
+    twice <- unique(rows[[1]][duplicated(rows[[1]])])
+    abort("traits", "`traits` has rows that differ for %s.", quoted(twice))
   }
   utils::modifyList(list(type = types), as.list(rows[match(types, rows[[1]]), -1, drop = FALSE]))
 }
@@ -119,12 +120,13 @@ traits_of <- function(traits, types) {
 # What the formula of a tie may use, for the blocks of this `lift`.
 tie_words <- function(lift, traits, home) {
   ends <- function(expr, word, is_number = FALSE) {
-    values <- trait_values(expr, traits, home, word, is_number)
+    values <- trait_values(expr, lift$types, traits, home, word, is_number)
     list(values[lift$from], values[lift$to])
   }
   end <- function(expr, word, k) {
     if (lift$sharing == "shared") {
-      abort("traits", "In `tie`, %s() needs `directed = TRUE`.", word, hint = "Use both() or gap().")
+      hint <- "Use both() or gap()."
+      abort("traits", "In `tie`, %s() needs `directed = TRUE`.", word, hint = hint)
     }
     ends(expr, word)[[k]]
   }
@@ -141,21 +143,23 @@ tie_words <- function(lift, traits, home) {
 }
 
 # The value of `expr` for each type, as the argument of `word`.
-trait_values <- function(expr, traits, home, word, is_number) {
+trait_values <- function(expr, types, traits, home, word, is_number) {
   label <- sprintf("%s(%s)", word, deparse1(expr))
-  is_known <- function(name) name %in% names(traits) || !is.function(get0(name, home, ifnotfound = c))
-  unknown <- Filter(Negate(is_known), all.vars(expr))
+  is_lacking <- function(name) !exists(name, home) || is.function(get(name, home))
+  unknown <- Filter(is_lacking, setdiff(all.vars(expr), names(traits)))
   if (length(unknown)) {
     abort("traits", "`tie` has `%s`, but `traits` has no column %s.", label, backticked(unknown))
   }
   values <- eval(expr, traits, home)
   is_apt <- is.atomic(values) && (!is_number || is.numeric(values) || is.logical(values))
-  if (!is_apt || length(values) != length(traits$type)) {
-    abort("traits", "In `tie`, `%s` needs a %s for each type.", label, if (is_number) "number" else "value")
+  if (!is_apt || length(values) != length(types)) {
+    wanted <- if (is_number) "number" else "value"
+    abort("traits", "In `tie`, `%s` needs a %s for each type.", label, wanted)
   }
   is_missing <- is.na(values) | values %in% c(Inf, -Inf, "")
   if (any(is_missing)) {
-    abort("traits", "In `tie`, `%s` has a missing value for %s.", label, quoted(traits$type[is_missing]))
+    types <- quoted(types[is_missing])
+    abort("traits", "In `tie`, `%s` has a missing value for %s.", label, types)
   }
   if (is.character(values)) factor(values) else values
 }
@@ -175,16 +179,17 @@ tie_design <- function(lift, par) {
   traits <- traits_of(par[["traits"]], lift$types)
   home <- environment(formula)
   environment(formula) <- list2env(tie_words(lift, traits, home), parent = home)
-  is_bare <- function(call) !any(c("same", "gap", "both", "pair", "from", "to") %in% all.names(call))
+  is_bare <- function(call) !any(called_functions(call) %in% names(environment(formula)))
   give_up <- function(e) abort("traits", "`tie` cannot be evaluated: %s", conditionMessage(e))
   calls <- tryCatch(as.list(attr(terms(formula), "variables"))[-1], error = give_up)
   bare <- intersect(unlist(lapply(Filter(is_bare, calls), all.vars)), names(traits))
   if (length(setdiff(bare, c("within", "between")))) {
     hint <- "Use same(), gap(), both() or pair() of it."
-    abort("traits", "In `tie`, %s belongs to a type, and not to a pair.", backticked(bare), hint = hint)
+    abort("traits", "In `tie`, %s belongs to a type, not a pair.", backticked(bare), hint = hint)
   }
+  blank <- list2DF(nrow = length(lift$from))
   design <- withCallingHandlers(
-    model.matrix(formula, model.frame(formula, list2DF(nrow = length(lift$from)), na.action = NULL)),
+    model.matrix(formula, model.frame(formula, blank, na.action = NULL)),
     error = function(e) if (!inherits(e, "hybridppm_error")) give_up(e)
   )
   if (ncol(design) == 0 || length(attr(terms(formula), "offset"))) {

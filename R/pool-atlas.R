@@ -24,9 +24,9 @@
 #' types, a term of `ByType(Strauss())` has 136, which makes 74 MB for 1,000 files.
 #'
 #' With the other methods, workers return the distinct rows of each pattern's regression. Those are
-#' few for a simple model, but many with types. If they would exceed `options(hybridppm.max_memory)`,
-#' the workers return a sample of them, and then sums, in a few more passes. That needs every
-#' coefficient to have a maximum. Otherwise a call with over five million points is refused.
+#' few for a simple model, but many with types. Beyond `options(hybridppm.max_memory)`, the workers
+#' return a sample of them, and then sums, in a few more passes. That needs every coefficient to
+#' have a maximum. Otherwise such a call with over five million points is refused.
 #'
 #' `habitat()` and [sparse_ppm()] do not apply. Whatever needs all the points at once, such as
 #' `poly()` in the trend or [envelope()], reads them if they are at most five million, and is

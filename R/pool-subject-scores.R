@@ -2,6 +2,8 @@
 # shrinks them, from each unit's score and curvature: see fit/subjects.rs.
 
 most_subject_passes <- 12
+# In the log intensity. A step leaves about half its square.
+last_subject_step <- 0.2
 
 # The core's answer, with the `squares` of the errors of these `contrasts`, a sparse matrix.
 subject_scores <- function(fit, units, towards, contrasts) {
@@ -25,7 +27,7 @@ subject_scores <- function(fit, units, towards, contrasts) {
     request$variances <- found$variances
     steps <- found$estimates - unlist(here)
     moves <- Map(unit_move, sums, asplit(steps, 2), list(request$typical))
-    if (max(vapply(moves, `[[`, 0, "length")) < 0.15) {
+    if (max(vapply(moves, `[[`, 0, "length")) < last_subject_step) {
       break
     }
     for (k in seq_along(moves)) {
@@ -140,8 +142,8 @@ quadratic_terms <- function(sums, theta, inflation) {
   list(linear = linear / inflation, curvature = sums$curvature / inflation)
 }
 
-# Newton's `step`, cut so that no effect changes by much more than 1. Its `length` is about the root
-# mean square of the change in the log intensity at a point.
+# Newton's `step`, cut so that no effect changes by much more than 1. Its `length` is about the
+# change in the log intensity at a point.
 unit_move <- function(sums, step, typical) {
   effects <- abs(step) * typical
   step <- c(step) / max(1, effects)
@@ -150,7 +152,7 @@ unit_move <- function(sums, step, typical) {
     step = step,
     columns = sums$columns,
     trend = trend / max(1, sqrt(sums$trend_gain)),
-    length = sqrt(max(mean(effects^2), sums$trend_gain))
+    length = max(effects, sqrt(sums$trend_gain))
   )
 }
 

@@ -71,7 +71,7 @@ check_subjects <- function(fit, cluster) {
     abort("argument", "subject_table() needs three subjects or more.", hint = hint)
   }
   if (!has_one_form(fit)) {
-    abort("unsupported", "subject_table() needs one kind of interaction, with coefficients, for all.")
+    abort("unsupported", "subject_table() needs one interaction for all, with coefficients.")
   }
   cluster
 }

@@ -81,6 +81,8 @@ A pair is rare if fewer than 30 points have its statistic, or would under random
 coefficient then has a normal prior about that of the commonest pair, with a standard deviation
 of 2 for the effect of a typical neighbour, which keeps it finite. If a saturated term saturates
 at fewer than 30 points, the commonest pair has that prior about 0. Other pairs have no penalty.
+A rare coefficient of a \link{tie} has the same prior: about the commonest level of \code{0 + pair()}, and
+otherwise about 0.
 
 Abundances that are estimated in each of many patterns would bias every pair towards mixing. So
 if the discs of the interaction's reach, one in each pattern, add up to more than 8\% of a window,

@@ -24,9 +24,10 @@ The section on estimators in \code{\link[=ppm]{ppm()}} says which to use.
    Page \tab Topic \cr
    \code{\link[=Hybrid]{Hybrid()}} \tab Several at once \cr
    \code{\link[=Poisson]{Poisson()}}, \code{\link[=Strauss]{Strauss()}}, \code{\link[=PairPiece]{PairPiece()}}, \code{\link[=Softcore]{Softcore()}} \tab None, or pairwise \cr
+   \code{\link[=SplinePair]{SplinePair()}} \tab A smooth curve \cr
    \code{\link[=Geyer]{Geyer()}}, \code{\link[=SaturatedPair]{SaturatedPair()}}, \code{\link[=AreaInter]{AreaInter()}} \tab Those that can attract \cr
    \code{\link[=Triplets]{Triplets()}}, \code{\link[=Concom]{Concom()}} \tab Triangles, components and tiles \cr
-   \code{\link[=ByType]{ByType()}}, \code{\link[=MultiStrauss]{MultiStrauss()}} \tab Between types \cr
+   \code{\link[=ByType]{ByType()}}, \link{tie}, \code{\link[=MultiStrauss]{MultiStrauss()}} \tab Between types \cr
    \code{\link[=GeyerST]{GeyerST()}} \tab In space and time \cr
    \code{\link[=Pairwise]{Pairwise()}} \tab Your own potential \cr
    \code{\link[=reach]{reach()}}, \code{\link[=valid]{valid()}}, \code{\link[=emend]{emend()}} \tab A model's range, and whether it exists \cr
@@ -50,6 +51,7 @@ The section on estimators in \code{\link[=ppm]{ppm()}} says which to use.
 \tabular{ll}{
    Page \tab Topic \cr
    \code{\link[=summary.hppm]{summary.hppm()}}, \link{hppm-methods}, \code{\link[=parameters]{parameters()}}, \code{\link[=pair_table]{pair_table()}} \tab Estimates \cr
+   \code{\link[=pair_curves]{pair_curves()}}, \code{\link[=subject_table]{subject_table()}} \tab By distance, and by subject \cr
    \code{\link[=vcov.hppm]{vcov.hppm()}}, \code{\link[=anova.hppm]{anova.hppm()}}, \code{\link[=anova.hmppm]{anova.hmppm()}}, \code{\link[=score_test]{score_test()}} \tab Errors and tests \cr
    \link{misfit} \tab The check that every fit gets \cr
    \code{\link[=predict.hppm]{predict.hppm()}}, \code{\link[=predict.hppm_st]{predict.hppm_st()}}, \code{\link[=fitted.hppm]{fitted.hppm()}} \tab Trends and intensities \cr

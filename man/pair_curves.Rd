@@ -37,7 +37,8 @@ graphical parameters.}
 A data frame with a row for each curve and distance: \code{term}, \code{from}, \code{to}, \code{r},
 \code{estimate}, \code{std.error}, \code{lower} and \code{upper}; and the curve's \code{p.value} and \code{p.adjusted}. For
 many patterns it has \code{group} and \code{difference} too. The plot has a panel for each pair, with a
-colour for each group, and beside it a panel for the differences.
+colour for each group, and beside it a panel for the differences. A curve that has no errors is
+dashed.
 }
 \description{
 A curve is the effect on the log intensity of one neighbour at the distance \code{r}. It comes from

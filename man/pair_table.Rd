@@ -23,7 +23,8 @@ column.}
 \item{types}{The types to draw, in that order.}
 
 \item{limit}{The size of coefficient that gets the deepest colour. By default it is the 95th
-percentile of those with adjusted p-values below 0.05. A second value is for differences.}
+percentile of those with adjusted p-values below 0.05, and at most twice the largest such
+between two types. A second value is for differences.}
 
 \item{n}{The most rows to print.}
 

@@ -56,7 +56,7 @@ maximum likelihood, with the variance of the score that the fit has: from the mo
 clusters. A weak gamma prior keeps them above 0 (Chung et al., 2013). In \code{\link[=mppm]{mppm()}}, each term of
 \code{iformula} has spreads of its own. \code{"ho"} and \code{"mle"} keep the spreads of the fit at their start.
 
-Shrinking does not apply to \code{\link[=bppm]{bppm()}} or \code{use.gam}, nor does a tie to \code{\link[=sparse_ppm]{sparse_ppm()}}.
+Shrinking does not apply to \code{\link[=bppm]{bppm()}}, \code{use.gam} or \code{"enet"}, nor a tie to \code{\link[=sparse_ppm]{sparse_ppm()}}.
 }
 
 \examples{

@@ -44,6 +44,12 @@ inference <- list(
   conditional_pool = mppm(Y ~ marks, halves, ByType(Strauss(0.08)), method = "conditional"),
   habitat = ppm(hickories ~ marks * habitat(), ByType(Geyer(0.02, 1)), nd = 40, variance = "blocks")
 )
+sizes <- data.frame(type = c("off", "on"), size = 1:2)
+ties <- list(
+  tied = ppm(amacrine ~ marks, ByType(Geyer(0.06, 1), tie = ~ gap(size), traits = sizes), nd = 40),
+  shrunken = ppm(amacrine ~ marks, ByType(Geyer(0.06, 1), shrink = TRUE), nd = 40),
+  curve = mppm(Y ~ marks, halves, ByType(SplinePair(0.1, 3), shrink = TRUE), method = "conditional")
+)
 source("tests/testthat/helper-stored.R")
 save_once <- function(name, objects, use) {
   file <- sprintf("tests/testthat/fixtures/%s-%d.rds", name, inference[[1]][["version"]])
@@ -53,6 +59,7 @@ save_once <- function(name, objects, use) {
 }
 save_once("format", objects, use_stored)
 save_once("inference", inference, use_stored_inference)
+save_once("ties", ties, use_stored_inference)
 
 searches <- sprintf("tests/testthat/fixtures/search-%d.rds", inference[[1]][["version"]])
 if (!file.exists(searches)) {

@@ -22,7 +22,7 @@ covers <- function(curves, truth) {
 one_pattern <- function(n, ..., types = 0) {
   X <- if (types > 0) random_labels(draw(n), types) else draw(n)
   term <- SplinePair(sqrt(2 / n))
-  fit <- if (types > 0) ppm(X ~ marks, ByType(term), ...) else ppm(X ~ 1, term, ...)
+  fit <- if (types > 0) ppm(X, ~marks, ByType(term), ...) else ppm(X, ~1, term, ...)
   curves <- pair_curves(fit)
   is_mixing <- identical(attr(curves, "measure"), "mixing")
   list(covered = covers(curves, potential(curves$r, sqrt(2 / n), !is_mixing)))
@@ -49,9 +49,11 @@ study <- function(label, runs, one, is_null = TRUE) {
   runs <- replicates(runs, function() suppressMessages(suppressWarnings(one())))
   covered <- unlist(lapply(runs, `[[`, "covered"))
   rejected <- unlist(lapply(runs, `[[`, "rejected"))
-  is_level <- !is_null || is.null(rejected) || is_credible(sum(rejected), length(runs), c(0.02, 0.08))
+  is_tested <- length(rejected) > 0
+  is_level <- !(is_null && is_tested) || is_credible(sum(rejected), length(runs), c(0.02, 0.08))
+  rates <- c(span(100 * mean(covered), 1), if (is_tested) span(100 * mean(rejected), 1) else "")
   print_row(
-    c(label, length(runs), span(100 * mean(covered), 1), span(100 * mean(c(rejected, if (is.null(rejected)) NA)), 1)),
+    c(label, length(runs), rates),
     is_level && is_credible(sum(covered), length(covered), c(0.92, 1))
   )
 }
@@ -60,7 +62,7 @@ set.seed(31)
 print_heading("Curves", c("Case", "Runs", "Whole curve covered (%)", "Difference found (%)"))
 study("300 points, logistic", 300, function() one_pattern(300, method = "logi"))
 study("3,000 points, logistic", 200, function() one_pattern(3000, method = "logi"))
-study("3,000 points, blocks", 200, function() one_pattern(3000, method = "logi", variance = "blocks"))
+study("With blocks", 200, function() one_pattern(3000, method = "logi", variance = "blocks"))
 study("3,000 points of 3 types", 100, function() one_pattern(3000, types = 3))
 study("The same, conditional", 100, function() one_pattern(3000, types = 3, method = "conditional"))
 study("Two groups of 5 patterns", 200, function() two_groups(400, 5, 0))

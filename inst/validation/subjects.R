@@ -11,8 +11,9 @@ symmetric_noise <- function(types, sd) {
 
 # A subject's images, whose types have these `shares`.
 images_of <- function(theta, shares, count, points) {
-  beta <- setNames(points * exp(rnorm(1, sd = 0.4)) * proportions(shares), LETTERS[seq_along(shares)])
-  model <- list(cif = "geyer", par = list(beta = beta, gamma = exp(theta), r = r, sat = 2), w = square(1))
+  beta <- points * exp(rnorm(1, sd = 0.4)) * proportions(shares)
+  par <- list(beta = setNames(beta, LETTERS[seq_along(beta)]), gamma = exp(theta), r = r, sat = 2)
+  model <- list(cif = "geyer", par = par, w = square(1))
   rmh(model, nsim = count, nrep = 150 * points, verbose = FALSE, drop = FALSE)
 }
 
@@ -21,8 +22,10 @@ new_study <- function(sizes, types, spread, effect = 0, factor = 1, points = 400
   group <- rep(c("a", "b"), sizes)
   of_subject <- function(k) {
     theta <- symmetric_noise(types, spread) - 0.1
-    theta[cbind(c(1, 2, 3), c(2, 1, 3))] <- theta[cbind(c(1, 2, 3), c(2, 1, 3))] + effect * (group[k] == "b")
-    shares <- exp(rnorm(types, sd = 0.5)) * ifelse(group[k] == "b" & seq_len(types) > types / 2, factor, 1)
+    changed <- cbind(c(1, 2, 3), c(2, 1, 3))
+    theta[changed] <- theta[changed] + effect * (group[k] == "b")
+    is_rarer <- group[k] == "b" & seq_len(types) > types / 2
+    shares <- exp(rnorm(types, sd = 0.5)) * ifelse(is_rarer, factor, 1)
     shares[types] <- shares[types] * (k %% 4 != 0)
     list(theta = theta, images = images_of(theta, shares, 2, points))
   }
@@ -59,7 +62,8 @@ scores_row <- function(method, spread, runs) {
     parts <- split(scores, scores$subject)
     all <- do.call(rbind, Map(of_subject, parts, names(parts)))
     is_finite <- is.finite(all$alone)
-    later <- vapply(split(all, paste(all$from, all$to)), function(own) t.test(estimate ~ arm, own)$p.value, 0)
+    test <- function(own) t.test(estimate ~ arm, own)$p.value
+    later <- vapply(split(all, paste(all$from, all$to)), test, 0)
     c(
       finite = mean(is.finite(all$estimate + all$std.error)),
       alone = mean(is_finite),
@@ -69,7 +73,8 @@ scores_row <- function(method, spread, runs) {
       later = mean(later < 0.05)
     )
   }
-  runs <- do.call(rbind, lapply(replicates(runs, function() list(suppressMessages(suppressWarnings(one())))), `[[`, 1))
+  runs <- replicates(runs, function() list(suppressMessages(suppressWarnings(one()))))
+  runs <- do.call(rbind, lapply(runs, `[[`, 1))
   mean <- colMeans(runs)
   print_row(
     c(
@@ -82,7 +87,7 @@ scores_row <- function(method, spread, runs) {
   )
 }
 
-# `larger` gives the larger model from the smaller, or the reverse.
+# `other` gives the model that the plain fit is compared with.
 joint_row <- function(label, method, runs, other, ..., is_null = TRUE) {
   one <- function() {
     fit <- fit_study(new_study(...)$frame, method)
@@ -91,8 +96,9 @@ joint_row <- function(label, method, runs, other, ..., is_null = TRUE) {
   rows <- replicates(runs, function() suppressMessages(suppressWarnings(one())))
   chances <- vapply(rows, `[[`, 0, "Pr(>F)")
   hits <- sum(chances < 0.05)
+  sizes <- abs(vapply(rows, `[[`, 0, "Df"))
   print_row(
-    c(label, method, length(rows), span(abs(vapply(rows, `[[`, 0, "Df"))), span(100 * hits / length(rows), 1)),
+    c(label, method, length(rows), span(sizes), span(100 * hits / length(rows), 1)),
     !anyNA(chances) && (!is_null || is_credible(hits, length(rows), c(0.02, 0.08)))
   )
 }
@@ -118,5 +124,5 @@ joint_row("The same", "logi", 100, by_group, c(6, 6), 6, 0.15)
 joint_row("4 and 10, other shares", "conditional", 200, by_group, c(4, 10), 6, 0.15, factor = 0.1)
 joint_row("10 and 4, other shares", "conditional", 200, by_group, c(10, 4), 6, 0.15, factor = 0.1)
 joint_row("The pairs are tied, 12", "conditional", 200, tied, c(6, 6), 6, 0.15)
-joint_row("An effect of 0.5 on two pairs", "conditional", 50, by_group, c(6, 6), 6, 0.15, 0.5, is_null = FALSE)
+joint_row("Two pairs differ", "conditional", 50, by_group, c(6, 6), 6, 0.15, 0.5, is_null = FALSE)
 finish()

@@ -26,9 +26,9 @@ one_forest <- function(case, effect, shared, points, ...) {
   par <- c(case$par, list(beta = setNames(beta, species$code), gamma = exp(theta)))
   X <- rmh(list(cif = case$cif, par = par, w = square(side)), nrep = 150 * points, verbose = FALSE)
   tied <- function(...) ByType(case$term, tie = ~ within + same(family), traits = species, ...)
-  table_of <- function(term) pair_table(ppm(X ~ marks, term, ...))
-  fit <- ppm(X ~ marks, tied(shrink = TRUE), ...)
-  exact <- ppm(X ~ marks, tied(), ...)
+  table_of <- function(term) pair_table(ppm(X, ~marks, term, ...))
+  fit <- ppm(X, ~marks, tied(shrink = TRUE), ...)
+  exact <- ppm(X, ~marks, tied(), ...)
   shrunk <- pair_table(fit)
   plain <- table_of(ByType(case$term))
   truth <- theta[cbind(shrunk$from, shrunk$to)]
@@ -40,7 +40,7 @@ one_forest <- function(case, effect, shared, points, ...) {
   c(
     missed = misses(fit),
     exact = misses(exact),
-    covered = mean(abs(log(shrunk$gamma.low * shrunk$gamma.high) / 2 - truth) < log(shrunk$gamma.high / shrunk$gamma)),
+    covered = mean(shrunk$gamma.low < exp(truth) & exp(truth) < shrunk$gamma.high),
     finite = mean(is.finite(shrunk$estimate + shrunk$std.error)),
     shrunk = sum((shrunk$estimate - truth)[is_rare]^2),
     plain = sum((plain$estimate - truth)[is_rare]^2),

@@ -45,6 +45,11 @@ interaction_case <- function(call, statistic, cif, par, theta, ...) {
   list(call = call, statistic = statistic, cif = cif, par = par, theta = theta, ...)
 }
 
+spline_values <- function(d, rmax, df) {
+  knots <- rmax * c(0, 0, 0, seq(0, 1, length.out = df - 1), 1, 1, 1)
+  splines::splineDesign(knots, pmin(c(d), rmax))[, seq_len(df), drop = FALSE]
+}
+
 interaction_cases <- list(
   interaction_case(
     quote(Hardcore(0.021)),
@@ -118,6 +123,14 @@ interaction_cases <- list(
     "penttinen",
     list(gamma = 0.1, r = 0.046),
     log(0.1)
+  ),
+  interaction_case(
+    quote(SplinePair(0.09, 6)),
+    pair_sum(function(d) spline_values(d, 0.09, 6)),
+    "splinepair",
+    list(theta = -c(2, 0.5, 1, 0.2, 0.6, 0.1), rmax = 0.09),
+    -c(2, 0.5, 1, 0.2, 0.6, 0.1),
+    is_ours = TRUE
   ),
   interaction_case(
     quote(Geyer(0.073, 1.5)),

@@ -46,6 +46,13 @@ kinds_of_fit <- local({
       method = "conditional", read = readRDS
     ),
     blocks = ppm(amacrine ~ marks + x, ByType(Strauss(0.07)), variance = "blocks"),
+    tied = ppm(typed ~ marks + x, ByType(Geyer(0.05, 1), tie = ~within), nd = 16),
+    shrunken = ppm(typed ~ marks + x, ByType(Strauss(0.07), shrink = TRUE), nd = 16),
+    shrunken_pool = mppm(Y ~ marks + x, mixed, ByType(Strauss(0.07), shrink = TRUE), nd = 16),
+    shrunken_labels = mppm(
+      Y ~ marks * x, filed(mixed$Y), ByType(Strauss(0.07), shrink = TRUE),
+      method = "conditional", read = readRDS, cluster = ~id
+    ),
     profile = profilepl(data.frame(r = 7:8 + 0.5), Strauss, swedishpines ~ x, verbose = FALSE),
     search = build_hybrid(swedishpines ~ x, nsim = 19, check = FALSE, verbose = FALSE),
     path = sparse_ppm(amacrine ~ marks + x, ByType(Strauss(0.07))),
@@ -80,6 +87,8 @@ methods_of_fit <- alist(
   fitin = print(fitin(fit)),
   plot_fitin = plot(fitin(fit)),
   pair_table = pair_table(fit),
+  pair_curves = plot(pair_curves(fit)),
+  subject_table = subject_table(fit, cluster = ~id),
   predict = predict(fit),
   fitted = fitted(fit),
   residuals = residuals(fit),

@@ -10,7 +10,7 @@ refused_by <- local({
   chosen <- c("vcov", "confint")
   labels <- c(planar, "eem", "model.matrix")
   list(
-    poisson = "pair_table",
+    poisson = c("pair_table", "pair_curves"),
     gibbs = "pair_table",
     logistic = "pair_table",
     converged = "pair_table",
@@ -35,6 +35,10 @@ refused_by <- local({
     files = one_pattern,
     filed_labels = c(labels, "rmh"),
     blocks = one_type,
+    tied = one_type,
+    shrunken = one_type,
+    shrunken_pool = c(one_pattern, one_type, "model.matrix"),
+    shrunken_labels = c(labels, "rmh"),
     profile = c("pair_table", chosen),
     search = c("pair_table", chosen),
     path = c(one_type, chosen),
@@ -46,8 +50,10 @@ for (kind in names(kinds_of_fit)) {
   test_that(paste("each method works, or is refused with a reason, for the kind:", kind), {
     skip_on_cran()
     skip_without_oracle()
-    outcomes <- vapply(methods_of_fit, outcome_of, "", kinds_of_fit[[kind]]())
+    fit <- kinds_of_fit[[kind]]()
+    outcomes <- vapply(methods_of_fit, outcome_of, "", fit)
+    refused <- c(refused_by[[kind]], if (length(outlines_of(held_fit(fit))) < 3) "subject_table")
     expect_equal(grep("^RAW", outcomes, value = TRUE), character(), ignore_attr = TRUE)
-    expect_setequal(names(which(outcomes != "works")), refused_by[[kind]])
+    expect_setequal(names(which(outcomes != "works")), refused)
   })
 }

@@ -49,6 +49,7 @@ test_that("every constructor reaches spatstat as the same model, or stops it, by
   )
   ours <- alist(
     ByType(Geyer(0.06, 2)), ByType(Strauss(0.06)), SaturatedPair(0.06), GeyerST(0.1, 1, 1),
+    SplinePair(0.06),
     StraussST(0.1, 1), HardcoreST(0.01, 1), AreaInterST(0.1, 1),
     Hybrid(Strauss(0.05), SaturatedPair(0.06))
   )
@@ -59,7 +60,7 @@ test_that("every constructor reaches spatstat as the same model, or stops it, by
   refusals <- beside_spatstat(do.call(c, lapply(ours, route_code, two_types)))
   expect_length(refusals, length(ours) * length(routes))
   expect_true(all(vapply(refusals, is.character, NA)))
-  expect_match(unlist(refusals), "ByType|SaturatedPair|ST\\(\\)|VBlogi|`GLM`|Triplets")
+  expect_match(unlist(refusals), "ByType|(Saturated|Spline)Pair|ST\\(\\)|VBlogi|`GLM`|Triplets")
 
   # Ord's processes take spatstat a second for each fit.
   is_slow <- heads[seq_along(theirs)] %in% c("OrdThresh", "Ord")

@@ -58,7 +58,7 @@ test_that("the joint test has the degrees of freedom of Hotelling's, in a balanc
   expect_equal(test$DenDf[2], 10, tolerance = 0.02)
 })
 
-test_that("what rests on one cluster has no error, and too few clusters give no joint test", {
+test_that("what rests on one cluster has no error, and too few clusters give no F test", {
   fit <- mppm(Y ~ I(patient == 1) + z, plots, cluster = ~patient)
   expect_warning(table <- tidy(fit), "Resting on one cluster")
   expect_identical(is.na(table$std.error), c(FALSE, TRUE, FALSE))
