@@ -4,7 +4,7 @@ export PATH := $(PATH):$(HOME)/.cargo/bin
 export PROCESSX_NOTIFY_OLD_SIGCHLD = 1
 export HYBRIDPPM_TARGET_DIR ?= $(CURDIR)/out/target
 # With make's -j in force, cargo and R would each get one core.
-unexport MAKEFLAGS
+unexport MAKEFLAGS MFLAGS
 CARGO_FLAGS = --manifest-path src/rust/Cargo.toml --locked --target-dir "$(HYBRIDPPM_TARGET_DIR)"
 
 .PHONY: demo install test test-rust lint-r check vignettes bench validate dist check-dist document clean deps deps-test

@@ -14,7 +14,12 @@ resampled_chance <- function(small, large, nesting, settings) {
   }
   chance_above <- function(value) mean(statistics >= value * (1 - 1e-9))
   if (chance_above(max(statistics[-1])) > 0.05) {
-    warn("variance", "There are too few %s for the joint test to reach 5%%.", settings$groups)
+    warn(
+      "variance",
+      "There are too few %s for the joint test to reach 5%%.",
+      settings$groups,
+      hint = "Use pair_table() or summary() to test the coefficients one by one."
+    )
   }
   chance_above(statistics[1])
 }

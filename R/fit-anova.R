@@ -79,7 +79,7 @@ anova_table <- function(fits, test, adjust, warn, settings) {
   steps <- Map(compare, fits[-length(fits)], fits[-1])
   steps <- as.data.frame(do.call(rbind, c(list(new_step(NA_real_)), unname(steps))))
   table <- model_sizes(fits)
-  table$Df <- ifelse(is.na(steps$size), table$Df, sign(table$Df) * steps$size)
+  table$Df <- ifelse(is.na(steps$size), table$Df, steps$size)
   largest <- fits[[which.max(table$Npar)]]
   warn_about_test(chosen_among(largest, fits), settings)
   warn <- warn && length(c(test, settings$groups)) > 0
@@ -104,7 +104,7 @@ f_test_title <- function(fit, steps, settings) {
 }
 
 # One row of the table. The `statistic` is the score's, or F with its `freedom`. It tests `size`
-# coefficients. A resampled test has a `chance` instead.
+# coefficients, a negative number if they are dropped. A resampled test has a `chance` instead.
 new_step <- function(deviance, statistic = NA, freedom = NA, size = NA, chance = NA) {
   unlist(lapply(as.list(environment())[names(formals())], unname))
 }
@@ -314,7 +314,7 @@ compare_fits <- function(a, b, settings, is_adjusted = FALSE, is_score = TRUE) {
   size <- function(fit) sum((!is_pooled(fit) | !is_aliased(fit)) & !is_departure(fit))
   if (size(a) > size(b)) {
     sign <- if (has_f_tests(settings)) 1 else -1
-    return(compare_fits(b, a, settings, is_adjusted, is_score) * c(sign, sign, 1, 1, 1))
+    return(compare_fits(b, a, settings, is_adjusted, is_score) * c(sign, sign, 1, -1, 1))
   }
   a <- if (is_pooled(a)) on_rows_of(a, b) else a
   if (has_spreads(a) || has_spreads(b)) {

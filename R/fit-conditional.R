@@ -170,7 +170,8 @@ solve_conditional <- function(fit, start = 0 * fit$theta) {
     found$ridge
   )
   # A statistic that is never seen is another matter than one that cancels.
-  fit[["is_cancelled"]] <- is.na(fit$theta) & (!is_interaction | diag(found$hessian) > 0)
+  is_seen <- diag(found$hessian) > 0 | matrix(found$sizes, 2)[1, ] > 0
+  fit[["is_cancelled"]] <- is.na(fit$theta) & (!is_interaction | is_seen)
   with_label_sums(fit, members, found)
 }
 

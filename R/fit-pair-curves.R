@@ -27,7 +27,7 @@
 #'   colour for each group, and beside it a panel for the differences. A curve that has no errors is
 #'   dashed.
 #' @examples
-#' fit <- ppm(amacrine ~ marks, Hybrid(Hardcore(), ByType(SplinePair(0.12))))
+#' fit <- ppm(amacrine ~ marks, ByType(SplinePair(0.12, hc = NA)))
 #' plot(pair_curves(fit))
 #' @export
 pair_curves <- function(

@@ -169,11 +169,13 @@ spread_request <- function(fit) c(fit[["spreads"]], width = length(fit$theta))
 
 # `here` is from the `criterion`. `excess` is for the core.
 search_spreads <- function(here, criterion, precision, excess = NULL) {
-  is_free <- is_estimated(here$fit)
+  # Loose coefficients may have sums that are not, as when the first type is absent.
+  is_free <- is.finite(here$fit$theta)
   for (count in seq_len(most_shrink_steps)) {
     fit <- here$fit
     curvature <- here$curvature
-    if (!all(is_free)) {
+    if (!all(is_estimated(fit))) {
+      diag(curvature) <- diag(curvature) + fit$ridge
       curvature[!is_free, ] <- curvature[, !is_free] <- 0
     }
     sums <- list(score = here$score * is_free, curvature = curvature, excess = excess)

@@ -37,7 +37,7 @@
 #' | `"fiksel"` | `r`, `hc`, `kappa`, `a` | [Fiksel()] |
 #' | `"lennard"` | `sigma`, `epsilon` | [LennardJones()] |
 #' | `"penttinen"` | `gamma`, `r` | [Penttinen()] |
-#' | `"splinepair"` | `theta`, `rmax` | [SplinePair()] |
+#' | `"splinepair"` | `theta`, `rmax`, `hc` | [SplinePair()] |
 #' | `"geyer"`, `"badgey"` | `gamma`, `r`, `sat` | [Geyer()] |
 #' | `"satpiece"` | `gamma`, `r`, `sat` | [SatPiece()] |
 #' | `"satpair"` | `gamma`, `r`, `sat`, `shape` | [SaturatedPair()] |

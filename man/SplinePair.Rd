@@ -4,28 +4,34 @@
 \alias{SplinePair}
 \title{A pair potential that is a smooth curve}
 \usage{
-SplinePair(rmax, df = 5)
+SplinePair(rmax, df = 5, hc = 0)
 }
 \arguments{
 \item{rmax}{The distance from which the curve is 0.}
 
 \item{df}{The number of coefficients, from 3 to 30.}
+
+\item{hc}{A hard core distance, or 0 for none. If \code{NA}, it is estimated as for \code{\link[=Hardcore]{Hardcore()}}.}
 }
 \value{
 An interaction (class \code{hinteract}) for \code{\link[=ppm]{ppm()}} or \code{\link[=Hybrid]{Hybrid()}}.
 }
 \description{
 Each pair of points at a distance \eqn{d} below \code{rmax} multiplies the density by
-\eqn{\exp(\sum_k \theta_k B_k(d))}. The \eqn{B_k} are cubic B-splines with evenly spaced knots,
-and all are 0 from \code{rmax} on. \code{\link[=pair_curves]{pair_curves()}} gives the fitted curve, with a band and a test.
+\eqn{\exp(\sum_k \theta_k B_k(d))}. The \eqn{B_k} are cubic B-splines, whose knots are evenly
+spaced from \code{hc} to \code{rmax}, and all are 0 from \code{rmax} on. \code{\link[=pair_curves]{pair_curves()}} gives the fitted curve,
+with a band and a test.
 }
 \details{
-A curve that rises above 0 anywhere counts as \code{\link[=valid]{valid()}} only beside a hard core, as for
-\code{\link[=PairPiece]{PairPiece()}}. So to simulate a fit, make it a \code{\link[=Hybrid]{Hybrid()}} with \code{\link[=Hardcore]{Hardcore()}}. Otherwise \code{\link[=emend]{emend()}}
-shortens \code{rmax} until the curve repels throughout. A \link{conditional} fit needs no hard core.
+If points keep a least distance, as cells do, use \code{hc = NA}. Otherwise the first splines may have
+no pairs, and so no finite coefficients.
+
+A curve that rises above 0 anywhere counts as \code{\link[=valid]{valid()}} only with a hard core, as for
+\code{\link[=PairPiece]{PairPiece()}}. So a fit needs one to be simulated, or else \code{\link[=emend]{emend()}} shortens \code{rmax} until the
+curve repels throughout. A \link{conditional} fit is valid without one.
 }
 \examples{
-fit <- ppm(swedishpines ~ 1, Hybrid(Hardcore(), SplinePair(14)), method = "logi")
+fit <- ppm(swedishpines ~ 1, SplinePair(14, hc = NA), method = "converged")
 plot(pair_curves(fit))
 }
 \seealso{

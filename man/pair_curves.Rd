@@ -56,6 +56,6 @@ As in \code{\link[=pair_table]{pair_table()}}, a \link{conditional} fit gives th
 fit from \code{\link[=mppm]{mppm()}} gives each group and then the differences between groups.
 }
 \examples{
-fit <- ppm(amacrine ~ marks, Hybrid(Hardcore(), ByType(SplinePair(0.12))))
+fit <- ppm(amacrine ~ marks, ByType(SplinePair(0.12, hc = NA)))
 plot(pair_curves(fit))
 }

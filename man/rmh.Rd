@@ -123,7 +123,7 @@ period and window, and its trend may be a \verb{function(x, y, t)}, or with type
    \code{"fiksel"} \tab \code{r}, \code{hc}, \code{kappa}, \code{a} \tab \code{\link[=Fiksel]{Fiksel()}} \cr
    \code{"lennard"} \tab \code{sigma}, \code{epsilon} \tab \code{\link[=LennardJones]{LennardJones()}} \cr
    \code{"penttinen"} \tab \code{gamma}, \code{r} \tab \code{\link[=Penttinen]{Penttinen()}} \cr
-   \code{"splinepair"} \tab \code{theta}, \code{rmax} \tab \code{\link[=SplinePair]{SplinePair()}} \cr
+   \code{"splinepair"} \tab \code{theta}, \code{rmax}, \code{hc} \tab \code{\link[=SplinePair]{SplinePair()}} \cr
    \code{"geyer"}, \code{"badgey"} \tab \code{gamma}, \code{r}, \code{sat} \tab \code{\link[=Geyer]{Geyer()}} \cr
    \code{"satpiece"} \tab \code{gamma}, \code{r}, \code{sat} \tab \code{\link[=SatPiece]{SatPiece()}} \cr
    \code{"satpair"} \tab \code{gamma}, \code{r}, \code{sat}, \code{shape} \tab \code{\link[=SaturatedPair]{SaturatedPair()}} \cr

@@ -125,10 +125,10 @@ interaction_cases <- list(
     log(0.1)
   ),
   interaction_case(
-    quote(SplinePair(0.09, 6)),
-    pair_sum(function(d) spline_values(d, 0.09, 6)),
+    quote(SplinePair(0.093, 6, 0.021)),
+    pair_sum(function(d) spline_values(d - 0.021, 0.072, 6)),
     "splinepair",
-    list(theta = -c(2, 0.5, 1, 0.2, 0.6, 0.1), rmax = 0.09),
+    list(theta = -c(2, 0.5, 1, 0.2, 0.6, 0.1), rmax = 0.093, hc = 0.021),
     -c(2, 0.5, 1, 0.2, 0.6, 0.1),
     is_ours = TRUE
   ),

@@ -64,6 +64,15 @@ test_that("bad splines, and fits with no curve, are refused", {
   expect_bad(pair_curves(fit, r = 2:1), "increasing")
 })
 
+test_that("an estimated hard core keeps every coefficient finite, and the fit valid", {
+  fit <- ppm(swedishpines ~ 1, SplinePair(9, 6, hc = NA), method = "converged")
+  expect_true(fit$attained && valid(fit))
+  curve <- pair_curves(fit)
+  expect_true(all(is.finite(curve$lower) & curve$r > 2.2))
+  expect_gt(min(nndist(simulate(fit, drop = TRUE))), 2.2)
+  expect_bad(SplinePair(1, hc = 1), "`hc`")
+})
+
 test_that("emend() shortens a curve that attracts", {
   attracting <- suppressWarnings(ppm(swedishpines ~ 1, SplinePair(14), method = "converged"))
   expect_false(valid(attracting))

@@ -215,6 +215,24 @@ test_that("a shrunken fit's errors count pairs, and every pair has one", {
   expect_true(all(is.finite(log(table$gamma.low) + log(table$gamma.high))))
 })
 
+test_that("an absent type changes nothing, even if it is the first", {
+  fewer <- trees[trees$marks != "blackoak"]
+  known <- function(X, ...) {
+    term <- ByType(Geyer(0.02, 2), shrink = TRUE)
+    table <- suppressWarnings(pair_table(ppm(X, ~marks, term, ...)))
+    table$estimate[table$from != "blackoak"]
+  }
+  for (method in c("mpl", "conditional")) {
+    gap <- known(fewer, method = method) - known(fewer[, drop = TRUE], method = method)
+    expect_lt(max(abs(gap)), 0.005)
+  }
+})
+
+test_that("what all pairs share cancels in silence from a conditional fit", {
+  expect_silent(fit <- ppm(trees ~ marks, tied(~within, Strauss(0.03)), method = "conditional"))
+  expect_equal(unique(pair_table(fit)$estimate), -coef(fit)[["within"]])
+})
+
 test_that("shrinking recovers a known spread, for one pattern or many", {
   set.seed(5)
   noise <- matrix(rnorm(144, sd = 0.2), 12)

@@ -4,28 +4,27 @@ use crate::error::ensure;
 use crate::geometry::Cylinder;
 use crate::neighbours::Neighbourhood;
 
-/// Tₖ sums the kth cubic B-spline of the distance to each point. The knots are evenly spaced up to
-/// `rmax`. The last spline, which alone is not 0 there, is left out.
+/// Tₖ sums the kth cubic B-spline of the distance to each point. The knots are evenly spaced from
+/// any hard core to `rmax`. The last spline, which alone is not 0 there, is left out.
 pub struct SplinePair {
+    hc: f64,
     rmax: f64,
     df: usize,
 }
 
 impl SplinePair {
     pub fn new(par: &Parameters) -> Result<Self> {
-        let (rmax, df) = (par.size("rmax")?, par.size("df")?);
-        ensure(
-            rmax > 0.0 && (3.0..=1e3).contains(&df),
-            "A spline needs a range, and 3 terms or more.",
-        )?;
-        Ok(Self { rmax, df: df as usize })
+        let (hc, rmax, df) = (par.size("hc")?, par.size("rmax")?, par.size("df")?);
+        ensure(hc < rmax, "A spline's hard core must be less than `rmax`.")?;
+        ensure((3.0..=1e3).contains(&df), "A spline needs 3 terms or more.")?;
+        Ok(Self { hc, rmax, df: df as usize })
     }
 
     /// The first of the four splines that may not be 0 at this distance, and their values.
     #[inline]
     fn values_at(&self, distance: f64) -> (usize, [f64; 4]) {
         let pieces = (self.df - 2) as f64;
-        let at = (distance / self.rmax).min(1.0) * pieces;
+        let at = ((distance - self.hc) / (self.rmax - self.hc)).clamp(0.0, 1.0) * pieces;
         let piece = at.floor().min(pieces - 1.0);
         // The distances from the knots on each side. Those at the ends are repeated.
         let left = [0.0, 1.0, 2.0].map(|back| at - (piece - back).max(0.0));
@@ -63,6 +62,10 @@ impl Interaction for SplinePair {
 
     fn form(&self) -> Form {
         Form { is_pairwise: true, is_stepwise: false }
+    }
+
+    fn hard_core(&self) -> Option<f64> {
+        (self.hc > 0.0).then_some(self.hc)
     }
 
     fn jumps(&self) -> Vec<f64> {
