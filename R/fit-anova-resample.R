@@ -26,8 +26,9 @@ resampled_chance <- function(small, large, nesting, settings) {
 
 # Whether the two differ only in their `iformula`.
 adds_groups <- function(small, large) {
+  terms_of <- function(fit) lapply(fit$model$interactions, core_terms, TRUE)
   is_pooled(large) && has_one_form(small) && has_one_form(large) &&
-    identical(small$model$interactions, large$model$interactions) &&
+    identical(terms_of(small), terms_of(large)) &&
     length(small$model$trend_at) == length(large$model$trend_at)
 }
 

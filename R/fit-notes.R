@@ -66,12 +66,26 @@ inference_notes <- function(fit, errors = NULL, ..., omit = NULL) {
     notes$misfit <- misfit_note(found)
   }
   notes$chosen <- choice_note(fit)
+  notes$tie <- tie_note(fit)
   notes$unfinished <- unfinished_note(fit)
   Filter(length, notes[!names(notes) %in% omit])
 }
 
+tie_note <- function(fit) {
+  is_exact <- function(term) {
+    tie <- tie_of(term)
+    !is.null(tie) && !tie$shrinks && length(tie$labels) < nrow(tie$design$index)
+  }
+  if (any(vapply(components(main_interaction(interactions_of(fit))), is_exact, NA))) {
+    paste(
+      "The errors take the tie to be exact, and are too small if pairs of types vary about it.",
+      "ByType(shrink = TRUE) allows for that."
+    )
+  }
+}
+
 # These kinds say what a test assumes, and not that something is wrong.
-assumption_kinds <- c("chosen", "subjects")
+assumption_kinds <- c("chosen", "subjects", "tie")
 
 signal_notes <- function(notes) {
   for (kind in names(Filter(length, notes))) {

@@ -75,7 +75,10 @@ pair_table <- function(fit, ..., adjust = "holm", conf.level = 0.95) {
     shared = unique(unlist(lapply(interactions_of(path$model %||% fit), shared_terms))),
     measure = if (is_conditional(fit)) "mixing",
     misfit = misfit(fit, ...),
-    notes = c(few_points_notes(tests, row_descriptions(table)), said$chosen, said$subjects),
+    notes = c(
+      few_points_notes(tests, row_descriptions(table)),
+      unlist(said[assumption_kinds], use.names = FALSE)
+    ),
     class = c("pair_table", "data.frame")
   )
 }

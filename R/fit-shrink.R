@@ -167,10 +167,12 @@ first_spreads <- function(here, families, criterion) {
 
 spread_request <- function(fit) c(fit[["spreads"]], width = length(fit$theta))
 
-# `here` is from the `criterion`. `excess` is for the core.
+# `here` is from the `criterion`. `excess` is for the core. It holds only near the coefficients at
+# which it was found, so after a few steps its effect is kept as a `surplus`.
 search_spreads <- function(here, criterion, precision, excess = NULL) {
   # Loose coefficients may have sums that are not, as when the first type is absent.
   is_free <- is.finite(here$fit$theta)
+  found <- NULL
   for (count in seq_len(most_shrink_steps)) {
     fit <- here$fit
     curvature <- here$curvature
@@ -178,7 +180,8 @@ search_spreads <- function(here, criterion, precision, excess = NULL) {
       diag(curvature) <- diag(curvature) + fit$ridge
       curvature[!is_free, ] <- curvature[, !is_free] <- 0
     }
-    sums <- list(score = here$score * is_free, curvature = curvature, excess = excess)
+    sums <- list(score = here$score * is_free, curvature = curvature, surplus = found$surplus)
+    sums$excess <- if (count <= 3) excess
     request <- c(spread_request(fit), sums, list(theta = ifelse(is_free, fit$theta, 0)))
     found <- run_core(core_shrink, request, "Shrinking")
     fit$spreads[c("variances", "information")] <- found[c("variances", "information")]

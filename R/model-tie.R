@@ -19,7 +19,8 @@
 #' interaction with several coefficients, such as [SplinePair()], has each of them tied.
 #'
 #' [pair_table()] still lists every pair, and [anova()] compares nested ties. The errors of a tie
-#' without `shrink` take it to be exact. If pairs differ by more than it says, they are too small.
+#' without `shrink` take it to be exact, and its tests say so. Real pairs seldom follow a tie
+#' exactly, so use `shrink` for a claim about traits.
 #'
 #' @section Shrinking:
 #' A pair's coefficient is its tied value plus \eqn{u_i + u_j + e_{ij}}. These are normal, with one

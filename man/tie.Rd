@@ -37,7 +37,8 @@ one family with species of two families. A term that the others determine is an 
 interaction with several coefficients, such as \code{\link[=SplinePair]{SplinePair()}}, has each of them tied.
 
 \code{\link[=pair_table]{pair_table()}} still lists every pair, and \code{\link[=anova]{anova()}} compares nested ties. The errors of a tie
-without \code{shrink} take it to be exact. If pairs differ by more than it says, they are too small.
+without \code{shrink} take it to be exact, and its tests say so. Real pairs seldom follow a tie
+exactly, so use \code{shrink} for a claim about traits.
 }
 \section{Shrinking}{
 

@@ -20,7 +20,8 @@ cases <- list(
 )
 
 one_forest <- function(case, effect, shared, points, ...) {
-  theta <- true_pairs(effect, shared, case$mean)
+  # Types that attract all the others would fill the window, unless the mean is lower.
+  theta <- true_pairs(effect, shared, case$mean - c(2 * shared, 0))
   theta <- if (case$cif == "strauss") pmin(theta, 0) else theta
   beta <- points / side^2 * proportions(exp(rnorm(30, sd = 1.2)))
   par <- c(case$par, list(beta = setNames(beta, species$code), gamma = exp(theta)))
@@ -73,10 +74,10 @@ print_heading(
     c("Without shrink", "Pairs covered (%)", "Rare pairs' error", "Spread", "Estimate")
   )
 )
-study("Geyer", 0, 200)
-study("Geyer", -0.3, 200)
-study("Geyer", 0, 100, shared = 0.1)
-study("Geyer", -0.3, 100, method = "conditional")
-study("Strauss", -0.3, 100, points = 5000)
-study("Geyer", 0, 100, points = 600)
+study("Geyer", 0, 100)
+study("Geyer", -0.3, 100)
+study("Geyer", 0, 50, shared = 0.1)
+study("Geyer", -0.3, 50, method = "conditional")
+study("Strauss", -0.3, 50, points = 5000)
+study("Geyer", 0, 50, points = 600)
 finish()

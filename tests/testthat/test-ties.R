@@ -61,7 +61,7 @@ test_that("pair_table() lists every pair, and equal ones count as one test", {
     interaction_coef(fit),
     c("(Pairs)", "within", "same(genus)", "gap(height)", "both(height)")
   )
-  table <- pair_table(fit)
+  expect_message(table <- pair_table(fit), "take the tie to be exact")
   expect_equal(table$estimate, drop(design %*% interaction_coef(fit)))
   expect_equal(table$std.error^2, rowSums(design %*% vcov(fit)[7:11, 7:11] * design))
   two <- pair_table(update(fit, tied(~within)))
@@ -202,7 +202,7 @@ test_that("a shrunken fit's errors count pairs, and every pair has one", {
   exact <- update(shrunken, tied(~ within + same(genus)))
   error <- function(fit) sqrt(vcov(fit)["same(genus)", "same(genus)"])
   expect_gt(error(shrunken), 1.3 * error(exact))
-  row <- tidy(shrunken)[9, ]
+  expect_silent(row <- tidy(shrunken)[9, ])
   expect_lt(row$df, 40)
   test <- anova(update(shrunken, tied(~within, shrink = TRUE)), shrunken)
   expect_equal(c(test$Df[2], test$F[2], test$DenDf[2]), c(1, row$statistic^2, row$df))

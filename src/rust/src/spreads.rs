@@ -37,10 +37,12 @@ fn core_shrink(request: List) -> List {
             curvature: request.matrix("curvature", width)?,
             inflation: request.number("inflation")?,
             excess: request.optional("excess", |request, name| request.matrix(name, width))?,
+            surplus: request.optional("surplus", Request::doubles)?,
         };
         let found = with_prior(request, |prior, monitor| shrinking.step(prior, monitor))?;
         Ok(list!(
             variances = found.variances,
+            surplus = found.surplus.to_vec(),
             information = convert::matrix(found.information.view())?,
             step = found.step.to_vec(),
             penalty = found.penalty.to_vec(),

@@ -5,7 +5,7 @@
 //! ‖AₖᵀG⁻¹b‖² equal to its expectation. That is tr(AₖᵀWAₖ) if the score's variance is φ times the
 //! curvature, which gives restricted maximum likelihood. Any excess over that adds a term.
 
-use ndarray::{Array1, ArrayView1, ArrayView2, ArrayViewMut1, Axis, Zip};
+use ndarray::{Array1, ArrayView1, ArrayView2, ArrayViewMut1, Axis, Zip, aview1};
 use rayon::prelude::*;
 
 use crate::error::ensure;
@@ -148,6 +148,11 @@ impl<'a> Prior<'a> {
     }
 }
 
+/// A variance from few points may be far too small. A source that the data lack has no surplus.
+fn bounded_surplus(share: f64) -> f64 {
+    if share.is_finite() { share.max(-0.5) } else { 0.0 }
+}
+
 fn inverse_of(matrix: Matrix, monitor: &Monitor) -> Result<Matrix> {
     let mut inverse = zeros(matrix.nrows(), matrix.nrows(), WHAT)?;
     Inverse::new(matrix, monitor)?.write(inverse.view_mut(), monitor)?;
@@ -163,10 +168,14 @@ pub struct Shrinking<'a> {
     pub inflation: f64,
     /// The variance of the score, less φ times the curvature.
     pub excess: Option<ArrayView2<'a, f64>>,
+    /// Without that, the [`Step::surplus`] that it last gave, if any.
+    pub surplus: Option<&'a [f64]>,
 }
 
 pub struct Step {
     pub variances: Vec<f64>,
+    /// For each, the share by which the excess raises its expectation.
+    pub surplus: Array1<f64>,
     /// On their logarithms.
     pub information: Matrix,
     /// Newton's step for θ, under the new variances.
@@ -183,41 +192,53 @@ impl Shrinking<'_> {
         Ok((score, prior.matrix(self.inflation)? + self.curvature))
     }
 
-    /// The score for the variances, and its information.
-    fn equations(&self, prior: &Prior, monitor: &Monitor) -> Result<(Array1<f64>, Matrix)> {
+    /// The score for the variances, its information, and the surplus.
+    fn equations(
+        &self,
+        prior: &Prior,
+        monitor: &Monitor,
+    ) -> Result<(Array1<f64>, Matrix, Array1<f64>)> {
         let (score, curvature) = self.penalised(prior)?;
         let mut pulled = inverse_of(curvature, monitor)?;
         let pull = prior.times((&self.theta + &pulled.dot(&score)).view());
         let observed = prior.loadings(pull.view().insert_axis(Axis(1)))?;
-        let mut gap = prior.totals(observed.iter().map(|x| x * x));
+        let observed = prior.totals(observed.iter().map(|x| x * x));
+        let mut added = None;
         prior.premultiply(&mut pulled);
         if let Some(excess) = self.excess {
             let loadings = prior.loadings(pulled.view())?;
             let mut noise = zeros(loadings.nrows(), loadings.ncols(), WHAT)?;
             product(loadings.view(), excess, noise.view_mut(), monitor)?;
-            gap -= &prior.totals((noise * loadings).sum_axis(Axis(1)).into_iter());
+            added = Some(prior.totals((noise * loadings).sum_axis(Axis(1)).into_iter()));
         }
         let mut w = owned(pulled.t())? * -self.inflation;
         drop(pulled);
         w.diag_mut().mapv_inplace(|value| value + 1.0);
         prior.premultiply(&mut w);
         let w = prior.loadings(prior.loadings(w.view())?.t())?;
-        gap -= &prior.totals(w.diag().iter().copied());
+        let expected = prior.totals(w.diag().iter().copied());
+        let surplus = match (added, self.surplus) {
+            (Some(added), _) => (added / &expected).mapv(bounded_surplus),
+            (None, Some(given)) => aview1(given).to_owned(),
+            (None, None) => Array1::zeros(expected.len()),
+        };
+        let gap = observed - expected * (&surplus + 1.0);
         let (sources, mut information) = (prior.sources(), zeros(gap.len(), gap.len(), WHAT)?);
         for (column, &l) in w.columns().into_iter().zip(&sources) {
             column.iter().zip(&sources).for_each(|(x, &k)| information[[k, l]] += x * x / 2.0);
         }
-        Ok((gap / 2.0, information))
+        Ok((gap / 2.0, information, surplus))
     }
 
     /// One step of Fisher's scoring for the logarithms of the variances, and then Newton's for θ.
     pub fn step(&self, prior: &Prior, monitor: &Monitor) -> Result<Step> {
         let side = prior.width;
         let is_whole = [self.theta.len(), self.score.len()] == [side; 2]
+            && self.surplus.is_none_or(|given| given.len() == prior.variances.len())
             && self.excess.iter().chain([&self.curvature]).all(|m| m.dim() == (side, side));
         ensure(is_whole, "The sums do not match the coefficients.")?;
         let old = prior.variances;
-        let (mut score, mut information) = self.equations(prior, monitor)?;
+        let (mut score, mut information, surplus) = self.equations(prior, monitor)?;
         Zip::indexed(&mut information).for_each(|(k, l), value| *value *= old[k] * old[l]);
         let mut curvature = information.clone();
         for (k, score) in score.iter_mut().enumerate() {
@@ -241,6 +262,7 @@ impl Shrinking<'_> {
             penalty: [here.dot(&self.theta) / 2.0, here.dot(&step), along.dot(&step) / 2.0],
             lengths: [step.dot(&gradient) / self.inflation, change.dot(&score)],
             variances,
+            surplus,
             information,
             step,
         })
