@@ -39,14 +39,14 @@ compose_contrasts <- function(outer, inner) {
   add_contrasts(sets, lapply(terms, function(k) outer$weight[, k]))
 }
 
-# A sparse matrix with a row for each contrast, and so many columns.
-contrast_matrix <- function(contrasts, width) {
+# As core_matrix() of a sparse matrix with a row for each contrast, and so many columns.
+core_contrasts <- function(contrasts, width) {
   terms <- which(contrasts$weight != 0)
   rows <- row(contrasts$index)[terms]
   order <- order(contrasts$index[terms], rows)
   ends <- c(0L, cumsum(tabulate(contrasts$index[terms], width)))
-  size <- c(nrow(contrasts$index), width)
-  new_sparse(rows[order] - 1L, ends, contrasts$weight[terms][order], size)
+  values <- as.double(contrasts$weight[terms][order])
+  list(height = nrow(contrasts$index), starts = ends, rows = rows[order] - 1L, values = values)
 }
 
 # The sum of some `sets` of one size, row by row. Each has its factor, or one for each row.

@@ -77,9 +77,14 @@ label_criterion <- function(fit) {
     sums <- label_sums(members, fit$theta)
     fit <- with_label_sums(fit, members, sums)
     here <- at_coefficients(fit, sums$value, sums$score, sums$hessian)
-    replace(here, "value", sums$value - sums$penalty)
+    replace(here, c("value", "first"), list(sums$value - sums$penalty, sums$members[[1]]))
   }
-  list(at = at, typical = typical_in_data, finish = function(fit) with_label_sums(fit, members))
+  typical_alone <- function(here, places) {
+    own <- match(places, order(fit$is_interaction))
+    typical_size(here$first$squares[own], here$first$totals[own])
+  }
+  typical <- if (is_pooled(fit)) typical_in_data else typical_alone
+  list(at = at, typical = typical, finish = function(fit) with_label_sums(fit, members))
 }
 
 pooled_criterion <- function(fit, source) {

@@ -5,7 +5,10 @@
 mask_tiles <- function(X) {
   if (prod(usual_tiles(X)) > fewest_streamed_tiles) {
     sizes <- default.n.tiling(X, verbose = FALSE)
-    if (all(sizes$npix %% sizes$nd == 0)) list(nd = sizes$nd, pixels = sizes$npix)
+    # With fewer pixels than tiles, spatstat gives most tiles a nominal area, many times too large.
+    if (all(sizes$npix %% sizes$nd == 0) || any(sizes$npix < sizes$nd)) {
+      list(nd = sizes$nd, pixels = sizes$nd * ceiling(sizes$npix / sizes$nd))
+    }
   }
 }
 

@@ -213,7 +213,7 @@ with_tie <- function(lift, par, is_new) {
     abort("traits", "A tie needs the same number of coefficients for each pair of types.")
   }
   design <- tie_design(lift, par)
-  is_kept <- !is_new | attr(partial_inverse(weighted_square(as_sparse(design))), "kept")
+  is_kept <- !is_new | attr(partial_inverse(weighted_square(design)), "kept")
   if (!all(is_kept)) {
     abort(
       "aliased",
@@ -259,7 +259,7 @@ tie_map <- function(tie) {
 }
 
 core_tie <- function(tie) {
-  twin_of(tie, "tie", function(tie) core_matrix(contrast_matrix(tie_map(tie), tie_widths(tie)[2])))
+  twin_of(tie, "tie", function(tie) core_contrasts(tie_map(tie), tie_widths(tie)[2]))
 }
 
 # The coefficients of a lift's blocks, from those of its term.

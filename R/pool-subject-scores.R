@@ -5,7 +5,7 @@ most_subject_passes <- 12
 # In the log intensity. A step leaves about half its square.
 last_subject_step <- 0.2
 
-# The core's answer, with the `squares` of the errors of these `contrasts`, a sparse matrix.
+# The core's answer, with the `squares` of the errors of these `contrasts`, from core_contrasts().
 subject_scores <- function(fit, units, towards, contrasts) {
   size <- fit$model$sizes[1]
   maps <- member_maps(fit$model, fit$members)
@@ -35,7 +35,7 @@ subject_scores <- function(fit, units, towards, contrasts) {
       thetas[rows] <- Map(moved_member, thetas[rows], members[rows], moves[k], here[k])
     }
   }
-  run_core(core_subjects, c(request, list(contrasts = core_matrix(contrasts))), "Shrinking")
+  run_core(core_subjects, c(request, list(contrasts = contrasts)), "Shrinking")
 }
 
 # All that the core needs but the `subjects`. Their mean follows `iformula` if its coefficients have

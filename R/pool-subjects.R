@@ -44,7 +44,7 @@ subject_table <- function(
   units <- subject_units(fit, check_subjects(fit, cluster))
   groups <- unit_groups(fit, units)
   contrasts <- groups[[1]]$contrasts
-  scores <- subject_scores(fit, units, towards, contrast_matrix(contrasts, fit$model$sizes[1]))
+  scores <- subject_scores(fit, units, towards, core_contrasts(contrasts, fit$model$sizes[1]))
   of_unit <- function(k) rowSums(weighted_terms(contrasts, scores$estimates[, k]))
   tests <- data.frame(
     estimate = unlist(lapply(seq_along(groups), of_unit)),

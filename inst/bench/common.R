@@ -72,8 +72,9 @@ uniform_types <- function(n, types) {
 
 # Their abundances are the quantiles of a log-normal law.
 uneven_types <- function(n, types) {
+  X <- uniform_points(n)
   shares <- exp(qnorm(ppoints(types)))
-  setmarks(uniform_points(n), factor(sample.int(types, n, TRUE, shares), seq_len(types)))
+  setmarks(X, factor(sample.int(types, n, TRUE, shares), seq_len(types)))
 }
 
 scaled_hybrid <- function(n) Hybrid(Strauss(0.7 / sqrt(n)), Geyer(1.4 / sqrt(n), 2))

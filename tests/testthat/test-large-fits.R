@@ -309,6 +309,14 @@ test_that("a mask is tiled as spatstat tiles it, whatever its pixels", {
   }
 })
 
+test_that("a coarse mask keeps its area under a fine grid", {
+  X <- plot[as.mask(Window(plot), dimyx = 32)]
+  fit <- ppm(X ~ x)
+  expect_true(is_streamed(fit))
+  expect_equal(sum(fit$Q$w), area(X))
+  expect_equal(coef(fit), coef(ppm(plot ~ x)))
+})
+
 test_that("a large fit in a mask is streamed, with its border", {
   X <- letter[as.mask(letterR, dimyx = 230)]
   slope <- as.im(function(x, y) x, Window(X))

@@ -13,8 +13,9 @@ use crate::linear::{Cholesky, Inverse, Matrix, owned, product, zeros};
 use crate::{Monitor, Result};
 
 const WHAT: &str = "shrinkage";
-/// In the logarithm of a variance.
-const LONGEST_STEP: f64 = 2.0;
+/// By which one step may change a variance.
+const MOST_FACTOR: f64 = 20.0;
+const SWEEPS: usize = 100;
 /// A family's variances are those within types, between types, and of the types' own effects.
 const SOURCES: usize = 3;
 
@@ -136,6 +137,28 @@ impl<'a> Prior<'a> {
         totals
     }
 
+    fn scale(&self, variance: usize) -> f64 {
+        self.families[variance / SOURCES].scale
+    }
+
+    /// The maximum of the quadratic that has this `score` and `information`, plus the log prior
+    /// log σ − σ/scale of each. It is found one variance at a time.
+    fn next_variances(&self, score: &Array1<f64>, information: &Matrix) -> Vec<f64> {
+        let old = aview1(self.variances);
+        let mut new = old.to_owned();
+        for k in (0..SWEEPS).flat_map(|_| 0..old.len()) {
+            let own = information[[k, k]];
+            let slope = score[k] - information.column(k).dot(&(&new - &old)) + own * new[k]
+                - 0.5 / (new[k].sqrt() * self.scale(k));
+            // The root of slope − own·γ + 1/2γ, in the form that loses no digits.
+            let root = (slope * slope + 2.0 * own).sqrt();
+            let best =
+                if slope > 0.0 { (slope + root) / (2.0 * own) } else { 1.0 / (root - slope) };
+            new[k] = best.min(old[k] * MOST_FACTOR).max(old[k] / MOST_FACTOR);
+        }
+        new.to_vec()
+    }
+
     /// For each variance and each of the `directions` a, its part of aᵀGa.
     pub fn parts(&self, directions: ArrayView2<f64>) -> Result<Matrix> {
         ensure(directions.nrows() == self.width, "The directions do not match the coefficients.")?;
@@ -230,7 +253,7 @@ impl Shrinking<'_> {
         Ok((gap / 2.0, information, surplus))
     }
 
-    /// One step of Fisher's scoring for the logarithms of the variances, and then Newton's for θ.
+    /// One step of Fisher's scoring for the variances, and then Newton's for θ.
     pub fn step(&self, prior: &Prior, monitor: &Monitor) -> Result<Step> {
         let side = prior.width;
         let is_whole = [self.theta.len(), self.score.len()] == [side; 2]
@@ -238,21 +261,11 @@ impl Shrinking<'_> {
             && self.excess.iter().chain([&self.curvature]).all(|m| m.dim() == (side, side));
         ensure(is_whole, "The sums do not match the coefficients.")?;
         let old = prior.variances;
-        let (mut score, mut information, surplus) = self.equations(prior, monitor)?;
+        let (score, mut information, surplus) = self.equations(prior, monitor)?;
+        let variances = prior.next_variances(&score, &information);
+        let change: Array1<f64> = variances.iter().zip(old).map(|(a, b)| (a / b).ln()).collect();
         Zip::indexed(&mut information).for_each(|(k, l), value| *value *= old[k] * old[l]);
-        let mut curvature = information.clone();
-        for (k, score) in score.iter_mut().enumerate() {
-            let size = old[k].sqrt() / prior.families[k / SOURCES].scale;
-            information[[k, k]] += size / 4.0;
-            // Near 0 the criterion is linear in a variance, and so curved in its logarithm.
-            curvature[[k, k]] += size / 4.0 + (-old[k] * *score).max(0.0);
-            *score = old[k] * *score + (1.0 - size) / 2.0;
-        }
-        let change = Cholesky::new(curvature.view(), monitor)?.solve(&score, monitor)?;
-        // Upwards the step is that for the variance itself, whose score is linear.
-        let factor = |step: f64| if step > 0.0 { 1.0 + step } else { step.exp() };
-        let bounded = |step| factor(step).clamp((-LONGEST_STEP).exp(), LONGEST_STEP.exp());
-        let variances: Vec<f64> = old.iter().zip(&change).map(|(v, &s)| v * bounded(s)).collect();
+        (0..old.len()).for_each(|k| information[[k, k]] += old[k].sqrt() / prior.scale(k) / 4.0);
 
         let prior = Prior::new(prior.families, &variances, side, monitor)?;
         let (gradient, curvature) = self.penalised(&prior)?;
@@ -260,7 +273,7 @@ impl Shrinking<'_> {
         let [here, along] = [self.theta, step.view()].map(|v| prior.times(v) * self.inflation);
         Ok(Step {
             penalty: [here.dot(&self.theta) / 2.0, here.dot(&step), along.dot(&step) / 2.0],
-            lengths: [step.dot(&gradient) / self.inflation, change.dot(&score)],
+            lengths: [step.dot(&gradient) / self.inflation, change.dot(&information.dot(&change))],
             variances,
             surplus,
             information,
