@@ -37,7 +37,7 @@ one_forest <- function(case, effect, shared, points, ...) {
     truth <- truth - (diag(theta)[shrunk$from] + diag(theta)[shrunk$to]) / 2
   }
   is_rare <- pmin(shrunk$n.from, shrunk$n.to) < 30 & is.finite(plain$estimate)
-  misses <- function(fit) prod(confint(fit, "same(family)") - effect) > 0
+  misses <- function(fit) prod(suppressMessages(confint(fit, "same(family)")) - effect) > 0
   c(
     missed = misses(fit),
     exact = misses(exact),
