@@ -132,7 +132,5 @@ typical_values <- function(fit) {
     return(sums$squares / sums$totals)
   }
   maps <- member_maps(fit$model, fit$members)
-  sizes <- lapply(maps, function(map) replace(map, "matrix", list(abs(map$matrix))))
-  totals <- sum_vectors(of_members(fit, "totals"), sizes, fit$spec$weights, seq_along(fit$theta))
-  diag(pooled_curvature(fit, maps)) / totals
+  diag(pooled_curvature(fit, maps)) / pooled_totals(fit, maps, of_members(fit, "totals"))
 }

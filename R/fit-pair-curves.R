@@ -104,12 +104,11 @@ curve_basis <- function(interaction, r) {
     abort("unsupported", "`fit` has no term with a curve.", hint = "See SplinePair().")
   }
   labels <- vapply(split(term_labels(interaction), kinds), paste, "", collapse = " + ")
-  cores <- combine_terms(Filter(Negate(is_unbounded), terms))
   list(
     r = r,
     values = do.call(cbind, unname(lapply(terms, of_term))),
     family = rep(unname(labels[kinds]), sizes),
-    is_allowed = function(r, from, to) is_allowed_pair(cores, r, from, to)
+    is_allowed = function(r, from, to) is_allowed_pair(interaction, r, from, to)
   )
 }
 
@@ -148,9 +147,8 @@ is_allowed_pair <- function(interaction, r, from, to) {
 curve_group <- function(group, basis, is_mixing) {
   pairs <- group$pairs
   used <- which(!is.na(basis$family))
-  keys <- paste(basis$family, match(pairs$from, pairs$from), match(pairs$to, pairs$to))[used]
-  curve <- match(keys, unique(keys))
-  first <- used[!duplicated(keys)]
+  curve <- curve_numbers(basis$family[used], pairs[used, ])
+  first <- used[!duplicated(curve)]
   size <- length(basis$r)
   values <- basis$values[, used, drop = FALSE]
   at <- which(values != 0, arr.ind = TRUE)
@@ -163,6 +161,12 @@ curve_group <- function(group, basis, is_mixing) {
   group[c("pairs", "contrasts")] <- list(pairs, compose_contrasts(own, group$contrasts))
   group <- if (is_mixing) mixing_group(group) else group
   rows_of_group(group, basis$is_allowed(group$pairs$distance, group$pairs$from, group$pairs$to))
+}
+
+# Rows with one `family` and one pair of types make a curve.
+curve_numbers <- function(family, pairs) {
+  keys <- paste(family, match(pairs$from, pairs$from), match(pairs$to, pairs$to))
+  match(keys, unique(keys))
 }
 
 rows_of_group <- function(group, rows) {
@@ -188,8 +192,7 @@ chosen_curves <- function(group, types, from, to) {
 
 curve_table <- function(group, fit, variance, adjust, level) {
   pairs <- group$pairs
-  keys <- paste(pairs$family, match(pairs$from, pairs$from), match(pairs$to, pairs$to))
-  curve <- match(keys, unique(keys))
+  curve <- curve_numbers(pairs$family, pairs)
   bands <- curve_bands(fit, variance, group, curve, level)
   # Curves that are tied to one value have one test.
   alike <- vapply(split(first_alike(group) * (bands$std.error > 0), curve), toString, "")

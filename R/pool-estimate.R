@@ -169,6 +169,12 @@ pooled_curvature <- function(fit, maps = member_maps(fit$model, fit$members)) {
   sum_squares(of_members(fit, "curvature"), maps, fit$spec$weights, seq_along(fit$theta))
 }
 
+# The members' `totals` of their columns' sizes, in the pooled columns.
+pooled_totals <- function(fit, maps, totals) {
+  sizes <- lapply(maps, function(map) replace(map, "matrix", list(abs(map$matrix))))
+  sum_vectors(totals, sizes, fit$spec$weights, seq_along(fit$theta))
+}
+
 # As if the patterns' weights had a mean of 1.
 mean_curvature <- function(fit) pooled_curvature(fit) / mean(fit$spec$weights)
 

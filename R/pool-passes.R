@@ -84,9 +84,7 @@ pass_over_members <- function(fit, maps, source = NULL) {
 # From the `pilot` fit to the sampled `parts`. NULL unless each coefficient has a finite maximum, is
 # -Inf or is aliased.
 solve_in_passes <- function(pilot, parts, maps, source) {
-  sizes <- lapply(maps, function(map) replace(map, "matrix", list(abs(map$matrix))))
-  totals <- lapply(parts, data_totals)
-  is_seen <- sum_vectors(totals, sizes, pilot$spec$weights, seq_along(pilot$theta)) > 0
+  is_seen <- pooled_totals(pilot, maps, lapply(parts, data_totals)) > 0
   is_forbidden <- pilot$theta %in% -Inf & !is_seen
   trial <- pilot
   trial$theta[!is_forbidden & (!is.finite(pilot$theta) | pilot$is_loose)] <- 0

@@ -68,8 +68,8 @@ subject_request <- function(fit, units, centre = NULL) {
 # The usual ratio of the model's variance of an interaction's coefficient to the inverse curvature.
 # Each pair of points counts twice, so it is about 2.
 model_inflation <- function(fit, maps) {
-  is_used <- seq_along(fit$theta) %in% fit$model$interaction_at & is_estimated(fit)
   ratios <- if (is_conditional(fit)) {
+    is_used <- seq_along(fit$theta) %in% fit$model$interaction_at & is_estimated(fit)
     parts <- pooled_variance(fit, cluster = NULL)
     (diag(parts$covariance) / diag(parts$inverse))[is_used] / mean(fit$spec$weights)
   } else {
