@@ -18,7 +18,7 @@ build_hybrid(
   nsim = 99,
   terms = c("Strauss", "Geyer"),
   rmax = NULL,
-  max.terms = 5,
+  max.terms = 8,
   correction = c("none", "border"),
   rbord = NULL,
   check = TRUE,
