@@ -98,12 +98,13 @@ core_terms <- function(interaction, described = FALSE) {
 }
 
 core_term <- function(term) {
-  if (is_lifted(term)) {
+  plain <- if (is_lifted(term)) {
     core_lift(term)
   } else {
     par <- kind_par(term)
     list(kind = .subset2(term, "creator"), par = par[lengths(par) > 0])
   }
+  if (is.null(sizing_of(term))) plain else c(plain, list(sizing = core_sizing(sizing_of(term))))
 }
 
 # lapply() with a progress bar, unless `label` is NULL.

@@ -157,6 +157,7 @@ bppm <- function(
   if (inherits(spec$X, "stpattern")) {
     abort("unsupported", "bppm() takes planar patterns only.", hint = "Use ppm() in space-time.")
   }
+  refuse_sizes(spec$X, "bppm()", "Use ppm(), with `method = \"mle\"` for the likelihood.")
   check_bayes_types(spec, partition)
   grid <- bayes_grid(spec, dimyx)
   model <- new_bayes_model(spec, grid, partition, priors, start)

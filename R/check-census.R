@@ -21,6 +21,7 @@ plan_census <- function(model, settings) {
     classes = match(seq_along(counts), kept, nomatch = most_classes),
     names = c(types[kept] %||% NA_character_, if (length(counts) > most_classes) "other types"),
     lags = lags,
+    size_limits = census_size_limits(model$patterns),
     step = first[["clock"]]$step,
     saturations = unique(c(1, settings[["saturations"]], Inf)),
     levels = block_levels(sum(counts), length(model$patterns), is.finite(lags[1]))
@@ -89,7 +90,7 @@ block_places <- function(grids, source) {
 tally_source <- function(source, census, settings) {
   grids <- block_grids(census$levels, source$window)
   request <- c(
-    census[c("classes", "radii", "lags", "saturations")],
+    census[c("classes", "radii", "lags", "saturations", "size_limits")],
     core_space(source$clock, NULL),
     list(window = core_window(source$window), grids = c(grids)),
     source[intersect(c("terms", "torus"), names(source))]

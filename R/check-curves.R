@@ -178,12 +178,13 @@ check_families <- function(tallies, census, model) {
     studentised(statistics, surface_statistics(pairs, model), statistics$floors)
   )
   blocks <- studentised(block_part(tallies, census), given)
-  list(
+  families <- list(
     counts = with_estimation_error(own, tallies$statistics, model$fit),
     blocks = list(blocks, studentised(spread_part(blocks), floors = 0.01)),
     L = list(studentised(pairs, given)),
     G = list(studentised(nearest_part(tallies, census), given))
   )
+  c(families, size_family(tallies, census, given))
 }
 
 # An estimate with covariance V moves a value's mean with variance c'Vc, where c is the value's

@@ -10,6 +10,7 @@
 #' | Blocks | Each type's counts in grids of 4 to 1,024 blocks, and how much those vary |
 #' | L | Close pairs within and between types, at 30 distances |
 #' | G | The share of each type's points that have a point of each type within those distances |
+#' | Sizes | If there are any: each type's distribution, and the mark correlation of close pairs |
 #'
 #' All the types together count as one type more. Beyond 24 types, the rarest share their curves.
 #' In space-time the curves come for several lags, and the blocks also cut the period. The curves of
@@ -30,7 +31,7 @@
 #' At each distance the highest and the lowest `z` among the types make two curves, so one bad pair
 #' is not lost among many good ones. A `z` within 1 of 0 counts as 1. The curves of each family are
 #' ranked by extreme rank length (Myllymäki and others, 2017), and so is the highest peak in any.
-#' The five ranks are ranked again. That is the two-step test of the package GET, with
+#' Those ranks are ranked again. That is the two-step test of the package GET, with
 #' `alternative = "greater"`.
 #'
 #' Terms that a search has chosen are among the statistics, so the test judges only what the search

@@ -28,10 +28,22 @@ check_panels <- function(curves, most) {
 
 outside_colour <- "#D1322B"
 
+part_titles <- c(
+  c(count = "Counts", statistic = "Statistics", block = "Blocks", L = "L", G = "G"),
+  c(size = "Sizes", correlation = "Mark correlation")
+)
+
+# The axes of each part that is a curve.
+curve_axes <- list(
+  L = c("r", "L(r), less expected"),
+  G = c("r", "G(r)"),
+  size = c("Size", "Share no larger, less expected"),
+  correlation = c("r", "Mean product within r, relative")
+)
+
 plot_check_panel <- function(rows, ...) {
   first <- rows[1, ]
-  title <- c(count = "Counts", statistic = "Statistics", block = "Blocks", L = "L", G = "G")
-  title <- title[[first$part]]
+  title <- part_titles[[first$part]]
   types <- if (!first$part %in% c("count", "statistic")) name_types(first)
   details <- c(types, if (!is.na(first$lag)) paste("lag", brief(first$lag)))
   defaults <- list(
@@ -40,7 +52,7 @@ plot_check_panel <- function(rows, ...) {
     cex.main = 1
   )
   blocks <- rows[rows$part == "block", ]
-  if (first$part %in% c("L", "G")) {
+  if (first$part %in% names(curve_axes)) {
     plot_check_curve(rows, defaults, ...)
   } else if (first$part != "block") {
     plot_check_values(rows, defaults, ...)
@@ -53,9 +65,8 @@ plot_check_panel <- function(rows, ...) {
 }
 
 plot_check_curve <- function(rows, defaults, ...) {
-  is_l <- rows$part[1] == "L"
-  base <- if (is_l) rows$expected else 0
-  labels <- list(xlab = "r", ylab = if (is_l) "L(r), less expected" else "G(r)")
+  base <- if (rows$part[1] %in% c("L", "size")) rows$expected else 0
+  labels <- setNames(as.list(curve_axes[[rows$part[1]]]), c("xlab", "ylab"))
   plot_band(rows$r, rows$observed - base, rows$lo - base, rows$hi - base, c(defaults, labels), ...)
   graphics::lines(rows$r, rows$expected - base, lty = 3)
   is_out <- rows$excess > 1

@@ -57,7 +57,13 @@ fit_source <- function(fit, draw, terms = core_terms(fit$interaction)) {
 }
 
 label_source <- function(fit, settings) {
-  fit_source(fit, function(count, ...) simulate(fit, count, progress = !is.null(settings$label)))
+  X <- data_pattern(fit)
+  # With sizes, the types come as the first column of the marks.
+  relabelled <- function(Y) `[[<-`(X, "marks", as.data.frame(Y$marks)[[1]])
+  draw <- function(count, ...) {
+    lapply(simulate(fit, count, progress = !is.null(settings$label)), relabelled)
+  }
+  fit_source(fit, draw)
 }
 
 posterior_source <- function(posterior, interaction, trend) {
@@ -113,7 +119,7 @@ within_subset <- function(process, fit) {
   }
   process$trend <- function(sites) {
     is_open <- subset_rows(fit$spec$subset, sites, fit$first_order$covfunargs)
-    is_open * exp(replace_na(log_trend(fit, sites), -Inf))
+    is_open * exp(replace_na(log_place_trend(fit, sites), -Inf))
   }
   replace(process, "beta", list(1 + 0 * process$beta))
 }

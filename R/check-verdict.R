@@ -62,7 +62,14 @@ describe_fault <- function(row) {
       brief(row$observed / row$expected)
     ),
     L = sprintf("%s pairs within %s%s (L)", amount, distances, lag),
-    G = sprintf("%s points with a neighbour within %s%s (G)", amount, distances, lag)
+    G = sprintf("%s points with a neighbour within %s%s (G)", amount, distances, lag),
+    size = sprintf("%s points of size up to %s", amount, distances),
+    correlation = sprintf(
+      "pairs within %s%s have %s sizes (mark correlation)",
+      distances,
+      lag,
+      if (row$z > 0) "larger" else "smaller"
+    )
   )
   paste0(name_types(row), if (!is.na(row$from)) ": ", text)
 }
@@ -116,6 +123,9 @@ advise_on_curves <- function(worst, model) {
   }
   worst <- worst[!is_own, ]
   row <- worst[1, ]
+  if (row$part %in% c("size", "correlation")) {
+    return(size_advice(row))
+  }
   # Habitats make a type clump, and draw two types together or apart.
   is_patchy <- c(
     row$z > 0 | (row$from != row$to) %in% TRUE,

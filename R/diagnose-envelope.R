@@ -53,7 +53,7 @@ envelope.hppm <- function(
     simulate <- redraw_tiny(draw(total), draw, min(2, nobs(Y)))
   }
   result <- envelope(
-    data_pattern(Y),
+    user_pattern(Y),
     fun,
     nsim,
     ...,
@@ -110,8 +110,9 @@ envelope.hmppm <- function(
   dots <- check_named_list(list(...), "...")
   is_option <- names(dots) %in% names(formals(spatstat.explore::envelope.ppp))
   check_unused(dots[names(dots) %in% c("simulate", "savepatterns", "fix.n", "fix.marks")])
-  summarise <- pooled_summary(match.fun(fun), c(funargs, dots[!is_option]), patterns_of(fit))
-  curves <- lapply(c(list(patterns_of(fit)), simulate_members(fit, total, control)), summarise)
+  observed <- lapply(patterns_of(fit), with_size_marks)
+  summarise <- pooled_summary(match.fun(fun), c(funargs, dots[!is_option]), observed)
+  curves <- lapply(c(list(observed), simulate_members(fit, total, control)), summarise)
   # spatstat wants a pattern for each curve, so that with k points stands for the kth.
   token <- function(k) ppp(seq_len(k) / k, seq_len(k) / k, check = FALSE)
   arguments <- list(

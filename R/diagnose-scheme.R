@@ -32,6 +32,7 @@ diagnosed_fit <- function(object, model, dots, spatstat_function) {
 planar_fit <- function(x, arg, what, takes = NULL) {
   fit <- if ("pools" %in% takes) as_any_fit(x, arg) else as_fit(x, arg)
   if (is_pooled(fit)) {
+    if (what != "envelope()") refuse_sizes(outlines_of(fit)[[1]], what, "Use check_fit().")
     if (has_times(fit$spec$study)) {
       hint <- "Use residuals(), or envelope() on each of subfits()."
       abort("unsupported", "%s does not apply to many space-time patterns.", what, hint = hint)
@@ -81,7 +82,8 @@ warn_about_compensator <- function(fit) {
 # A converged fit merges sites that are alike for its own radii, but may be far apart for others.
 # In space-time the period is cut into `slabs`.
 with_diagnostic_quadrature <- function(fit, slabs = NULL) {
-  if (!is_converged(fit$Q) || !fit$correction %in% c("border", "none")) {
+  is_even <- has_sizes(data_pattern(fit)) || !fit$correction %in% c("border", "none")
+  if (!is_converged(fit$Q) || is_even) {
     return(fit)
   }
   spec <- replace(fit$spec, "trend", list(fit$first_order))

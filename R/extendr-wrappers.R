@@ -14,6 +14,8 @@ core_close_pairs <- function(request) .Call(wrap__core_close_pairs, request)
 
 core_closest_pair <- function(request) .Call(wrap__core_closest_pair, request)
 
+core_closest_scaled <- function(request) .Call(wrap__core_closest_scaled, request)
+
 core_column_totals <- function(request) .Call(wrap__core_column_totals, request)
 
 core_conditional <- function(request) .Call(wrap__core_conditional, request)

@@ -48,7 +48,8 @@ domain_sample <- function(fit, size = 2e4) {
   window <- Window(X)
   frame <- area(Frame(window))
   tried <- ceiling(min(1e6, size * frame / area(window)))
-  sites <- c(spread_sites(tried, window, X$clock, types_of(X)), list(window = window))
+  sites <- with_sizes_of(spread_sites(tried, window, X$clock, types_of(X)), X)
+  sites$window <- window
   is_used <- if (is_known_everywhere(fit)) {
     domain_rows(fit$spec, sites, fit$rbord) & !is.na(suppressWarnings(log_trend(fit, sites)))
   } else {

@@ -96,7 +96,7 @@ simulate.hppm_conditional <- function(
   }
   relabelled <- function(numbers) {
     X$marks[free] <- types_of(X)[numbers]
-    as_unfinished(X, !found$finished)
+    as_unfinished(with_size_marks(X, type_column = fit$spec$type_column), !found$finished)
   }
   timely_patterns(lapply(found$labels, relabelled), nsim, drop)
 }

@@ -193,7 +193,7 @@ core_label_sums <- function(
 label_blocks <- function(fit, block_of) {
   X <- data_pattern(fit)
   used <- data_rows(fit)
-  reach <- if (fit$correction == "periodic") Inf else 1.001 * reach.hinteract(fit$interaction)
+  reach <- if (fit$correction == "periodic") Inf else 1.001 * farthest_reach(fit$interaction)
   of_block <- function(rows) {
     member <- lone_label_member(fit, rows)
     is_near <- function(axis) {

@@ -112,7 +112,9 @@ simpler_interactions <- function(fitted) {
     } else {
       kinds[[terms[[k]]$creator]]$simpler(thetas[[k]], kind_par(terms[[k]]))
     }
-    lapply(options, function(term) combine_terms(replace(terms, k, list(term))))
+    lapply(options, function(term) {
+      combine_terms(replace(terms, k, list(with_sizing(term, sizing_of(terms[[k]])))))
+    })
   }
   do.call(
     c,

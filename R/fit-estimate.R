@@ -30,7 +30,9 @@ improve_fit <- function(fit) {
 }
 
 # Estimates what was left as NA, and checks that the data are possible under the interaction.
-prepare_interaction <- function(interaction, X) space_of(X)$prepare(interaction, X)
+prepare_interaction <- function(interaction, X) {
+  check_sized_terms(space_of(X)$prepare(map_components(interaction, resolve_sizing, X), X), X)
+}
 
 prepare_planar <- function(interaction, X) {
   delayedAssign("closest", closest_pair(X))
@@ -53,7 +55,7 @@ border_width <- function(spec, reach) {
 
 fit_regression <- function(spec, interaction, Q = NULL) {
   check_correction_applies(spec$correction, interaction, Window(spec$X))
-  spec <- with_habitat(spec, neighbour_range(list(interaction)))
+  spec <- with_habitat(with_size_plan(spec, Q), neighbour_range(list(interaction)))
   local_seed(habitat_seed(spec))
   rbord <- border_width(spec, reach.hinteract(interaction))
   spec$qbord <- time_border(spec, describe_interaction(interaction))
@@ -189,6 +191,7 @@ fit_rows <- function(spec, trend, sites, terms, guess = NULL) {
   used <- which(trend$rows)
   rows <- regression_rows(trend$design, sites, used, terms$offset)
   rows$needs_glm <- spec$needs_glm
+  rows$has_sizes <- has_sizes(spec$X)
   check_possible(rows)
   order <- coefficient_order(trend, ncol(terms$matrix))
   check_coefficient_count(length(order))
@@ -247,7 +250,8 @@ criterion_constant <- function(rows) sum(rows$count * log(rows$rho %||% 1))
 # last.
 coefficient_order <- function(trend, dimension) {
   term_order <- c(0, attr(trend$trend$terms, "order"))[attr(trend$design$matrix, "assign") + 1]
-  order(c(term_order, rep(1, dimension)))
+  # The spline in size belongs to no term, and stays behind them all.
+  order(c(cummax(term_order), rep(1, dimension)))
 }
 
 has_closed_form <- function(spec) {

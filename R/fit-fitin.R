@@ -35,7 +35,7 @@ parameters.hppm <- function(model, ...) {
   if (inherits(model, "hppm_types") && is_constant_trend(model$first_order)) {
     trend <- type_levels(model)
     names(trend) <- paste0("beta_", names(trend))
-  } else if (identical(formula(model)[[2]], 1)) {
+  } else if (identical(formula(model)[[2]], 1) && length(trend) == 1) {
     trend <- setNames(exp(trend), if (!is_poisson(model$interaction)) "beta")
   }
   c(list(trend = trend), interaction_parameters(fitin(model)))
@@ -119,6 +119,8 @@ coef.summary.hfii <- function(object, ...) coef(object$fitted)
 #' @rdname parameters
 #' @export
 plot.hfii <- function(x, ..., d = NULL, plotit = TRUE) {
+  x$unitname <- optional(curve_unit(x$interaction), as.unitname) %||% x$unitname
+  x$interaction <- as_curve(x$interaction, "The plot of an interaction")
   largest <- 1.25 * reach(x, epsilon = 1e-3)
   d <- check_distances(d %||% seq(0, if (largest > 0) largest else 1, length.out = 1024), "d")
   lifts <- Filter(is_lifted, components(x$interaction))
@@ -195,7 +197,8 @@ print.hfii_groups <- function(x, ...) {
 
 #' @export
 plot.hfii_groups <- function(x, ..., d = NULL, plotit = TRUE) {
-  d <- d %||% seq(0, 1.25 * max(vapply(x, reach, 0, epsilon = 1e-3)), length.out = 1024)
+  reach_of <- function(own) fitted_reach(without_sizing(own$interaction), own$coefs, 1e-3)
+  d <- d %||% seq(0, 1.25 * max(vapply(x, reach_of, 0)), length.out = 1024)
   tables <- lapply(x, plot, d = d, plotit = FALSE)
   curves <- lapply(tables, function(table) if (inherits(table, "fv")) list(table) else table$fns)
   curves <- do.call(c, curves)

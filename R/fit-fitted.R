@@ -147,7 +147,7 @@ quad.ppm <- function(object, ..., drop = FALSE, clip = FALSE) {
 #' @export
 data.ppm <- function(object) {
   if (inherits(object, "hppm")) {
-    data_pattern(object)
+    user_pattern(object)
   } else {
     forward_to_spatstat("spatstat.model", "data.ppm", object)
   }

@@ -3,17 +3,21 @@
 # What does not change between iterations: the domain, and the trend's design on a fine grid.
 likelihood_model <- function(fit) {
   check_simulable_trend(fit$first_order)
+  sizes <- fit$first_order$sizes
+  if (!is.null(sizes) && !is_separable(fit$first_order)) {
+    abort("sizes", "\"mle\" does not apply to a trend that crosses the size with the place.")
+  }
   X <- data_pattern(fit)
   types <- types_of(X)
   window <- if (fit$rbord > 0) erosion(Window(X), fit$rbord) else Window(X)
   is_free <- is_data_used(fit)
-  is_plain <- is_constant_trend(fit$first_order) && is.null(fit$spec$subset) && is.rectangle(window)
+  is_plain <- is_stationary(fit$first_order) && is.null(fit$spec$subset) && is.rectangle(window)
   shrink <- min(1, 2 / sqrt(length(types)))
   grid <- if (is_plain) as.mask(window, dimyx = 2) else fine_grid(fit, window, shrink)
   source <- pixel_sources(window, grid)
   centres <- take_sites(pixel_centres(grid), replace_na(source, source[!is.na(source)][1]))
   centres <- if (is.null(types)) centres else with_each_type(centres, types)
-  design <- trend_design(fit$first_order, centres)
+  design <- trend_design(fit$first_order, with_usual_sizes(centres, sizes))
   is_open <- !is.na(source) & !is.na(row_sums(design$matrix) + design$offset)
   if (!is.null(fit$spec$subset)) {
     is_open <- is_open & subset_rows(fit$spec$subset, centres, fit$first_order$covfunargs)
@@ -29,6 +33,7 @@ likelihood_model <- function(fit) {
     window = window,
     grid = grid,
     design = design,
+    sizes = if (!is.null(sizes)) size_designs(fit),
     stages = likelihood_stages(fit, is_free),
     request = list(
       window = core_window(window),
@@ -74,6 +79,7 @@ chain_request <- function(model, stage, theta, settings) {
         core_raster,
         grid = model$grid
       ),
+      sizes = optional(model$sizes, size_laws, theta[!fit$is_interaction]),
       x_start = stage$free,
       fixed = stage$fixed,
       patience = settings[["patience"]],
@@ -103,7 +109,10 @@ core_pixels <- function(model, matrix = model$design$matrix) {
     list(
       columns = length(model$grid$xcol),
       design = core_matrix(matrix),
-      offset = model$design$offset
+      offset = model$design$offset,
+      sizes = optional(model$sizes, lapply, function(own) {
+        list(values = own$values, design = core_matrix(own$matrix))
+      })
     )
   )
 }

@@ -66,7 +66,7 @@ stratified_variance <- function(fit, values, is_dummy) {
   if (!is.null(types)) {
     sites <- with_types(sites, 1 + (k * sqrt(2)) %% 1 * length(types), types)
   }
-  second <- domain_design(fit, sites)
+  second <- domain_design(fit, with_drawn_sizes(sites, fit$first_order$sizes))
   terms <- scale_rows(second$matrix, second$lambda / (second$lambda + dummy_intensity(fit)))
   first <- nearest_pixel(
     tiles,

@@ -160,6 +160,7 @@ patch_sites <- function(fit, grid, rho, steps) {
   if (!is.null(types_of(X))) {
     sites <- with_types(sites, type, types_of(X))
   }
+  sites <- with_drawn_sizes(sites, fit$first_order$sizes)
   sites <- take_sites(sites, is_within & is_inside(sites, X$window))
   spec <- if (is_known_everywhere(fit)) fit$spec else replace(fit$spec, "subset", list(NULL))
   take_sites(sites, domain_rows(spec, c(sites, list(window = X$window)), fit$rbord))

@@ -51,10 +51,11 @@ pair_curves <- function(
   variance <- variance_of(fit, ...)
   warn_about_errors(fit, variance, ...)
   table <- do.call(rbind, lapply(groups, curve_table, fit, variance, adjust, conf.level))
+  unit <- curve_unit(main_interaction(interactions_of(fit))) %||% outlines_of(fit)[[1]]$window$units
   structure(
     data.frame(table, row.names = NULL),
     measure = if (is_conditional(fit)) "mixing",
-    unit = summary(outlines_of(fit)[[1]]$window$units %||% as.unitname(NULL))$axis,
+    unit = summary(as.unitname(unit))$axis,
     class = c("pair_curves", "data.frame")
   )
 }
@@ -64,13 +65,14 @@ curved_interaction <- function(fit) {
   if (length(interactions) > 1) {
     abort("unsupported", "pair_curves() needs one interaction for all the patterns.")
   }
-  untied(main_interaction(interactions))
+  as_curve(untied(main_interaction(interactions)), "pair_curves()")
 }
 
 curve_distances <- function(fit) {
   interaction <- curved_interaction(fit)
   jumps <- unlist(describe_interaction(interaction)$jumps)
-  last <- max(0, jumps, if (any(is_fading(interaction))) reach(fit, epsilon = 1e-3))
+  unit <- size_unit(components(main_interaction(interactions_of(fit)))[1][[1]], "wide")
+  last <- max(0, jumps, if (any(is_fading(interaction))) reach(fit, epsilon = 1e-3) / unit)
   sort(unique(c(seq(0, last, length.out = 51), jumps, jumps[jumps < last] * (1 + 1e-9))))
 }
 

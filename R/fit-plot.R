@@ -31,7 +31,7 @@ plot.hppm <- function(
   ...
 ) {
   how <- vapply(how, check_choice, "", "how", c("image", "contour", "persp"))
-  varies <- !is_constant_trend(x$first_order)
+  varies <- !is_stationary(x$first_order)
   has_cif <- !is_poisson(x$interaction)
   at <- function(...) predict(x, ngrid = ngrid, locations = locations, covariates = covariates, ...)
   surfaces <- list(

@@ -180,11 +180,14 @@ read_spec <- function(args, call, caller) {
     allow_no_window(args, model$pattern, names(call))
     model$trend <- with_abundances(model$trend)
   }
-  pattern <- read_pattern(with_window(model$pattern, model$name, args, cleaning), model$name)
+  interaction <- as_interaction(model$interaction)
+  request <- size_request(list(interaction), model$trend, names(data), args$method)
+  points <- with_window(model$pattern, model$name, args, cleaning, request)
+  pattern <- read_pattern(points, model$name)
   check_has_labels(args$method, pattern$X)
   space <- space_of(pattern$X)
-  trend <- new_trend(model$trend, data, covfunargs, space)
-  interaction <- as_interaction(model$interaction)
+  formula <- with_size_named(model$trend, pattern$X)
+  trend <- new_trend(formula, with_size_covariate(data, pattern$X), covfunargs, space)
   spec <- c(
     pattern,
     list(
@@ -208,11 +211,12 @@ read_spec <- function(args, call, caller) {
   if (!is.null(args$clipwin)) {
     spec <- clip_spec(spec, check_window(args$clipwin, "clipwin", args$coords, Window(spec$X)))
   }
-  with_habitat(spec)
+  with_habitat(with_size_plan(spec))
 }
 
 # As in spatstat, the quadrature is made for the whole window and then cut.
 clip_spec <- function(spec, window) {
+  refuse_sizes(spec$X, "`clipwin`", "Cut the points to that window first.")
   crs <- crs_of(spec$X)
   spec[c("X", "Q")] <- read_pattern(
     (if (spec$method %in% gridless_methods) spec$X else make_quadrature(spec))[window],
@@ -252,8 +256,8 @@ read_model <- function(args, call, data) {
   )
 }
 
-# `args` has the arguments of ppm().
-with_window <- function(points, name, args, cleaning) {
+# `args` has the arguments of ppm(), and `request` is from size_request().
+with_window <- function(points, name, args, cleaning, request) {
   if (!is_bare(points)) {
     check_no_coords(args$coords, name)
     if (!is.null(args$window)) {
@@ -264,7 +268,7 @@ with_window <- function(points, name, args, cleaning) {
         hint = "Use `clipwin` to cut it."
       )
     }
-    return(with_type_column(points, args$marks, name))
+    return(with_pattern_sizes(points, request, args$marks, name))
   }
   table <- read_table(points, name, args$coords)
   if (is.null(args$window)) {
@@ -278,7 +282,7 @@ with_window <- function(points, name, args, cleaning) {
       )
     )
   }
-  table <- with_table_types(table, args$marks, name)
+  table <- with_table_sizes(with_table_types(table, args$marks, name), request, name)
   warn_about_overlays(table, name, taken = table$type_column)
   as_planar(table, args$window, name, args$coords, cleaning$outside)
 }

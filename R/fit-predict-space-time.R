@@ -13,6 +13,7 @@
 #' @param se Whether to give standard errors too.
 #' @param ... For `plot()`, graphical arguments. Otherwise it must be empty.
 #' @param new.coef Coefficients to use in place of the fitted ones.
+#' @param size For a fit with sizes, as in [predict.hppm()].
 #' @param hardcore As in [vcov.hppm()], for standard errors.
 #' @param bins The number of parts of the period.
 #' @param sigma The bandwidth of the map. The default is a twentieth of the window's diameter.
@@ -41,7 +42,8 @@ predict.hppm_st <- function(
   ...,
   new.coef = NULL,
   hardcore = TRUE,
-  coords = NULL
+  coords = NULL,
+  size = NULL
 ) {
   check_unused(list(...))
   type <- check_choice(type, "type", eval(formals()$type), c(lambda = "cif"))
@@ -61,10 +63,12 @@ predict.hppm_st <- function(
   }
   check_pixels(NULL, ngrid, NULL, "ngrid", max(1, length(times)))
   target <- timed_target(X, locations, times, ngrid, coords)
+  typed <- if (inherits(locations, "stpattern")) as.data.frame(locations) else locations
   if (is.null(target$mask)) {
-    typed <- if (inherits(locations, "stpattern")) as.data.frame(locations) else locations
     target$sites <- located_types(fit, typed, target$sites) %||% without_types(target$sites)
   }
+  check_size_applies(fit, type, size)
+  target <- with_predicted_sizes(target, fit, size, typed)
   t <- target$t
   if (is.null(target$mask) || length(t) == 1) {
     if (!length(t) %in% c(1, length(target$sites$x))) {

@@ -38,7 +38,8 @@ located_types <- function(fit, locations, sites) {
 # NULL unless `locations` have marks, or the `column` that gave the data's types.
 with_located_types <- function(sites, locations, types, column) {
   table <- if (is.ppp(locations) && is.list(locations$marks)) locations$marks else locations
-  column <- intersect(c(column, "marks"), names(table))
+  is_frame <- is.ppp(locations) && is.list(locations$marks)
+  column <- intersect(c(column, "marks", if (is_frame) "type"), names(table))
   sites$marks <- if (length(column)) table[[column[1]]][seq_along(sites$x)]
   if (!is.null(sites$marks)) as_known_types(sites, types, "locations")
 }

@@ -23,6 +23,9 @@
 #'   points, that point is left out.
 #' @param ignore.hardcore If `TRUE`, the conditional intensity is not set to 0 inside a hard core.
 #' @param ... Must be empty.
+#' @param size For a fit with sizes, the size of the point at each place: see [BySize()]. By default
+#'   it is that in `locations`, or else the median of its type. The prediction is the intensity that
+#'   the type would have if all its points were of that size.
 #' @param new.coef Coefficients to use in place of the fitted ones.
 #' @param total An older way to ask for a count: `TRUE`, or the `window`.
 #' @param rule.eps,rule.pix As in [spatstat.geom::as.mask()], where that has them.
@@ -59,7 +62,8 @@ predict.hppm <- function(
   coords = NULL,
   total = NULL,
   rule.eps = NULL,
-  rule.pix = NULL
+  rule.pix = NULL,
+  size = NULL
 ) {
   or_spatstat("predict.ppm", {
     check_unused(list(...), "spatstat.model::predict.ppm")
@@ -103,6 +107,7 @@ predict.hppm <- function(
     finish <- function(prediction, shape) {
       with_errors(prediction, errors, se, interval, level, shape)
     }
+    check_size_applies(fit, type, size)
     if (type == "count") {
       targets <- lapply(count_regions(fit, window, locations), target)
       return(
@@ -112,7 +117,7 @@ predict.hppm <- function(
         )
       )
     }
-    place <- target(window)
+    place <- with_predicted_sizes(target(window), fit, size, locations)
     if (type == "probability") {
       return(type_probabilities(fit, place, X))
     }
@@ -133,6 +138,9 @@ prediction_window <- function(window, coords) {
 # The pattern that the conditional intensity is given.
 given_pattern <- function(X, fit, coords) {
   types <- types_of(data_pattern(fit))
+  if (has_sizes(data_pattern(fit))) {
+    return(optional(X, given_sized_pattern, fit, coords) %||% data_pattern(fit))
+  }
   if (is_bare(X)) {
     table <- read_table(X, "X", if (!is_geometry(X)) coords)
     table$sites <- located_types(fit, X, table$sites) %||% table$sites
@@ -160,6 +168,7 @@ count_regions <- function(fit, window, locations) {
 # The prediction, and its gradient in the coefficients.
 predict_sites <- function(fit, sites, type, X, ignore_hardcore) {
   check_has_intensity(fit, "This prediction")
+  sites <- with_usual_sizes(sites, fit$first_order$sizes)
   own <- if (type == "cif") fit else without_interaction(fit)
   design <- site_design(
     own,

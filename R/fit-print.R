@@ -19,7 +19,7 @@ format_heading <- function(fit) {
     kind,
     perl = TRUE
   )
-  stationarity <- if (is_constant_trend(fit$first_order)) "Stationary" else "Nonstationary"
+  stationarity <- if (is_stationary(fit$first_order)) "Stationary" else "Nonstationary"
   c(paste(stationarity, kind), format_setting(fit))
 }
 
@@ -90,7 +90,7 @@ format_convergence <- function(convergence) {
 }
 
 print_trend <- function(fit) {
-  if (identical(fit$first_order$formula[[2]], 1)) {
+  if (identical(fit$first_order$formula[[2]], 1) && is.null(fit$first_order$sizes)) {
     label <- if (is_poisson(fit$interaction)) "Intensity:" else "First-order term: beta ="
     return(cat(label, format(exp(fit$theta[[1]]), digits = 5), fill = TRUE))
   }

@@ -52,7 +52,12 @@ profilepl <- function(
     if (is_pooled_call(...)) {
       return(profile_pooled(s, f, profile_arguments(list(...), dots), rbord, criterion, label))
     }
-    spec <- spec_of_dots(parent.frame(), ..., rbord = rbord)
+    first <- quietly(as_interaction(first_candidate(s, f)))
+    spec <- if (!is.null(first) && is_sized(first)) {
+      spec_of_dots(parent.frame(), ..., rbord = rbord, interaction = first)
+    } else {
+      spec_of_dots(parent.frame(), ..., rbord = rbord)
+    }
     spec$forcefit <- TRUE
     grid <- candidate_grid(s, f, spec)
     spec$interaction <- candidate_interaction(grid, 1)
@@ -121,7 +126,11 @@ profile_candidates <- function(spec, grid, Q, aic, label) {
     }
   }
   has_columns <- function(kind) !is.null(kinds[[kind]]$columns)
-  is_beyond_core <- any(vapply(unique(grid$kinds), has_columns, NA), length(types_of(spec$X)) > 0)
+  is_beyond_core <- any(
+    vapply(unique(grid$kinds), has_columns, NA),
+    length(types_of(spec$X)) > 0,
+    lengths(lapply(grid$prepared, sized_core)) > 0
+  )
   if (any(!is.null(aic), spec$use.gam, is.null(Q), is_weighted(spec$correction), is_beyond_core)) {
     return(profile_by_fits(spec, grid, Q, aic, label))
   }
@@ -159,7 +168,9 @@ candidate_grid <- function(s, f, spec) {
   numbers <- cumsum(is_new)
   numbers[!is_new] <- shared[match_exactly(terms[!is_new], distinct[shared])]
   owner <- as.factor(rep(seq_along(parts), lengths(parts)))
-  whole <- resolve_interaction(list(creator = "Hybrid", par = distinct), closest, spec$X)
+  whole <- list(creator = "Hybrid", par = lapply(distinct, resolve_sizing, spec$X))
+  whole <- resolve_interaction(whole, closest, spec$X)
+  lapply(Filter(is_scaled, whole$par), check_scaled_reach, longest_side(list(spec$X)))
   check_dimensions(whole, space_of(spec$X), paste0("`", spec$name, "`"))
   arguments <- rows_of(for_trend)
   pool <- core_terms(whole, described = TRUE)

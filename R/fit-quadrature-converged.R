@@ -138,7 +138,9 @@ scan_problem <- function(spec, interaction, rbord) {
 }
 
 # The data, and then sites all over the window.
-probe_sites <- function(X) join_sites(X, spread_sites(2500, Window(X), X$clock, types_of(X)))
+probe_sites <- function(X) {
+  join_sites(X, with_sizes_of(spread_sites(2500, Window(X), X$clock, types_of(X)), X))
+}
 
 is_stepwise <- function(interaction) all(describe_interaction(interaction)$stepwise)
 

@@ -4,7 +4,7 @@
 
 # NULL if the spec asks for another scheme.
 default_tiling <- function(spec) {
-  if (length(c(spec$Q, spec$eps, spec$quad.args, spec$dummytype))) {
+  if (length(c(spec$Q, spec$eps, spec$quad.args, spec$dummytype)) || has_sizes(spec$X)) {
     NULL
   } else if (spec$method == "logi") {
     random_tiling(spec)

@@ -4,7 +4,7 @@
 fewest_dummies <- 1000
 
 has_own_dummies <- function(spec) {
-  "ByType" %in% creators(spec$interaction) &&
+  ("ByType" %in% creators(spec$interaction) || has_sizes(spec$X)) &&
     length(c(spec$eps, spec$dummytype, spec$quad.args)) == 0
 }
 
@@ -44,7 +44,7 @@ grid_with_types <- function(spec, Q = planar_quadrature(replace(spec, "X", list(
 
 # For each type, its share of `total`, and at least `least`.
 dummy_counts <- function(X, total, least) {
-  pmax(least, total * tabulate(X$marks, nlevels(X$marks)) / max(1, X$n))
+  pmax(least, total * tabulate(type_numbers(X), max(1, nlevels(X$marks))) / max(1, X$n))
 }
 
 # The same for the logistic method. With `nd`, they are about as many as the tiles of such a grid,
@@ -75,7 +75,7 @@ proportional_dummies <- function(X, counts) {
   }
   all <- do.call(Map, c(c, Map(of_type, counts, seq_along(counts))))
   dummy <- as_pattern(with_types(all, all$number, types_of(X)), Window(X))
-  number <- c(as.integer(X$marks), all$number)
+  number <- c(type_numbers(X), all$number)
   weight <- (area(X) / tabulate(number))[number]
   structure(
     new_quad(X, dummy, weight, list(how = "path", rho = all$rho)),
@@ -92,24 +92,30 @@ has_few_types <- function(spec) {
 
 # One level of `method = "converged"`. `...` is for scan_quadrature().
 typed_level <- function(problem, level, ...) {
+  if (!has_few_types(problem$spec)) {
+    return(even_level(problem, level))
+  }
+  of_type <- function(k) scan_quadrature(problem, level, ..., type = k)
+  join_schemes(problem, lapply(seq_len(nlevels(problem$spec$X$marks)), of_type))
+}
+
+even_level <- function(problem, level) {
   X <- problem$spec$X
-  types <- types_of(X)
-  if (has_few_types(problem$spec)) {
-    schemes <- lapply(seq_along(types), function(k) scan_quadrature(problem, level, ..., type = k))
-  } else {
-    share <- pool_share(problem$spec)
-    counts <- dummy_counts(X, max(2e4 * share, 4 * X$n), 2 * fewest_dummies * share) *
-      refinement^(2 * level)
-    if (level > 0 && sum(counts) > min(most_converged_sites / 2, problem$most_work)) {
-      abort("too_large", "The converged quadrature would be too large.")
-    }
-    schemes <- Map(even_scheme, list(unmark(X)), counts)
+  share <- pool_share(problem$spec)
+  counts <- dummy_counts(X, max(2e4 * share, 4 * X$n), 2 * fewest_dummies * share) *
+    refinement^(2 * level)
+  if (level > 0 && sum(counts) > min(most_converged_sites / 2, problem$most_work)) {
+    abort("too_large", "The converged quadrature would be too large.")
   }
-  of_type <- function(Q, k) {
-    list(x = Q$dummy$x, y = Q$dummy$y, w = Q$w[-seq_len(X$n)], k = rep(k, Q$dummy$n))
-  }
-  all <- do.call(Map, c(c, Map(of_type, schemes, seq_along(types))))
-  dummy_scheme(X, with_types(all, all$k, types), all$w, problem$window)
+  join_schemes(problem, Map(even_scheme, list(as_unmarked(X)), counts))
+}
+
+# From a scheme for each type.
+join_schemes <- function(problem, schemes) {
+  X <- problem$spec$X
+  of_type <- function(Q, k) c(as_sites(Q$dummy), list(w = Q$w[-seq_len(X$n)], k = rep(k, Q$dummy$n)))
+  all <- do.call(Map, c(c, Map(of_type, schemes, seq_along(schemes))))
+  dummy_scheme(X, with_types(all, all$k, types_of(X)), all$w, problem$window)
 }
 
 # The change between two levels that matters. With many types, some coefficients rest on a few

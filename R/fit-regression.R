@@ -12,7 +12,10 @@ regress <- function(rows, statistics, order, gcontrol, is_merged = FALSE, guess 
   solution <- merged$solution
   if (can_defer_glm(rows, merged) && !anyNA(solution$coefficients)) {
     theta <- setNames(solution$coefficients, c(colnames(rows$trend), colnames(statistics)))[order]
-    return(list(theta = theta, maxlogpl = solution$value, attained = TRUE, has_later_glm = TRUE))
+    value <- solution$value + criterion_constant(rows)
+    estimate <- list(theta = theta, maxlogpl = value, attained = TRUE, has_later_glm = TRUE)
+    estimate$curvatures <- if (rows$logistic) row_curvatures(rows, statistics, order, theta)
+    return(estimate)
   }
   from_solution <- function() {
     regress_rows(rows, statistics, order, merged, solution$coefficients[order], gcontrol)
@@ -31,9 +34,16 @@ regress <- function(rows, statistics, order, gcontrol, is_merged = FALSE, guess 
   c(if (is_near) estimate else from_solution(), attained = FALSE)
 }
 
+# As glm_curvatures(), from the rows.
+row_curvatures <- function(rows, statistics, order, theta) {
+  design <- list(matrix = cbind(rows$trend, statistics)[, order, drop = FALSE], offset = rows$offset)
+  p <- plogis(linear_predictor(design, theta))
+  lapply(list(rows$weight * p * (1 - p), rows$count), function(w) weighted_square(design$matrix, w))
+}
+
 can_defer_glm <- function(rows, merged) {
   length(merged$first) > most_glm_rows && merged$solution$attained &&
-    !any(rows$logistic, rows$needs_glm)
+    !any(rows$logistic && !isTRUE(rows$has_sizes), rows$needs_glm)
 }
 
 later_glm <- function(fit) {

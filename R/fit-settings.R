@@ -150,6 +150,9 @@ without_grid <- function(settings) {
 default_method <- function(pattern, trend, interaction, args) {
   wants_grid <- length(c(pattern$Q, args$nd, args$eps, trend$tabulated)) > 0
   method <- space_of(pattern$X)$default_method(interaction)
+  if (has_sizes(pattern$X)) {
+    return(method)
+  }
   if (method == "mpl" && !is.null(trend$habitat)) {
     method <- "logi"
   }

@@ -18,11 +18,12 @@ is_aliased <- function(fit) coef_status(fit) == "aliased"
 # Aliased by design: in a conditional fit, what acts on all types alike.
 is_cancelled <- function(fit) fit[["is_cancelled"]] %||% logical(length(fit$theta))
 
-# Whether tables show each coefficient: not those of habitat(), nor a trend's that cancel, nor
-# the departures of shrunken pairs.
+# Whether tables show each coefficient: not those of habitat() or of the spline in size, nor a
+# trend's that cancel, nor the departures of shrunken pairs.
 is_printed <- function(fit) {
   is_trend <- seq_along(fit$theta) %in% trend_places(fit)
-  is_surface <- names(fit$theta) %in% fitted_trend(fit)$habitat$columns$name
+  trend <- fitted_trend(fit)
+  is_surface <- names(fit$theta) %in% c(trend$habitat$columns$name, trend$sizes$columns$name)
   !is_surface & !(is_trend & is_cancelled(fit)) & !is_departure(fit)
 }
 

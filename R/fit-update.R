@@ -30,6 +30,7 @@ update.hppm <- function(object, ..., fixdummy = TRUE, evaluate = TRUE) {
     }
     keeps_dummies <- check_flag(fixdummy, "fixdummy") &&
       identical(spec$X, object$spec$X) &&
+      identical(spec$trend$sizes$values, object$spec$trend$sizes$values) &&
       !any(c("Q", "nd", "eps", "dummytype", "method", "quad.args") %in% names(changes))
     run_or_defer(function() fit_model(spec, if (keeps_dummies) shared_quadrature(object)), evaluate)
   })
@@ -167,7 +168,7 @@ refit_spec <- function(fit) {
   formula <- trend$formula
   formula[[2]] <- add_terms(c(if (!any(is_one)) 0, parts[!is_one])) %||% 1
   spec$trend <- new_trend(formula, trend$variables, trend$covfunargs, space_of(spec$X), FALSE)
-  with_habitat(spec, trend$habitat$range)
+  with_habitat(with_size_plan(spec), trend$habitat$range)
 }
 
 # Covariates that were found in the formula's environment may no longer be there.
@@ -179,7 +180,7 @@ revised_data <- function(spec, changes) {
   kept <- spec$trend$variables[
     !names(spec$trend$variables) %in% c(names(data), spec$trend$tabulated)
   ]
-  c(data, kept)
+  c(data, Filter(Negate(is_size), kept))
 }
 
 revised_formula <- function(old, new, expands = TRUE) {

@@ -5,9 +5,19 @@
 rare_factor <- 0.02
 
 # A disc or cylinder (`r`, `q`) that holds all pairs whose factor is 0 or below `least_factor`.
-# NULL without a hard core.
+# With sizes it also has a `scaled` radius. NULL without a hard core.
 excluded_core <- function(fit) {
-  cylinders <- lapply(cylinder_cores(fit$interaction), `[[`, "par")
+  own <- sized_core(fit$interaction)
+  plain <- plain_core(fit)
+  if (is.null(own)) {
+    return(plain)
+  }
+  q <- max(own$q, plain$q)
+  list(r = max(own$r, plain$r), scaled = own$scaled, q = if (q > 0) q)
+}
+
+plain_core <- function(fit) {
+  cylinders <- lapply(cylinder_cores(unsized_terms(fit$interaction)), `[[`, "par")
   if (length(cylinders)) {
     return(do.call(Map, c(max, cylinders)))
   }
@@ -29,6 +39,7 @@ hard_core_variance <- function(fit, data, core) {
     terms = core_terms(fit$interaction),
     theta = core_theta(interaction_coef(fit)),
     order = hierarchy_of(fit$interaction),
+    sizes = optional(fit$first_order$sizes$values, lapply, function(own) list(values = own)),
     torus = core_torus(X, fit$correction)
   )
   nodes <- hidden_pairs(X, data$rows, count, c(core, model))

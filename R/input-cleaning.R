@@ -42,9 +42,15 @@ is_repeated <- function(X) {
   if (any(is_shared) && !is.null(X[["t"]])) match_sites(X, X) < seq_len(X$n) else is_shared
 }
 
+# Whether each point is the first at its place, or if they have sizes the largest.
+is_foremost <- function(X) {
+  order <- if (has_sizes(X)) order(-X$size) else seq_len(X$n)
+  order[match_sites(X, take_sites(X, order))] == seq_len(X$n)
+}
+
 # As unique() does, it keeps points of different types.
 drop_repeats <- function(patterns, arg) {
-  kept <- lapply(patterns, function(X) X[match_sites(X, X) == seq_len(X$n)])
+  kept <- lapply(patterns, function(X) X[is_foremost(X)])
   count <- sum(vapply(patterns, npoints, 0) - vapply(kept, npoints, 0))
   shared <- sum(unlist(lapply(kept, is_repeated)))
   if (count + shared > 0) {

@@ -26,7 +26,10 @@ place_tables <- function(tables, windows, arg, coords = NULL, outside = NULL) {
   if (!all(vapply(is_in, all, NA))) {
     report_outside(tables, windows, is_in, arg, outside)
   }
-  place <- function(table, window, is_in) as_pattern(take_sites(table$sites, is_in), window)
+  place <- function(table, window, is_in) {
+    X <- as_pattern(take_sites(table$sites, is_in), window)
+    with_sizes(X, X[["size"]], table[["size_name"]])
+  }
   unname(Map(place, tables, windows, is_in))
 }
 

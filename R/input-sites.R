@@ -1,4 +1,5 @@
-# Sites are list(x, y), with `t` too in space-time, and a factor `marks` if they have types.
+# Sites are list(x, y), with `t` too in space-time, a factor `marks` if they have types, and
+# any `size`.
 as_sites <- function(X) lapply(site_columns(X), as_coordinate)
 
 as_coordinate <- function(column) if (is.factor(column)) column else as.double(column)
@@ -8,7 +9,8 @@ site_columns <- function(X) {
     abort("unsupported", "This needs the points themselves, and `read` leaves them in their files.")
   }
   X <- unclass(X)
-  X[c("x", "y", if (!is.null(X[["t"]])) "t", if (is.factor(X[["marks"]])) "marks")]
+  has <- c(t = !is.null(X[["t"]]), marks = is.factor(X[["marks"]]), size = has_sizes(X))
+  X[c("x", "y", names(has)[has])]
 }
 
 take_sites <- function(sites, rows) {
@@ -21,7 +23,7 @@ take_sites <- function(sites, rows) {
 join_sites <- function(a, b) {
   a <- site_columns(a)
   join <- function(first, name) {
-    values <- c(unclass(first), unclass(b[[name]]))
+    values <- c(unclass(first), unclass(if (name == "size" && length(b$x)) sizes_at(b) else b[[name]]))
     if (is.factor(first)) {
       structure(values, levels = levels(first), class = class(first))
     } else {
@@ -56,7 +58,7 @@ match_sites <- function(sites, X) {
   keys <- pair(sites$x, sites$y)
   known <- pair(X$x, X$y)
   shared <- intersect(names(site_columns(sites)), names(site_columns(X)))
-  for (name in setdiff(shared, c("x", "y"))) {
+  for (name in setdiff(shared, c("x", "y", "size"))) {
     keys <- pair(match(keys, known, 0), unclass(sites[[name]]))
     known <- pair(match(known, known), unclass(X[[name]]))
   }
@@ -66,9 +68,10 @@ match_sites <- function(sites, X) {
 as_pattern <- function(sites, window, clock = NULL) {
   marks <- if (is.factor(sites[["marks"]])) sites$marks
   if (is.null(clock)) {
-    ppp(sites$x, sites$y, window = window, marks = marks, check = FALSE)
+    X <- ppp(sites$x, sites$y, window = window, marks = marks, check = FALSE)
+    with_sizes(X, sites[["size"]])
   } else {
-    new_stpattern(c(with_times(sites, clock), list(marks = marks)), window, clock)
+    new_stpattern(c(with_times(sites, clock), list(marks = marks, size = sites[["size"]])), window, clock)
   }
 }
 

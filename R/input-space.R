@@ -16,13 +16,14 @@
 # as_list          the list that simulations come in
 # has_scan_lines, has_closed_form
 space_of <- function(X) {
-  if (inherits(X, "stpattern")) {
+  space <- if (inherits(X, "stpattern")) {
     if (is.null(types_of(X))) space_time() else space_time_with_types()
   } else if (is.ppp(X) && !is.null(X$marks)) {
     plane_with_types()
   } else {
     plane()
   }
+  if (inherits(X, c("ppp", "stpattern")) && has_sizes(X)) space_with_sizes(space) else space
 }
 
 plane <- function() {
@@ -111,10 +112,11 @@ check_settings_apply <- function(spec, clipwin) {
   lacking <- names(which(space$lacks(spec, clipwin)))
   if (length(lacking)) {
     abort(
-      "unsupported",
-      "This value of %s does not apply to a %s pattern.",
-      backticked(lacking),
-      space$name
+      if (has_sizes(spec$X)) "sizes" else "unsupported",
+      "This value of %s does not apply to a %s pattern%s.",
+      backticked(unique(lacking)),
+      space$name,
+      if (has_sizes(spec$X)) " with sizes" else ""
     )
   }
 }

@@ -26,6 +26,8 @@
 #' @param outside What to do with events outside the window: `"error"` or `"drop"`.
 #' @param marks The types of the events, if they are to have any: a factor with a value for each, or
 #'   the name of a column of the table, or of the pattern's marks. See [types].
+#' @param size Their sizes, if the model is to have any: a positive number for each, or the name of
+#'   such a column. See [BySize()].
 #' @param x,object A space-time pattern.
 #' @param i Indices of events, or a window.
 #' @param ... For `as.stpattern()`, arguments for `stpattern()`. For `plot()`, graphical arguments.
@@ -44,7 +46,15 @@
 #'
 #' stpattern(clmfires, marks(clmfires)$date, marks = "cause")
 #' @export
-stpattern <- function(X, time, period = NULL, unit = NULL, step = NULL, marks = NULL) {
+stpattern <- function(
+  X,
+  time,
+  period = NULL,
+  unit = NULL,
+  step = NULL,
+  marks = NULL,
+  size = NULL
+) {
   if (!is.ppp(X)) {
     abort_argument(
       X,
@@ -63,11 +73,26 @@ stpattern <- function(X, time, period = NULL, unit = NULL, step = NULL, marks = 
   if (X$n == 0 && is.null(period)) {
     abort("time", "An empty pattern needs a `period`.")
   }
-  types <- event_types(X, marks, time)
+  sizes <- optional(size, event_sizes, X$marks, seq_len(X$n), X$n)
+  types <- if (is.null(size) || !is.null(marks)) event_types(X, marks, time)
   times <- read_clock(time, period, unit, step)
   window <- check_window(X, "X")
   sites <- c(check_sites(unmark(X), "X"), list(t = times$t, marks = types))
-  new_stpattern(sites, window, times$clock)
+  with_sizes(new_stpattern(sites, window, times$clock), sizes$values, sizes$name)
+}
+
+# Their `values` and `name`. `size` has a number for each of `n` rows, or names a column of `table`,
+# which has only these `rows` of them.
+event_sizes <- function(size, table, rows, n) {
+  if (!is_column_name(size)) {
+    if (length(size) != n) {
+      wanted <- paste("a column's name, or a size for each of", counted(n, "event"))
+      abort_argument(size, "size", wanted)
+    }
+    return(list(values = as_sizes(size[rows], "size", "X", rows), name = "size"))
+  }
+  column <- if (is.numeric(table)) table else table[[named_columns(size, table, "size", "X", 1)]]
+  list(values = as_sizes(column, size, "X", rows), name = size)
 }
 
 # NULL unless `marks` asks for them.
@@ -103,8 +128,9 @@ is_same_times <- function(marks, time) {
   is.atomic(marks) && identical(quietly(read_times(marks, "time", quiet = TRUE)), time)
 }
 
-new_stpattern <- function(sites, window, clock) {
+new_stpattern <- function(sites, window, clock, size_name = NULL) {
   fields <- list(n = length(sites$x), window = window, clock = clock, version = format_version)
+  fields$size_name <- size_name
   structure(c(as_sites(sites), fields), class = "stpattern")
 }
 
@@ -118,11 +144,12 @@ as.stpattern <- function(
   ...,
   coords = NULL,
   outside = "error",
-  marks = NULL
+  marks = NULL,
+  size = NULL
 ) {
   outside <- read_cleaning(list(outside = outside))$outside
   if (inherits(X, "stpattern")) {
-    if (length(c(window, period, time, coords, marks, list(...)))) {
+    if (length(c(window, period, time, coords, marks, size, list(...)))) {
       warn(
         "unused",
         "`X` is a space-time pattern already, so the other arguments are not used.",
@@ -151,14 +178,16 @@ as.stpattern <- function(
   warn_about_overlays(table, "X", taken = c(names(table$others)[is_time], table$type_column))
   points <- as_planar(table, window, "X", coords, outside)
   is_kept <- is_in_window(table$sites, Window(points))
-  stpattern(points, times[is_kept], period, ..., marks = table$sites$marks[is_kept])
+  sizes <- optional(size, event_sizes, table$others, table$rows, nrow(X) %||% length(times))
+  events <- stpattern(points, times[is_kept], period, ..., marks = table$sites$marks[is_kept])
+  with_sizes(events, sizes$values[is_kept], sizes$name)
 }
 
 #' @export
 marks.stpattern <- function(x, ...) x[["marks"]]
 
 #' @export
-unmark.stpattern <- function(X) new_stpattern(without_types(X), X$window, X$clock)
+unmark.stpattern <- function(X) new_stpattern(unclass(X)[c("x", "y", "t")], X$window, X$clock)
 
 #' @export
 Window.stpattern <- function(X, ...) X$window
@@ -174,8 +203,8 @@ unitname.stpattern <- function(x) unitname(x$window)
 
 #' @export
 as.ppp.stpattern <- function(X, ..., fatal = TRUE) {
-  marks <- if (is.null(types_of(X))) X$t else data.frame(t = X$t, marks = X$marks)
-  setmarks(as_pattern(X, X$window), marks)
+  marks <- replace(as.data.frame(X), "t", list(X$t))[, -(1:2)]
+  setmarks(as_pattern(unclass(X)[c("x", "y")], X$window), marks)
 }
 
 #' @rdname stpattern
@@ -183,6 +212,7 @@ as.ppp.stpattern <- function(X, ..., fatal = TRUE) {
 as.data.frame.stpattern <- function(x, row.names = NULL, optional = FALSE, ...) {
   table <- data.frame(x = x$x, y = x$y, t = clock_times(x$t, x$clock))
   table$marks <- x[["marks"]]
+  if (has_sizes(x)) table[[x[["size_name"]] %||% "size"]] <- x$size
   table
 }
 
@@ -200,7 +230,7 @@ as.data.frame.stpattern <- function(x, row.names = NULL, optional = FALSE, ...) 
   }
   attr(window, "crs") <- crs_of(x)
   if (is.null(period)) {
-    return(new_stpattern(take_sites(x, rows), window, x$clock))
+    return(new_stpattern(take_sites(x, rows), window, x$clock, x[["size_name"]]))
   }
   period <- check_period(period)
   limits <- check_in_period(clock_numbers(period, x$clock, "period"), x$clock, "period")
@@ -217,7 +247,8 @@ as.data.frame.stpattern <- function(x, row.names = NULL, optional = FALSE, ...) 
     clock$period <- c(first, snap_times(limits[2], x$clock) + clock$step) - shift
   }
   sites <- take_sites(x, rows)
-  new_stpattern(replace(sites, "t", list(snap_times(sites$t - shift, clock))), window, clock)
+  sites$t <- snap_times(sites$t - shift, clock)
+  new_stpattern(sites, window, clock, x[["size_name"]])
 }
 
 #' @export
@@ -226,6 +257,9 @@ print.stpattern <- function(x, ...) {
   if (!is.null(types_of(x))) {
     counts <- paste0(types_of(x), " (", table(x$marks), ")")
     cat(strwrap(paste("types:", enumerate(counts, most = 12)), exdent = 2), sep = "\n")
+  }
+  if (has_sizes(x) && x$n > 0) {
+    print_line("sizes: %s, from %.4g to %.4g", x$size_name %||% "size", min(x$size), max(x$size))
   }
   print(x$window)
   duration <- format(diff(x$clock$period))

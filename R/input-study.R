@@ -17,17 +17,20 @@
 read_study <- function(arguments) {
   data <- arguments$data
   cleaning <- read_cleaning(arguments)
+  request <- study_size_request(arguments)
   study <- if (!is.null(arguments[["read"]])) {
+    if (request$has_terms) abort("sizes", "BySize() does not apply to patterns left in files.")
     file_study(arguments, cleaning)
   } else if (is.hyperframe(data)) {
     check_no_table_arguments(arguments[c("by", "window", "coords")])
-    hyperframe_study(data, left_side(arguments$formula), arguments$marks)
+    hyperframe_study(data, left_side(arguments$formula), arguments$marks, request)
   } else if (is_bare(data)) {
-    table_study(arguments, cleaning$outside)
+    table_study(arguments, cleaning$outside, request)
   } else {
     abort_argument(data, "data", "a hyperframe, or a table with a row for each point")
   }
   patterns <- with_common_types(study$patterns, study$labels)
+  check_common_sizes(patterns, study)
   check_common_unit(patterns, study$labels)
   check_common_clock(patterns, study$labels, "t" %in% all.vars(arguments$formula))
   warn_about_spellings(types_of(patterns[[1]]), "Some types")
@@ -42,6 +45,12 @@ read_study <- function(arguments) {
   study$is_numbered <- is.null(study$covariates[["id"]])
   study$covariates$id <- study$covariates[["id"]] %||% factor(seq_along(study$patterns))
   replace(study, "cleaning", list(cleaning))
+}
+
+study_size_request <- function(arguments) {
+  interactions <- unique(unlist(interaction_table(arguments$interaction), FALSE))
+  known <- c("id", if (is.hyperframe(arguments$data)) names(arguments$data))
+  size_request(interactions, arguments$formula, known, arguments$method)
 }
 
 has_times <- function(study) !is.null(study$patterns[[1]][["clock"]])
@@ -116,8 +125,8 @@ row_study <- function(data) {
   study
 }
 
-checked_pattern <- function(X, marks, label) {
-  X <- with_type_column(if (is_quad(X)) X$data else X, marks, label)
+checked_pattern <- function(X, marks, label, request = list(has_terms = FALSE)) {
+  X <- with_pattern_sizes(if (is_quad(X)) X$data else X, request, marks, label)
   X <- space_of(X)$check(X, label)
   if (!is.rectangle(X$window) || area(X$window) == 0) {
     check_window(X, label)
@@ -125,7 +134,7 @@ checked_pattern <- function(X, marks, label) {
   X
 }
 
-hyperframe_study <- function(data, response, marks) {
+hyperframe_study <- function(data, response, marks, request) {
   study <- row_study(data)
   has_points <- function(column) all(vapply(column, inherits, NA, c("ppp", "stpattern", "quad")))
   candidates <- names(Filter(has_points, study$objects))
@@ -146,13 +155,13 @@ hyperframe_study <- function(data, response, marks) {
     list(
       name = name,
       labels = labels,
-      patterns = Map(checked_pattern, given, list(marks), cells),
+      patterns = Map(checked_pattern, given, list(marks), cells, list(request)),
       schemes = lapply(given, function(Q) if (is_quad(Q)) Q)
     )
   )
 }
 
-table_study <- function(arguments, outside) {
+table_study <- function(arguments, outside, request) {
   table <- read_table(arguments$data, "data", arguments$coords)
   if (length(table$rows) == 0) {
     abort("empty", "`data` has no rows.")
@@ -163,11 +172,15 @@ table_study <- function(arguments, outside) {
   rows <- split(seq_along(owner), owner)
   first <- vapply(rows, `[`, 0L, 1)
   variation <- lapply(table$others, column_variation, first[as.integer(owner)], owner, table$rows)
+  offered <- table$others[lengths(variation) > 0 | names(variation) %in% request$name]
+  table <- with_table_sizes(table, request, "data", offered)
+  variation <- variation[names(variation) %in% names(table$others)]
   is_constant <- lengths(variation) == 0
   used <- c(all.vars(arguments$formula), all.vars(arguments$iformula), cluster_columns(arguments))
   warn_about_overlays(table, "data", owner, names(keys), c(table$type_column, used))
   parts <- lapply(rows, function(k) {
-    list(sites = take_sites(table$sites, k), rows = table$rows[k], crs = table$crs)
+    own <- list(sites = take_sites(table$sites, k), rows = table$rows[k])
+    c(own, list(crs = table$crs, size_name = table[["size_name"]]))
   })
   windows <- study_windows(arguments$window %||% default_window(arguments), parts)
   patterns <- place_tables(parts, windows, "data", arguments$coords, outside)
@@ -302,6 +315,16 @@ with_type_levels <- function(X, types) {
   X
 }
 
+check_common_sizes <- function(patterns, study) {
+  has <- vapply(patterns, has_sizes, NA)
+  if (any(has) && !all(has)) {
+    abort("sizes", "Some patterns have sizes, but %s has none.", quoted(study$labels[!has]))
+  }
+  if (any(has) && any(lengths(study$schemes) > 0)) {
+    abort("sizes", "With sizes, mppm() takes patterns and not schemes.")
+  }
+}
+
 # One radius must mean the same in every pattern. Their coordinate systems may differ.
 check_common_unit <- function(patterns, labels) {
   windows <- lapply(patterns, function(X) X$window)
@@ -357,7 +380,8 @@ study_variables <- function(study, names) {
       )
     )
   }
-  names <- setdiff(names, c("marks", space_of(study$patterns[[1]])$axes))
+  first <- study$patterns[[1]]
+  names <- setdiff(names, c("marks", space_of(first)$axes, first[["size_name"]]))
   plain <- as.list(study$covariates)[intersect(names, names(study$covariates))]
   for (name in names(Filter(anyNA, plain))) {
     lacking <- quoted(study$labels[is.na(plain[[name]])])

@@ -28,7 +28,10 @@ as_types <- function(marks, arg, rows = seq_along(marks)) {
   if (!is_text(marks) && !is.logical(marks)) {
     refuse(
       "are numbers, and not types",
-      "Use factor() if they are codes, cut() to make classes of them, or unmark() to drop them."
+      c(
+        "Use BySize() if they are sizes, factor() if they are codes, cut() to make classes of them,",
+        "or unmark() to drop them."
+      )
     )
   }
   marks <- read_labels(marks)

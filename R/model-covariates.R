@@ -1,6 +1,7 @@
 # Covariates: images, functions, windows, tessellations, constants, or the columns of a data frame.
+# The size of a point stands among them.
 
-is_spatial <- function(x) inherits(x, c("im", "owin", "tess")) || is.function(x)
+is_spatial <- function(x) inherits(x, c("im", "owin", "tess", "hsize")) || is.function(x)
 
 # The objects that `expr` names, other than the coordinates: from `data` first, then from `env`.
 find_variables <- function(expr, data, env, space = plane()) {
@@ -39,12 +40,16 @@ evaluate_variables <- function(variables, sites, covfunargs = list()) {
   evaluate <- function(value, name) {
     if (is_spatial(value)) covariate_at(value, name, sites, covfunargs) else value
   }
-  c(as_sites(sites), Map(evaluate, variables, names(variables)))
+  own <- as_sites(sites)
+  names(own)[names(own) == "size"] <- ".size"
+  c(own, Map(evaluate, variables, names(variables)))
 }
 
 covariate_at <- function(covariate, name, sites, covfunargs = list()) {
   if (is.im(covariate)) {
     image_at(covariate, sites)
+  } else if (is_size(covariate)) {
+    sizes_at(sites)
   } else if (is.owin(covariate)) {
     is_in_window(sites, covariate)
   } else if (inherits(covariate, "tess")) {

@@ -23,7 +23,8 @@ check_correction_applies <- function(correction, interaction, window) {
   facts <- describe_interaction(interaction)
   is_weighable <- facts$weighable & !is_unbounded(interaction)
   if (correction == "periodic") {
-    is_weighable <- is_weighable | vapply(components(interaction), is_lifted, NA)
+    is_weighable <- is_weighable | vapply(components(interaction), is_lifted, NA) |
+      vapply(components(interaction), is_sized, NA)
   }
   lacking <- components(interaction)[!is_weighable]
   if (length(lacking)) {
@@ -45,7 +46,9 @@ check_correction_applies <- function(correction, interaction, window) {
 
 # Such as "Geyer()" or "ByType(Geyer())".
 term_call <- function(term) {
-  paste0(term$creator, "(", if (term$creator == "ByType") term_call(term$par$interaction), ")")
+  inner <- if (term$creator == "ByType") term_call(term$par$interaction)
+  call <- paste0(term$creator, "(", inner, ")")
+  if (is.null(sizing_of(term))) call else paste0("BySize(", call, ")")
 }
 
 # A site with a nonzero `identity` is that point of `X`, which T then leaves out.

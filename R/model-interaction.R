@@ -6,8 +6,8 @@ new_interaction <- function(creator, ...) {
 }
 
 # Some of spatstat's functions look only at the first class.
-interaction_classes <- function(creators) {
-  if (any(search() == "package:spatstat.model") && !any(is_ours_alone(creators))) {
+interaction_classes <- function(creators, has_sizes = FALSE) {
+  if (any(search() == "package:spatstat.model") && !any(is_ours_alone(creators), has_sizes)) {
     c("interact", "hinteract")
   } else {
     c("hinteract", "interact")
@@ -77,7 +77,7 @@ with_par <- function(term, par) {
     return(term)
   }
   term["par"] <- list(par)
-  construct(term$creator, constructor_arguments(term))
+  with_sizing(construct(term$creator, constructor_arguments(term)), sizing_of(term))
 }
 
 # Calls the constructor named `creator`, which checks `par`.
@@ -105,17 +105,18 @@ creators <- function(interaction) {
 
 is_poisson <- function(interaction) length(components(interaction)) == 0
 
-map_components <- function(interaction, f) {
+map_components <- function(interaction, f, ...) {
   if (!is_hybrid(interaction)) {
-    return(f(interaction))
+    return(f(interaction, ...))
   }
-  interaction$par <- lapply(interaction$par, f)
+  interaction$par <- lapply(interaction$par, f, ...)
   interaction
 }
 
 # For each component: its dimension, reach, whether it is pairwise, and its hard core (or 0).
 describe_terms <- function(terms) {
-  call_core(core_describe, list(terms = lapply(terms, unknown_as_zero)))
+  plain <- lapply(terms, function(term) unknown_as_zero(term[names(term) != "sizing"]))
+  sized_facts(call_core(core_describe, list(terms = plain)), terms)
 }
 
 unknown_as_zero <- function(term) {
@@ -170,6 +171,9 @@ resolve_interaction <- function(interaction, closest, X = NULL) {
       return(with_lift(term, check_has_types(X, term), X))
     }
     if (!is.null(.subset2(term, "pot"))) {
+      if (is_scaled(term)) {
+        return(term) # resolve_sizing() has made its table.
+      }
       is_paired <- term$creator != "Ord"
       return(replace(term, "table", list(if (is_paired) tabulate_potential(term, closest$extent))))
     }
@@ -188,7 +192,7 @@ resolve_interaction <- function(interaction, closest, X = NULL) {
       )
     }
     term$par[[unknown]] <- kinds[[term$creator]]$estimate(closest$distance, closest$n)
-    construct(term$creator, term$par)
+    with_sizing(construct(term$creator, term$par), sizing_of(term))
   })
 }
 
@@ -281,7 +285,7 @@ format_interaction <- function(interaction, theta = NULL) {
     values <- toString(paste(names(values), "=", values, recycle0 = TRUE))
     paste0(interaction_title(terms[[k]]), if (nzchar(values)) ": ", values)
   }
-  lines <- vapply(seq_along(terms), format_term, "")
+  lines <- paste0(vapply(seq_along(terms), format_term, ""), vapply(terms, format_sizing, ""))
   if (!is_hybrid(interaction)) {
     return(lines)
   }

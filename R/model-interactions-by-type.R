@@ -53,6 +53,8 @@ ByType <- function(
     lift <- function(term) do.call(ByType, c(list(term, pairs, directed = directed), ties))
     return(combine_terms(lapply(components(base), lift)))
   }
+  sizing <- sizing_of(base)
+  base <- without_sizing(base)
   if (is_lifted(base) || is_unbounded(base)) {
     abort("unsupported", "ByType() does not apply to %s().", base$creator)
   }
@@ -75,7 +77,7 @@ ByType <- function(
   arguments <- c(list("ByType", interaction = base, pairs = pairs, directed = directed), matrices)
   term <- do.call(new_interaction, c(arguments, ties))
   lift_of(term)
-  term
+  with_sizing(term, sizing)
 }
 
 is_scored <- function(base) {
@@ -85,7 +87,7 @@ is_scored <- function(base) {
 # The term with the parameters that are to be estimated from the pattern `X`.
 estimate_by_type <- function(term, X) {
   base <- term$par$interaction
-  if (is.null(X) || !is.null(term$par[["hc"]])) {
+  if (is.null(X) || !is.null(term$par[["hc"]]) || is_scaled(term)) {
     return(term)
   }
   if (base$creator == "Hardcore" && is.na(base$par$hc)) {

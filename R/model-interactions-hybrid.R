@@ -32,5 +32,6 @@ new_hybrid <- function(parts) {
     terms <- c(terms, if (is_hybrid(part)) part$par else `names<-`(list(part), label))
   }
   names(terms) <- make.unique(names(terms))
-  `class<-`(list(creator = "Hybrid", par = terms), interaction_classes(creators_of(terms)))
+  hybrid <- list(creator = "Hybrid", par = terms)
+  `class<-`(hybrid, interaction_classes(creators_of(terms), is_sized(hybrid)))
 }

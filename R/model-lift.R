@@ -139,9 +139,9 @@ base_terms <- function(interaction) {
   do.call(c, c(list(list()), lapply(unname(components(interaction)), bases)))
 }
 
-# The hard cores of all the lifts in an interaction.
+# The hard cores of the lifts in an interaction, but for those with sizes: see sized_core().
 lifted_cores <- function(interaction) {
-  lifts <- lapply(Filter(is_lifted, components(interaction)), lift_of)
+  lifts <- lapply(Filter(is_lifted, components(unsized_terms(interaction))), lift_of)
   bases <- do.call(c, lapply(unname(lifts), `[[`, "bases"))
   if (length(bases)) describe_terms(lapply(bases, core_term))$hard_core else numeric()
 }

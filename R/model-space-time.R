@@ -24,6 +24,7 @@ check_dimensions <- function(interaction, space, what, causes = c("has no times"
 }
 
 check_planar <- function(fit, what) {
+  refuse_sizes(data_pattern(fit), what, "Use check_fit(), residuals() or envelope().")
   if (inherits(fit, "hppm_st")) {
     abort(
       "unsupported",

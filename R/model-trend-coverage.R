@@ -24,7 +24,7 @@ check_trend_covers <- function(process, window, larger = window) {
 # Where the fit itself had no covariate it has no points either, which a warning recalls. A gap
 # beyond its window is an error.
 check_fit_covers <- function(fit, window, larger = window) {
-  if (is_constant_trend(fit$first_order)) {
+  if (is_stationary(fit$first_order)) {
     return(invisible())
   }
   gaps <- trend_gaps(fit, window)
@@ -41,7 +41,8 @@ check_fit_covers <- function(fit, window, larger = window) {
 # that is both missed and beyond the fit's window.
 trend_gaps <- function(fit, window) {
   trend <- fit$first_order
-  sites <- spread_sites(4000, window, data_pattern(fit)$clock, types_of(data_pattern(fit)))
+  X <- data_pattern(fit)
+  sites <- with_sizes_of(spread_sites(4000, window, X$clock, types_of(X)), X)
   is_lost <- is.na(suppressWarnings(log_trend(fit, sites)))
   if (!any(is_lost)) {
     return(list(beyond = 0))

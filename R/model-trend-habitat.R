@@ -214,7 +214,8 @@ abort_habitat_scale <- function(scale, limits) {
 format_trend <- function(trend) {
   c(
     strwrap(paste("Log trend:", deparse1(trend$formula)), exdent = 2),
-    format_habitat(trend$habitat)
+    format_habitat(trend$habitat),
+    format_sizes(trend[["sizes"]])
   )
 }
 

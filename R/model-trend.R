@@ -28,7 +28,7 @@ new_trend <- function(formula, data = NULL, covfunargs = list(), space = plane()
 }
 
 expand_dot <- function(formula, data) {
-  covariates <- setdiff(names(Filter(Negate(is.ppp), data)), c("x", "y"))
+  covariates <- setdiff(names(Filter(function(x) !is.ppp(x) && !is_size(x), data)), c("x", "y"))
   if (length(covariates) == 0) {
     abort("trend", "The trend has a `.`, but `data` has no covariates.")
   }
@@ -36,11 +36,14 @@ expand_dot <- function(formula, data) {
   formula(terms(formula, data = columns, simplify = TRUE))
 }
 
-is_constant_trend <- function(trend) {
+is_constant_trend <- function(trend) is.null(trend[["sizes"]]) && is_stationary(trend)
+
+# Whether it is the same at all places and times. It may vary with the type and the size.
+is_stationary <- function(trend) {
   !"t" %in% setdiff(all.vars(trend$formula), names(trend$variables)) &&
     !has_coordinates(trend$formula) &&
     is.null(trend$habitat) &&
-    !any(vapply(trend$variables, function(v) is_spatial(v) || length(v) > 1, NA))
+    !any(vapply(trend$variables, function(v) (is_spatial(v) && !is_size(v)) || length(v) > 1, NA))
 }
 
 # The trend with other values for some covariates, as predict() allows.
@@ -194,6 +197,7 @@ frame_design <- function(trend, frame) {
   } else {
     habitat_design(trend, frame, types)
   }
+  matrix <- with_size_columns(matrix, trend[["sizes"]], attr(frame, "values"))
   offset <- as.double(model.offset(frame) %||% numeric(nrow(frame)))
   list(matrix = matrix, offset = if (any(is_absent)) replace(offset, is_absent, -Inf) else offset)
 }

@@ -1,7 +1,8 @@
 #' The range of an interaction
 #'
 #' The distance beyond which points do not affect each other. That of a hybrid is the largest of its
-#' components'. For a fit, components whose coefficients are zero do not count.
+#' components'. For a fit, components whose coefficients are zero do not count. For sizes, see
+#' [BySize()].
 #'
 #' @param x An interaction or a fit. Other objects are passed to spatstat.
 #' @param ... Passed to spatstat's methods.
@@ -45,10 +46,12 @@ fitted_reach <- function(interaction, theta, epsilon = 0) {
     facts$reach[k] <- if (epsilon == 0) {
       Inf
     } else {
-      kinds[[term$creator]]$fades(thetas[[k]], kind_par(term), epsilon)
+      kinds[[term$creator]]$fades(thetas[[k]], kind_par(term), epsilon) * size_unit(term, "wide")
     }
   }
-  max(0, facts$reach[!vapply(thetas, is_idle, NA)], facts$hard_core, lifted_cores(interaction))
+  has_core <- vapply(components(interaction), function(term) length(sized_core(term)) > 0, NA)
+  is_felt <- has_core | !vapply(thetas, is_idle, NA)
+  max(0, facts$reach[is_felt], facts$hard_core, lifted_cores(interaction))
 }
 
 is_fading <- function(interaction) {
@@ -110,7 +113,7 @@ is_integrable <- function(interaction, theta) {
   if (all(stable)) {
     return(TRUE)
   }
-  facts <- describe_interaction(interaction)
+  facts <- describe_interaction(without_sizing(interaction))
   has_core <- creators(interaction) == "HardcoreST"
   if (any(has_core | (facts$hard_core > 0 & !is_fading(interaction)))) {
     return(all(ask_components(interaction, theta, "bounded")))

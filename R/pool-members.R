@@ -77,7 +77,8 @@ member_scheme <- function(spec) {
     hybridppm_error_empty = function(e) NULL
   )
   if (is.null(problem)) {
-    even_scheme(spec$X, 100, types_of(spec$X))
+    Q <- even_scheme(spec$X, 100, types_of(spec$X))
+    if (has_sizes(spec$X)) with_dummy_sizes(Q, spec$trend$sizes) else Q
   } else {
     level_quadrature(problem, spec$level)
   }

@@ -30,11 +30,14 @@ pooled_model <- function(spec) {
     range <- max(neighbour_range(model$interactions), spec$habitat_range)
     trend$habitat <- plan_habitat(trend$habitat, study$patterns, range)
   }
+  if (has_sizes(study$patterns[[1]])) {
+    trend$sizes <- plan_sizes(trend, study$patterns, model$interactions, spec$settings$method)
+  }
   settled <- settle_pooled_trend(trend, variables, spec)
   labels <- c(colnames(settled$columns), modifier$columns$label)
   check_coefficient_count(length(labels))
   centred <- centre_pooled_trend(settled$trend, variables, study, ncol(settled$columns))
-  places <- order(order(column_ranks(modifier, attr(settled$columns, "assign"))))
+  places <- order(order(column_ranks(modifier, cummax(attr(settled$columns, "assign")))))
   is_trend <- seq_along(labels) <= ncol(settled$columns)
   c(
     model,
@@ -60,7 +63,8 @@ pooled_trend <- function(formula, variables, spec) {
   }
   covfunargs <- check_named_list(spec$arguments$covfunargs, "covfunargs")
   space <- space_of(spec$study$patterns[[1]])
-  new_trend(formula, pattern_values(variables, 1), covfunargs, space, expands = FALSE)
+  data <- with_size_covariate(pattern_values(variables, 1), spec$study$patterns[[1]])
+  new_trend(formula, data, covfunargs, space, expands = FALSE)
 }
 
 # Each pattern must share the coordinate system and the unit of its covariates.
@@ -94,7 +98,8 @@ pooled_border <- function(spec, interactions) {
     given <- spec$arguments
     is.null(spec$study$rule) || !is.null(given$window) || isTRUE(given$asks_border)
   } else {
-    spec$has_by_type || has_times(spec$study) || has_habitat(spec$formula)
+    is_sized <- has_sizes(spec$study$patterns[[1]])
+    any(spec$has_by_type, has_times(spec$study), has_habitat(spec$formula), is_sized)
   }
   border_width(spec$settings, if (is_ours) largest_pooled_reach(interactions) else 0)
 }
@@ -145,9 +150,13 @@ match_interactions <- function(interactions, table) {
 # As prepare_interaction(), with one estimate for all the `patterns`.
 prepare_shared <- function(interaction, patterns, labels) {
   together <- list(marks = patterns[[1]]$marks, patterns = patterns)
+  interaction <- map_components(interaction, resolve_sizing, together)
   interaction <- resolve_interaction(interaction, closest_pair(together), together)
   check_lifts(interaction)
   is_timed <- !is.null(patterns[[1]][["clock"]])
+  if (is_sized(interaction)) {
+    lapply(patterns, function(X) check_sized_terms(interaction, X, longest_side(patterns)))
+  }
   if (is_timed ||
       any(c(lifted_cores(interaction), describe_interaction(interaction)$hard_core) > 0)) {
     task <- function(X, name) list(spec = list(X = X, name = name, interaction = interaction))
@@ -158,7 +167,7 @@ prepare_shared <- function(interaction, patterns, labels) {
 
 check_member_interaction <- function(spec) {
   if (spec$X$n > 1) {
-    prepare_interaction(spec$interaction, spec$X)
+    prepare_interaction(unsized_terms(spec$interaction), spec$X)
   }
   NULL
 }
@@ -247,7 +256,7 @@ centre_pooled_trend <- function(trend, variables, study, width) {
   types <- types_of(study$patterns[[1]])
   of_pattern <- function(X) {
     sites <- spread_sites(ceiling(100 * area(Frame(X$window)) / area(X$window)), X$window, X$clock)
-    if (is.null(types)) sites else with_each_type(sites, types)
+    with_sizes_of(if (is.null(types)) sites else with_each_type(sites, types), X)
   }
   all <- stack_trend(trend, variables, lapply(study$patterns, of_pattern), study$labels)
   about <- function(origin, steps) {
@@ -273,7 +282,7 @@ settling_sites <- function(trend, variables, spec) {
     axes <- c("x", "y", if (has_times(spec$study)) "t")
     spatial <- c(axes, names(Filter(is_spatial, trend$variables)))
     used <- intersect(all.vars(call), spatial)
-    is_number <- function(value) is.im(value) && value$type != "factor"
+    is_number <- function(value) is_size(value) || (is.im(value) && value$type != "factor")
     allowed <- c(
       pointwise_functions,
       "polynom",
@@ -288,7 +297,7 @@ settling_sites <- function(trend, variables, spec) {
     types <- types_of(X)
     data <- if (are_fixed) first_sites(X) else as_sites(X)
     dummy <- if (!are_fixed) {
-      grid <- c(list(X = unmark(X), method = "mpl"), spec$settings[c("nd", "eps")])
+      grid <- c(list(X = as_unmarked(X), method = "mpl"), spec$settings[c("nd", "eps")])
       as_sites((Q %||% make_quadrature(grid))$dummy)
     } else {
       corner <- list(x = X$window$xrange[1], y = X$window$yrange[1])
@@ -298,7 +307,7 @@ settling_sites <- function(trend, variables, spec) {
     if (!is.null(types)) {
       dummy <- with_types(dummy, seq_along(types), types)
     }
-    sites <- join_sites(data, dummy)
+    sites <- join_sites(data, with_sizes_of(dummy, X))
     c(sites, list(is_data = seq_along(sites$x) <= length(data$x)))
   }
   patterns <- spec$study$patterns

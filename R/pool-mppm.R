@@ -201,7 +201,9 @@ pooled_spec <- function(arguments, study = NULL) {
   arguments["read"] <- list(portable(arguments[["read"]]))
   study <- study %||% read_study(arguments)
   size <- length(study$patterns)
+  formula <- with_size_named(formula, study$patterns[[1]])
   columns <- c(names(study$covariates), names(study$objects), study$varying, study$name)
+  columns <- c(columns, study$patterns[[1]][["size_name"]])
   formula <- arguments$formula <- portable_formula(formula, setdiff(all.vars(formula), columns))
   arguments[c("iformula", "cluster")] <- lapply(
     arguments[c("iformula", "cluster")],

@@ -18,6 +18,7 @@ print_pooled_heading <- function(fit) {
     format_setting(fit),
     paste("Log trend:", deparse1(fit$model$trend$formula)),
     format_habitat(fit$model$trend$habitat),
+    format_sizes(fit$model$trend[["sizes"]]),
     if (!is.null(fit$spec$arguments$iformula)) {
       paste("Interaction formula:", deparse1(fit$spec$arguments$iformula))
     }

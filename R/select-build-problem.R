@@ -36,6 +36,7 @@ has_scan <- function(spec) is.null(spec[["study"]]) && is.null(types_of(spec$X))
 
 check_searchable <- function(spec) {
   patterns <- searched_patterns(spec)
+  refuse_sizes(patterns[[1]], "build_hybrid()", "Use profilepl(), and then check_fit().")
   if (!is.null(patterns[[1]][["clock"]])) {
     abort(
       "argument",

@@ -5,6 +5,7 @@ single_problem <- function(spec, has_method, jitter) {
     abort("argument", "sparse_ppm() has its own penalty, so it takes no `use.gam` or \"enet\".")
   }
   refuse_ties(spec$interaction, "sparse_ppm()")
+  refuse_sizes(spec$X, "sparse_ppm()", "Use ByType(shrink = TRUE).")
   spec <- if (has_method) spec else without_default_grid(spec)
   interaction <- prepare_interaction(spec$interaction, spec$X)
   has_dummies <- spec$method != "conditional"
@@ -184,6 +185,7 @@ searched_pool <- function(formula, interaction, dots, name) {
   }
   pool <- new_pool(spec)
   lapply(pool$model$interactions, refuse_ties, "sparse_ppm()")
+  refuse_sizes(pool$spec$study$patterns[[1]], "sparse_ppm()", "Use ByType(shrink = TRUE).")
   if (search_needs_jitter(fit_rounding(unsolved_pool(pool), 0), dots[["jitter"]])) {
     arguments$jitter <- spec$study$cleaning$jitter <- TRUE
     spec$study$patterns <- jitter_patterns(spec$study$patterns, TRUE, "data")

@@ -4,7 +4,7 @@
 # The request's entries for the process in `window`. With `exact = FALSE`, a fit's trend is replaced
 # by a fine image of it. `headroom` scales an envelope that is a bound.
 core_process <- function(process, window, exact = TRUE, headroom = 1) {
-  layers <- trend_layers(process, window, exact)
+  layers <- trend_layers(process, window, exact || isTRUE(process$sizes$varies))
   is_bound <- isTRUE(attr(layers, "is_bound"))
   scales <- rep(process$beta, each = max(1, length(layers) / length(process$beta))) *
     if (is_bound) headroom else 1
@@ -15,7 +15,8 @@ core_process <- function(process, window, exact = TRUE, headroom = 1) {
     window = core_window(window),
     beta = process$beta,
     envelope = layers,
-    scales = scales
+    scales = scales,
+    sizes = process$sizes$laws
   )
   evaluate <- function(sites) {
     process$beta[type_numbers(sites)] * check_trend_values(process$trend(sites))
@@ -58,7 +59,8 @@ sampled_layers <- function(process, window, exact) {
 
 simulation_terms <- function(process, intensity) {
   adapt <- function(term, theta) {
-    term$par <- kinds[[term$kind]]$for_simulation(theta, term$par, intensity)
+    unit <- size_unit(term, "largest")
+    term$par <- kinds[[term$kind]]$for_simulation(theta, term$par, intensity * unit^2)
     term
   }
   Map(

@@ -3,6 +3,7 @@
 # interaction, theta  the interaction and its coefficients
 # types               NULL, or their names
 # beta                a constant factor of the trend, for each type
+# sizes               NULL, or their laws: see R/simulate-sizes.R
 # trend               NULL, an image, or a function of sites
 # window              NULL if the model leaves it open
 # clock, is_static    in space-time, the period; and whether the trend is the same at all times
@@ -57,7 +58,7 @@ with_newdata <- function(model, newdata) {
 }
 
 process_of_list <- function(model, arguments, start_types) {
-  fields <- c("cif", "par", "w", "trend", "types", "period")
+  fields <- c("cif", "par", "w", "trend", "types", "period", "sizes")
   model <- check_named_list(known_fields(model, "rmhmodel", fields), "model", fields)
   types <- model_types(model, start_types)
   parts <- read_cifs(model$cif, model$par, types)
@@ -73,16 +74,18 @@ process_of_list <- function(model, arguments, start_types) {
       hint = "Add a hard core, or use an interaction that saturates, such as \"geyer\"."
     )
   }
-  list(
+  process <- list(
     interaction = interaction,
     theta = theta,
     types = types,
+    sizes = read_model_sizes(model[["sizes"]], types, interaction),
     beta = Reduce(`*`, lapply(parts, `[[`, "beta")),
     trend = read_typed_trend(model$trend, arguments, types, !is.null(model$period)),
     clock = if (!is.null(model$period)) new_clock(model$period),
     is_static = !any(vapply(c(model$trend), takes_time, NA)),
     window = if (!is.null(model$w)) check_window(model$w, "w")
   )
+  with_process_limits(process)
 }
 
 read_cifs <- function(cif, par, types) {
@@ -99,7 +102,16 @@ read_cifs <- function(cif, par, types) {
       length(cif)
     )
   }
-  unname(Map(read_cif, cif, par, list(types)))
+  unname(Map(read_sized_cif, cif, par, list(types)))
+}
+
+read_sized_cif <- function(cif, par, types) {
+  rule <- if (is.list(par)) optional(par[["size"]], check_choice, "size", size_rules)
+  part <- read_cif(cif, if (is.null(rule)) par else par[names(par) != "size"], types)
+  if (!is.null(rule) && !is_poisson(part$interaction)) {
+    part$interaction <- BySize(part$interaction, strength = if (rule != "range") rule)
+  }
+  part
 }
 
 read_cif <- function(cif, par, types) {
@@ -151,15 +163,16 @@ process_of_fit <- function(fit, arguments, project) {
   fit <- simulable_fit(fit, project)
   fit$first_order$covfunargs[names(arguments)] <- arguments
   X <- data_pattern(fit)
-  is_constant <- is_constant_trend(fit$first_order)
+  is_constant <- is_stationary(fit$first_order)
   types <- types_of(X)
   places <- with_each_type(take_sites(X, 1), types)
   # Where a covariate is missing, the fit had no points either.
-  trend <- function(sites) exp(replace_na(log_trend(fit, sites), -Inf))
+  trend <- function(sites) exp(replace_na(log_place_trend(fit, sites), -Inf))
   list(
     interaction = fit$interaction,
     theta = replace_na(unname(interaction_coef(fit)), 0),
     types = types,
+    sizes = process_sizes(fit),
     beta = if (is_constant) trend(places) else rep(1, length(places$x)),
     trend = if (!is_constant) trend,
     window = Window(X),

@@ -6,7 +6,10 @@ run_chains <- function(process, start, control, nsim, label) {
     start$sites$t <- clock_numbers(times, process$clock, "x.start")
   }
   check_time_control(process, start, control)
-  settled <- settle_types(process, start, control)
+  process <- with_process_limits(process, list(start$sites, control$x.cond$sites))
+  held <- with_held_sizes(process, start, control)
+  process <- held$process
+  settled <- settle_types(process, held$start, control)
   start <- settled$start
   control <- settled$control
   windows <- c(simulation_windows(process, start, control), list(clock = process$clock))
@@ -26,6 +29,8 @@ run_chains <- function(process, start, control, nsim, label) {
     list(periodic = windows$periodic, nsim = nsim, seed = draw_seed())
   )
   request$heeds_deadline <- TRUE
+  # Other starts would have other sizes.
+  request$brackets <- if (identical(process$sizes$laws, list())) FALSE else request$brackets
   run <- function(ceilings) {
     request$ceilings <- ceilings
     run_replicates(core_metropolis, request, if (is.null(request$order)) label, model$trend)
@@ -38,7 +43,7 @@ run_chains <- function(process, start, control, nsim, label) {
   labels <- coefficient_names(process$interaction)
   lapply(runs, function(run) {
     info <- list(control = replace(control, "nrep", run$steps))
-    as_unfinished(run_as_pattern(run, windows, info, labels), run$halt != "none")
+    as_unfinished(run_as_pattern(run, windows, info, labels, process$sizes), run$halt != "none")
   })
 }
 
@@ -145,16 +150,16 @@ warn_about_runs <- function(runs, is_automatic) {
   }
 }
 
-run_as_pattern <- function(run, windows, info, labels) {
+run_as_pattern <- function(run, windows, info, labels, sizes) {
   sites <- run$points
   if (!identical(windows$clip, windows$simulation)) {
     sites <- take_sites(sites, is_inside(sites, windows$clip))
   }
-  saved <- lapply(run$saved, as_pattern, windows$simulation, windows$clock)
+  saved <- lapply(run$saved, as_simulated, windows$simulation, windows$clock, sizes)
   names(saved) <- sprintf("Iteration_%.0f", run$saved_steps)
   saved <- if (length(saved)) as_pattern_list(saved)
   structure(
-    as_pattern(sites, windows$clip, windows$clock),
+    as_simulated(sites, windows$clip, windows$clock, sizes),
     info = info,
     saved = saved,
     history = if (!is.null(run$history)) new_history(run$history, labels, saved)

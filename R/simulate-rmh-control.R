@@ -24,7 +24,7 @@ known_fields <- function(x, class, fields) {
 
 unclass_control <- function(control) known_fields(control, "rmhcontrol", control_fields)
 
-read_control <- function(control, overrides, coords = NULL) {
+read_control <- function(control, overrides, coords = NULL, sizes = NULL) {
   control <- check_named_list(unclass_control(control), "control", control_fields)
   control[names(overrides)] <- overrides
   field <- function(name, check, ...) {
@@ -41,7 +41,7 @@ read_control <- function(control, overrides, coords = NULL) {
     nrep = field("nrep", check_count),
     expand = field("expand", read_expansion),
     periodic = field("periodic", check_flag),
-    x.cond = field("x.cond", given_points, coords),
+    x.cond = field("x.cond", given_points, coords, sizes),
     ptypes = control[["ptypes"]],
     fixall = field("fixall", check_flag) %||% FALSE,
     fixtypes = control[["fixtypes"]],
@@ -69,15 +69,20 @@ read_expansion <- function(expand, arg) {
   setNames(check_numbers(expand, arg, wanted, function(x) is.finite(x) & x >= least), rule)
 }
 
-# Points for a chain, with the window, clock and coordinate system that they came with.
-given_points <- function(points, arg, coords) {
+# Points for a chain, with the window, clock and coordinate system that they came with. `sizes` is
+# from model_size_request().
+given_points <- function(points, arg, coords, sizes = NULL) {
   if (is.ppp(points)) {
+    if (!is.null(sizes)) points <- with_pattern_sizes(points, sizes, NULL, arg)
     points <- space_of(points)$check(points, arg)
   }
   window <- if (inherits(points, c("ppp", "stpattern"))) Window(points)
   sites <- check_sites(points, arg, if (is_bare(points) && !is_geometry(points)) coords)
   if (is.list(points) && is_bare(points) && is_text(points[["marks"]])) {
     sites$marks <- as_types(points[["marks"]][seq_along(sites$x)], arg)
+  }
+  if (!is.null(sizes)) {
+    sites$size <- located_sizes(points, sizes$name, arg, sites) %||% abort_no_size(NULL, arg)
   }
   list(
     sites = sites,
@@ -87,7 +92,7 @@ given_points <- function(points, arg, coords) {
   )
 }
 
-read_start <- function(start, coords = NULL) {
+read_start <- function(start, coords = NULL, sizes = NULL) {
   fields <- c("n.start", "x.start")
   start <- if (inherits(start, c("ppp", "stpattern"))) list(x.start = start) else start
   start <- check_named_list(known_fields(start, "rmhstart", fields), "start", fields)
@@ -100,7 +105,7 @@ read_start <- function(start, coords = NULL) {
     list(
       n = if (!is.null(n)) setNames(ceiling(vapply(n, check_nonnegative, 0, "n.start")), names(n))
     ),
-    optional(pattern, given_points, "x.start", coords)
+    optional(pattern, given_points, "x.start", coords, sizes)
   )
 }
 
@@ -119,7 +124,11 @@ simulation_windows <- function(process, start, control) {
   }
   window <- larger %||% start$window %||% clip
   is_torus <- identical(process$fit$correction, "periodic")
-  periodic <- control$periodic %||% ((is_torus || !is.null(larger)) && is.rectangle(window))
+  # A giant could reach round a torus that is wide enough for all the other points.
+  has_room <- !is_sized(process$interaction) ||
+    2 * farthest_reach(process$interaction) < min(sidelengths(Frame(window)))
+  is_joined <- is_torus || (!is.null(larger) && has_room)
+  periodic <- control$periodic %||% (is_joined && is.rectangle(window))
   if (periodic && !is.rectangle(window)) {
     abort("argument", "`periodic = TRUE` needs a rectangular simulation window.")
   }

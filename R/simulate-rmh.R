@@ -22,6 +22,9 @@
 #'   \item{`trend`}{Optional: an image or a vectorised `function(x, y, ...)` that multiplies
 #'     `beta`.}
 #'   \item{`types`}{The names of the types, if there are any: see [types].}
+#'   \item{`sizes`}{The sizes that points may have, all equally likely before they interact; or a
+#'     function that draws so many, such as `rlnorm`; or a list of those for each type. A `par` with
+#'     `size = "range"`, `"product"`, `"mean"` or `"gap"` then uses them as [BySize()] does.}
 #' }
 #'
 #' | `cif` | Parameters besides `beta` | Definition |
@@ -72,7 +75,7 @@
 #'     it is an expanded rectangle, or if the fit has the periodic correction.}
 #'   \item{`x.cond`}{Points that stay fixed. If they are a point pattern, no other point may be in
 #'     its window; if a data frame, others may be anywhere.}
-#'   \item{`fixtypes`, `fixall`, `ptypes`}{See [types].}
+#'   \item{`fixtypes`, `fixall`, `ptypes`}{See [types]. `fixall` holds the sizes too.}
 #'   \item{`nsave`, `nburn`}{Save the state after `nburn` steps and then every `nsave`, along with
 #'     the first and last states.}
 #'   \item{`track`}{Whether to record every proposal.}
@@ -152,8 +155,9 @@ rmh <- function(
   or_spatstat("rmh", {
     dots <- check_named_list(list(...), "...")
     is_control <- names(dots) %in% control_fields
-    control <- read_control(control, dots[is_control], coords)
-    start <- read_start(start, coords)
+    sizes <- model_size_request(model)
+    control <- read_control(control, dots[is_control], coords, sizes)
+    start <- read_start(start, coords, sizes)
     w <- optional(w, check_window, "w", coords)
     process <- as_process(
       with_newdata(model, newdata),

@@ -8,7 +8,7 @@
 #' pairwise terms together attract at no distance, and its other terms have \eqn{\gamma \le 1}.
 #'
 #' The time needed rises steeply for dense, strongly inhibited models. A draw that has not coalesced
-#' within `getOption("hybridppm.max_memory", 1e9)` bytes, at 48 bytes for each event of the past,
+#' within `getOption("hybridppm.max_memory", 1e9)` bytes, at 56 bytes for each event of the past,
 #' stops with an error. Calling again until no error comes would favour some patterns: raise the
 #' limit, or use [rmh()].
 #'
@@ -51,7 +51,7 @@ memory_limit <- function() {
 draw_exactly <- function(process, window, nsim, label, exact = TRUE, order = NULL) {
   settings <- list(nsim = nsim, seed = draw_seed(), memory = memory_limit(), order = order)
   attempt <- function(headroom) {
-    model <- core_process(process, window, exact, headroom)
+    model <- core_process(with_weighted_sizes(process), window, exact, headroom)
     run_replicates(core_perfect, c(model$request, settings), label, model$trend)
   }
   retry <- function(headroom) {
@@ -60,5 +60,5 @@ draw_exactly <- function(process, window, nsim, label, exact = TRUE, order = NUL
     }
     tryCatch(attempt(headroom), hybridppm_error_trend_above_bound = function(e) retry(2 * headroom))
   }
-  lapply(retry(1), as_pattern, window, process$clock)
+  lapply(retry(1), as_simulated, window, process$clock, process$sizes)
 }

@@ -170,9 +170,12 @@ lacking_terms <- function(x) {
     is_lacking <- function(term) {
       is_ours_alone(term$creator) && (is.null(term[["lift"]]) || is.null(as_multitype(term)))
     }
-    sprintf("%s()", unique(creators_of(Filter(is_lacking, components(x)))))
+    creators <- unique(creators_of(Filter(is_lacking, components(x))))
+    sprintf("%s()", c(creators, if (is_sized(x)) "BySize"))
   } else if (inherits(x, c("hppm_st", "stpattern"))) {
     "space-time patterns"
+  } else if (inherits(x, "hppm") && has_sizes(data_pattern(x))) {
+    "sizes"
   } else if (inherits(x, c("hppm", "hfii"))) {
     lacking_terms(x$interaction)
   } else if (inherits(x, setdiff(fit_holders, "profilepl"))) {

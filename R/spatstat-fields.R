@@ -6,6 +6,8 @@
 twins <- new.env()
 
 twin_of <- function(x, kind, make) {
+  # Making `x` may ask for other twins.
+  force(x)
   if (!identical(twins[[kind]]$own, x)) {
     twins[[kind]] <- NULL
     twin <- make(x)
@@ -110,7 +112,7 @@ getCall.hppm <- function(x, ...) x$call
 }
 
 spatstat_field <- function(x, name) {
-  is_ours <- any(is_ours_alone(creators(x)))
+  is_ours <- any(is_ours_alone(creators(x)), is_sized(x))
   if (name == "name" && (is_ours || !has_spatstat())) {
     interaction_title(x)
   } else if ((!is_ours || name %in% interaction_fields) && has_spatstat()) {

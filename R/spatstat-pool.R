@@ -43,6 +43,7 @@ spatstat_pool <- function(fit) twin_of(fit, "pool", make_spatstat_pool)
 make_spatstat_pool <- function(fit, more = NULL) {
   need_package("spatstat.model", "This")
   refuse_habitat(fit$model$trend, "spatstat's own functions")
+  refuse_sizes(outlines_of(fit)[[1]], "spatstat")
   spec <- fit$spec
   model <- fit$model
   study <- spec$study

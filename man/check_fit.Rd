@@ -55,6 +55,7 @@ prints a verdict, the types and distances that fail, and one thing to try.
    Blocks \tab Each type's counts in grids of 4 to 1,024 blocks, and how much those vary \cr
    L \tab Close pairs within and between types, at 30 distances \cr
    G \tab The share of each type's points that have a point of each type within those distances \cr
+   Sizes \tab If there are any: each type's distribution, and the mark correlation of close pairs \cr
 }
 
 
@@ -79,7 +80,7 @@ up to twice for the error of a pseudolikelihood estimate.
 At each distance the highest and the lowest \code{z} among the types make two curves, so one bad pair
 is not lost among many good ones. A \code{z} within 1 of 0 counts as 1. The curves of each family are
 ranked by extreme rank length (Myllymäki and others, 2017), and so is the highest peak in any.
-The five ranks are ranked again. That is the two-step test of the package GET, with
+Those ranks are ranked again. That is the two-step test of the package GET, with
 \code{alternative = "greater"}.
 
 Terms that a search has chosen are among the statistics, so the test judges only what the search

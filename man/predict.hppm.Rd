@@ -25,7 +25,8 @@
   coords = NULL,
   total = NULL,
   rule.eps = NULL,
-  rule.pix = NULL
+  rule.pix = NULL,
+  size = NULL
 )
 }
 \arguments{
@@ -76,6 +77,10 @@ or \code{window}: see \link{input}.}
 \item{total}{An older way to ask for a count: \code{TRUE}, or the \code{window}.}
 
 \item{rule.eps, rule.pix}{As in \code{\link[spatstat.geom:as.mask]{spatstat.geom::as.mask()}}, where that has them.}
+
+\item{size}{For a fit with sizes, the size of the point at each place: see \code{\link[=BySize]{BySize()}}. By default
+it is that in \code{locations}, or else the median of its type. The prediction is the intensity that
+the type would have if all its points were of that size.}
 }
 \value{
 An image; or a vector if \code{locations} are points or \code{type} is \code{"count"}. An interval has

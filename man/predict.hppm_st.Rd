@@ -17,7 +17,8 @@
   ...,
   new.coef = NULL,
   hardcore = TRUE,
-  coords = NULL
+  coords = NULL,
+  size = NULL
 )
 
 \method{plot}{hppm_st}(x, ..., times = NULL)
@@ -47,6 +48,8 @@
 \item{hardcore}{As in \code{\link[=vcov.hppm]{vcov.hppm()}}, for standard errors.}
 
 \item{coords}{The names of its columns with x and y: see \link{input}.}
+
+\item{size}{For a fit with sizes, as in \code{\link[=predict.hppm]{predict.hppm()}}.}
 
 \item{bins}{The number of parts of the period.}
 

@@ -25,7 +25,8 @@ One number. It is \code{Inf} for a \code{Hardcore()} that is yet to be estimated
 }
 \description{
 The distance beyond which points do not affect each other. That of a hybrid is the largest of its
-components'. For a fit, components whose coefficients are zero do not count.
+components'. For a fit, components whose coefficients are zero do not count. For sizes, see
+\code{\link[=BySize]{BySize()}}.
 }
 \examples{
 reach(Hybrid(Strauss(0.1), Geyer(0.08, 2)))

@@ -110,6 +110,9 @@ period and window, and its trend may be a \verb{function(x, y, t)}, or with type
 \item{\code{trend}}{Optional: an image or a vectorised \verb{function(x, y, ...)} that multiplies
 \code{beta}.}
 \item{\code{types}}{The names of the types, if there are any: see \link{types}.}
+\item{\code{sizes}}{The sizes that points may have, all equally likely before they interact; or a
+function that draws so many, such as \code{rlnorm}; or a list of those for each type. A \code{par} with
+\code{size = "range"}, \code{"product"}, \code{"mean"} or \code{"gap"} then uses them as \code{\link[=BySize]{BySize()}} does.}
 }\tabular{lll}{
    \code{cif} \tab Parameters besides \code{beta} \tab Definition \cr
    \code{"poisson"} \tab  \tab \code{\link[=Poisson]{Poisson()}} \cr
@@ -162,7 +165,7 @@ the periodic one, gets none. \code{expand = 1} gives the process confined to \co
 it is an expanded rectangle, or if the fit has the periodic correction.}
 \item{\code{x.cond}}{Points that stay fixed. If they are a point pattern, no other point may be in
 its window; if a data frame, others may be anywhere.}
-\item{\code{fixtypes}, \code{fixall}, \code{ptypes}}{See \link{types}.}
+\item{\code{fixtypes}, \code{fixall}, \code{ptypes}}{See \link{types}. \code{fixall} holds the sizes too.}
 \item{\code{nsave}, \code{nburn}}{Save the state after \code{nburn} steps and then every \code{nsave}, along with
 the first and last states.}
 \item{\code{track}}{Whether to record every proposal.}

@@ -26,7 +26,7 @@ A model is purely inhibitory if no point can raise the conditional intensity abo
 pairwise terms together attract at no distance, and its other terms have \eqn{\gamma \le 1}.
 
 The time needed rises steeply for dense, strongly inhibited models. A draw that has not coalesced
-within \code{getOption("hybridppm.max_memory", 1e9)} bytes, at 48 bytes for each event of the past,
+within \code{getOption("hybridppm.max_memory", 1e9)} bytes, at 56 bytes for each event of the past,
 stops with an error. Calling again until no error comes would favour some patterns: raise the
 limit, or use \code{\link[=rmh]{rmh()}}.
 

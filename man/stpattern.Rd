@@ -9,7 +9,15 @@
 \alias{plot.stpattern}
 \title{Space-time point patterns}
 \usage{
-stpattern(X, time, period = NULL, unit = NULL, step = NULL, marks = NULL)
+stpattern(
+  X,
+  time,
+  period = NULL,
+  unit = NULL,
+  step = NULL,
+  marks = NULL,
+  size = NULL
+)
 
 as.stpattern(
   X,
@@ -19,7 +27,8 @@ as.stpattern(
   ...,
   coords = NULL,
   outside = "error",
-  marks = NULL
+  marks = NULL,
+  size = NULL
 )
 
 \method{as.data.frame}{stpattern}(x, row.names = NULL, optional = FALSE, ...)
@@ -49,6 +58,9 @@ continuous. Times between steps are moved back to the last one.}
 
 \item{marks}{The types of the events, if they are to have any: a factor with a value for each, or
 the name of a column of the table, or of the pattern's marks. See \link{types}.}
+
+\item{size}{Their sizes, if the model is to have any: a positive number for each, or the name of
+such a column. See \code{\link[=BySize]{BySize()}}.}
 
 \item{window}{The window, if \code{X} has none. The default is the rectangle around the points.}
 

@@ -289,3 +289,65 @@ expect_innovations <- function(patterns, interaction, theta, beta, kept = TRUE) 
   sums <- do.call(rbind, lapply(patterns, typed_innovation, interaction, theta, beta))
   apply(sums[, kept, drop = FALSE], 2, expect_mean, 0)
 }
+
+# A pattern with these log-normal sizes about 1, and a `giant` if that is above 1.
+with_random_sizes <- function(X, giant = 1) {
+  with_sizes(X, replace(stats::rlnorm(X$n, 0, 0.4), 3, giant), "size")
+}
+
+# The distances that a term with this `rule` sees, and each pair's weight.
+sized_pairs <- function(X, rule, d = pairdist(X)) {
+  mean <- outer(X$size, X$size, `+`) / 2
+  weights <- list(
+    range = 1 + 0 * d,
+    product = outer(X$size, X$size),
+    mean = mean,
+    gap = abs(outer(X$size, X$size, `-`))
+  )
+  list(d = if (rule == "range") d / mean else d, weight = weights[[rule]])
+}
+
+# The sum of each row's `sat` largest values.
+sum_of_best <- function(values, sat) {
+  shares <- pmin(1, pmax(0, sat - seq_len(ncol(values)) + 1))
+  sum(vapply(seq_len(nrow(values)), function(i) sum(sort(values[i, ], TRUE) * shares), 0))
+}
+
+# S with sizes, for a row of `interaction_cases`. Any offset comes last.
+sized_statistic <- function(case, rule, X) {
+  pairs <- sized_pairs(X, rule)
+  total <- function(d) c(case$statistic(d, X), (case$offset %||% function(d, X) 0)(d, X))
+  if (rule == "range") {
+    return(total(pairs$d))
+  }
+  term <- eval(case$call)
+  close <- which(upper.tri(pairs$d) & pairs$d <= reach(term))
+  lone <- vapply(pairs$d[close], function(d) total(d - diag(d, 2)), total(1 - diag(2)))
+  if (!is_scored(term)) {
+    return(drop(lone %*% pairs$weight[close]))
+  }
+  values <- replace(0 * pairs$d, close, lone[1, ] / 2 * pairs$weight[close])
+  c(sum_of_best(values + t(values), term$par$sat), 0)
+}
+
+# The sum of (1, size, T) over the points of `X`, less its integral against the conditional
+# intensity. The activity is `beta` for each type, with these `sizes` equally likely.
+sized_innovation <- function(X, interaction, theta, beta, sizes) {
+  X <- with_pattern_sizes(X, known_size_request("size", if (length(beta) > 1) TRUE), NULL, "X")
+  u <- list(x = runif(200, 0, X$window$xrange[2]), y = runif(200, 0, X$window$yrange[2]))
+  u$t <- if (!is.null(X$clock)) runif(200)
+  u <- with_each_type(c(u, list(size = sample(sizes, 200, TRUE))), types_of(X))
+  at_u <- interaction_columns(interaction, X, u, integer(length(u$x)))
+  at_x <- interaction_columns(interaction, X, X, seq_len(X$n))
+  lambda <- beta[type_numbers(u)] * exp(linear_predictor(at_u, theta))
+  colSums(cbind(X$size^0, X$size, at_x$matrix)) -
+    colSums(cbind(1, u$size, at_u$matrix) * lambda) * area(X$window) / 200
+}
+
+expect_sized_innovations <- function(patterns, model) {
+  process <- as_process(model)
+  of_pattern <- function(X) {
+    sized_innovation(X, process$interaction, process$theta, process$beta, model$sizes)
+  }
+  apply(do.call(rbind, lapply(patterns, of_pattern)), 2, expect_mean, 0)
+}

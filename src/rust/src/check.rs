@@ -33,6 +33,7 @@ fn core_tallies(request: List) -> List {
             lags: request.doubles("lags")?,
             saturations: &Vec::from_iter(saturations),
             grids: sizes.as_chunks().0,
+            size_limits: request.optional("size_limits", Request::doubles)?.unwrap_or_default(),
             model: &convert::hybrid(request)?,
             torus: request.optional("torus", convert::rect)?,
         };
@@ -45,6 +46,8 @@ fn core_tallies(request: List) -> List {
             centres = all(|one| &one.centres)?,
             neighbours = all(|one| &one.neighbours)?,
             blocks = all(|one| &one.blocks)?,
+            sizes = all(|one| &one.sizes)?,
+            products = all(|one| &one.products)?,
             statistics = all(|one| &one.statistics)?
         ))
     })

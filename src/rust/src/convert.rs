@@ -4,7 +4,7 @@ use extendr_api::prelude::*;
 use hybridppm_core::diagnose::{EdgeWeight, Overlap};
 use hybridppm_core::fit::{self, PixelTrend, Sample};
 use hybridppm_core::geometry::{Period, Pixels, Polygon, Raster, Rect, Site, Window};
-use hybridppm_core::interaction::{Hybrid, Link, Potential, Term};
+use hybridppm_core::interaction::{Hybrid, Link, Potential, SizeRule, Sizing, Term};
 use hybridppm_core::linear::{Matrix, Sparse};
 use hybridppm_core::memory::{collected, ensure_room, prefer_huge_pages};
 use hybridppm_core::{Error, Result};
@@ -16,9 +16,12 @@ pub fn sites_in(list: &Request) -> Result<Vec<Site>> {
     let (x, y) = (list.doubles("x")?, list.doubles("y")?);
     let (t, kinds) =
         (list.optional("t", Request::doubles)?, list.optional("marks", Request::indices)?);
-    let lengths = [Some(y.len()), t.map(<[_]>::len), kinds.as_ref().map(Vec::len)];
-    let is_whole = lengths.into_iter().flatten().all(|len| len == x.len());
-    if !is_whole || !x.iter().chain(y).chain(t.unwrap_or_default()).all(|value| value.is_finite()) {
+    let sizes = list.optional("size", Request::doubles)?;
+    let lengths = [Some(y), t, sizes].map(|own| own.map(<[_]>::len));
+    let lengths = lengths.into_iter().chain([kinds.as_ref().map(Vec::len)]);
+    let is_whole = lengths.flatten().all(|len| len == x.len());
+    let values = [Some(x), Some(y), t, sizes].into_iter().flatten();
+    if !is_whole || !values.flatten().all(|value| value.is_finite()) {
         return Err(Error::Invalid("Coordinates must be finite, and of equal lengths.".into()));
     }
     let site = |i: usize| Site {
@@ -26,6 +29,7 @@ pub fn sites_in(list: &Request) -> Result<Vec<Site>> {
         y: y[i],
         t: t.map_or(0.0, |t| t[i]),
         kind: kinds.as_ref().map_or(0, |kinds| kinds[i]),
+        size: sizes.map_or(0.0, |sizes| sizes[i]),
     };
     collected((0..x.len()).map(site), "coordinates")
 }
@@ -38,23 +42,28 @@ pub fn sites(request: &Request, name: &str) -> Result<Vec<Site>> {
 #[derive(Default)]
 pub struct Space {
     has_times: bool,
+    has_sizes: bool,
     /// The names of the types.
     types: Option<Robj>,
 }
 
 impl Space {
-    /// From the request's `period` and `types`, if it has them.
+    /// From the request's `period`, `sizes` and `types`, if it has them.
     pub fn of(request: &Request) -> Self {
-        Self { has_times: request.has("period"), types: request.get("types") }
+        Self {
+            has_times: request.has("period"),
+            has_sizes: request.has("sizes"),
+            types: request.get("types"),
+        }
     }
 
     pub fn types(&self) -> Option<usize> {
         self.types.as_ref().map(Robj::len)
     }
 
-    /// `x` and `y`; `t` if there are times; and the factor `marks` if there are types.
+    /// `x` and `y`; `t` if there are times; the factor `marks` if there are types; and any `size`.
     pub fn coordinates(&self, sites: &[Site]) -> Result<List> {
-        ensure_room_in_r(4 * sites.len() + 100)?;
+        ensure_room_in_r(5 * sites.len() + 100)?;
         let column = |part: fn(&Site) -> f64| sites.iter().map(part).collect_robj();
         let mut columns = vec![("x", column(|site| site.x)), ("y", column(|site| site.y))];
         columns.extend(self.has_times.then(|| ("t", column(|site| site.t))));
@@ -64,8 +73,14 @@ impl Space {
             factor.map_err(|_| Error::Invalid("The types must have names.".into()))?;
             columns.push(("marks", marks));
         }
+        columns.extend(self.has_sizes.then(|| ("size", column(|site| site.size))));
         Ok(List::from_pairs(columns))
     }
+}
+
+/// What `read` makes of each type's entry in the request's `sizes`, if it has any.
+pub fn by_size<T>(request: &Request, read: impl Fn(&Request) -> Result<T>) -> Result<Vec<T>> {
+    request.optional("sizes", Request::parts)?.unwrap_or_default().iter().map(read).collect()
 }
 
 /// 1 if the request's sites have no types.
@@ -164,8 +179,17 @@ pub fn window(request: &Request, name: &str) -> Result<Window> {
     Ok(Window::Mask(frame, pixels))
 }
 
-/// A term with types has `bases`, and for each pair of types its `base` and `column`, or NA.
+/// A term with sizes has its `sizing`.
 fn term(request: &Request) -> Result<Term> {
+    let inner = unsized_term(request)?;
+    let Some(sizing) = request.optional("sizing", Request::part)? else { return Ok(inner) };
+    let rule = SizeRule::named(&sizing.text("rule")?)?;
+    let (usual, largest) = (sizing.number("usual")?, sizing.number("largest")?);
+    Ok(Term::BySize(Box::new(inner), Sizing { rule, usual, largest }))
+}
+
+/// A term with types has `bases`, and for each pair of types its `base` and `column`, or NA.
+fn unsized_term(request: &Request) -> Result<Term> {
     let Some(bases) = request.optional("bases", Request::parts)? else {
         let par = request.part("par")?;
         let entries = par.names().into_iter().map(|name| Ok((name, par.numbers(name)?)));
@@ -201,7 +225,8 @@ pub fn sparse(request: &Request, name: &str, rows: usize) -> Result<Sparse> {
     Sparse::from_columns(given.count("height")?, starts, rows, given.doubles("values")?)
 }
 
-/// The request's `pixels`: a raster with no values, its `columns`, a `design` and an `offset`.
+/// The request's `pixels`: a raster with no values, its `columns`, a `design` and an `offset`;
+/// and any `sizes`, with `values` and their `design`.
 pub fn pixel_trend(request: &Request) -> Result<PixelTrend> {
     let pixels = request.part("pixels")?;
     let (size, offset) =
@@ -211,7 +236,11 @@ pub fn pixel_trend(request: &Request) -> Result<PixelTrend> {
         size,
         sparse(&pixels, "design", offset.len())?,
         offset,
-    )
+    )?
+    .with_sizes(by_size(&pixels, |own| {
+        let values = own.numbers("values")?;
+        sparse(own, "design", values.len()).map(|design| (values, design))
+    })?)
 }
 
 /// R sends the seed as two halves, since a double cannot hold 64 bits.

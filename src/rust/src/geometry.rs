@@ -2,7 +2,7 @@ use extendr_api::prelude::*;
 use hybridppm_core::Error;
 use hybridppm_core::geometry::{Site, spread};
 use hybridppm_core::memory::{collected, ensure_room};
-use hybridppm_core::neighbours::{closest_pair, nearest};
+use hybridppm_core::neighbours::{closest_pair, least_scaled_distance, nearest};
 use rayon::prelude::*;
 
 use crate::convert::Space;
@@ -17,6 +17,15 @@ fn core_closest_pair(request: List) -> List {
         let points = pair.iter().flat_map(|pair| pair.0).map(|i| i as i32 + 1).collect::<Vec<_>>();
         let squared = pair.map_or(f64::INFINITY, |pair| pair.1);
         Ok(list!(points = points, squared = squared, distance = squared.sqrt()))
+    })
+}
+
+#[extendr]
+fn core_closest_scaled(request: List) -> List {
+    answer(request, |request| {
+        let (sites, bound) = (convert::sites(request, "pattern")?, request.number("bound")?);
+        let squared = job::run(request, |job| least_scaled_distance(&sites, bound, job.monitor))?;
+        Ok(list!(squared = squared))
     })
 }
 
@@ -116,6 +125,7 @@ extendr_module! {
     mod geometry;
     fn core_digest;
     fn core_closest_pair;
+    fn core_closest_scaled;
     fn core_contains;
     fn core_near_edge;
     fn core_nearest;

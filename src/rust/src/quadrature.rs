@@ -199,6 +199,8 @@ fn core_hidden_pairs(request: List) -> List {
                 r: request.number("r")?,
                 q: request.optional("q", Request::number)?.unwrap_or(f64::INFINITY),
             },
+            scaled: request.optional("scaled", Request::number)?.unwrap_or(0.0),
+            sizes: &convert::by_size(request, |law| law.numbers("values"))?,
             nodes: request.count("nodes")?,
             period: convert::period(request)?,
             types: convert::type_count(request),

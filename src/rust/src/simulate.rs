@@ -4,7 +4,7 @@ use extendr_api::prelude::*;
 use hybridppm_core::geometry::{Raster, Site};
 use hybridppm_core::simulate::{
     self, Activity, Control, Envelope, ExactTrend, Halt, History, Layering, Process, Readings, Run,
-    Sample, Start, Watch,
+    Sample, SizeLaw, Start, Watch,
 };
 use hybridppm_core::{Monitor, Result};
 
@@ -54,6 +54,13 @@ pub fn with_process<T: Send>(
     let (period, types) = (convert::period(request)?, Space::of(request).types());
     let beta = request.optional("beta", Request::number)?;
     let shares = request.optional("shares", Request::numbers)?;
+    let sizes = convert::by_size(request, |law| {
+        SizeLaw::new(
+            law.numbers("values")?,
+            law.numbers("log_weights")?,
+            law.flag("in_proportion")?,
+        )
+    })?;
     let has_trend = request.has("evaluate");
     job::run(request, |job| {
         let trend = |sites: &[Site]| job.trend(sites);
@@ -62,6 +69,7 @@ pub fn with_process<T: Send>(
             Some(envelope) => Activity::new(&window, (period, types), excluded, envelope, exact)?,
             None => Activity::constant(&window, period, excluded, beta.unwrap_or(1.0))?,
         };
+        let activity = activity.with_sizes(&sizes)?;
         let activity = match open.filter(|open| open.len() < activity.types()) {
             Some(open) => activity.only(&open)?,
             None => activity,

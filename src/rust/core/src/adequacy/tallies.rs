@@ -26,6 +26,8 @@ pub struct Census<'a> {
     pub saturations: &'a [u32],
     /// The numbers of blocks along x, y and t, for each grid.
     pub grids: &'a [[usize; 3]],
+    /// The sizes up to which points are counted, in order. Without any, sizes are ignored.
+    pub size_limits: &'a [f64],
     pub model: &'a Hybrid,
     pub torus: Option<Rect>,
 }
@@ -41,6 +43,10 @@ pub struct Tallies {
     pub neighbours: Vec<f64>,
     /// By class, and then by x, y, t and grid.
     pub blocks: Vec<f64>,
+    /// The points no larger than each limit, and then their total size, by class.
+    pub sizes: Vec<f64>,
+    /// The sum of the product of the sizes over a centre's neighbours, by radius and lag.
+    pub products: Vec<f64>,
     /// The model's S.
     pub statistics: Vec<f64>,
 }
@@ -67,6 +73,7 @@ impl Census<'_> {
         let (classes, frame) = (self.class_count(), Rect::around(sites.iter().copied()));
         let extra = usize::from(classes > 1);
         let (width, curve) = (classes + extra, self.radii.len() * self.lags.len());
+        let has_sizes = !self.size_limits.is_empty();
         let pair_size = curve * self.saturations.len();
         let blocks: usize = self.grids.iter().map(|grid| grid.iter().product::<usize>()).sum();
         let search = self.model.search(self.torus.unwrap_or(frame), self.torus.is_some())?;
@@ -75,11 +82,14 @@ impl Census<'_> {
             centres: vec![0.0; width],
             neighbours: filled(0.0, (classes * classes + extra) * pair_size, WHAT)?,
             blocks: filled(0.0, blocks * width, WHAT)?,
+            sizes: self.size_tallies(sites, width),
+            products: vec![0.0; if has_sizes { curve } else { 0 }],
             statistics: self.model.total(search, sites)?,
         };
         let search = Search {
             duration: self.lags[self.lags.len() - 1],
             types: classes > 1,
+            sizes: has_sizes,
             ..Search::new(frame, self.radii[self.radii.len() - 1])
         };
         let (index, mut near) = (Index::new(search, sites)?, Neighbourhood::default());
@@ -103,6 +113,9 @@ impl Census<'_> {
                 let is_beyond = |&q: &f64| !Cylinder { r: 0.0, q }.spans(site.t, other.t);
                 let layer = self.lags.partition_point(is_beyond);
                 if ring < self.radii.len() && layer < self.lags.len() {
+                    if let Some(sum) = tallies.products.get_mut(layer * self.radii.len() + ring) {
+                        *sum += site.size * other.size;
+                    }
                     let class = if classes > 1 { self.class_of(other.kind) } else { 0 };
                     for class in [class, classes].into_iter().take(1 + extra) {
                         rings[class * curve + layer * self.radii.len() + ring] += 1;
@@ -117,16 +130,39 @@ impl Census<'_> {
                 }
             }
         }
+        self.accumulate(&mut tallies.products);
         Ok(tallies)
     }
 
-    /// Moves one centre's neighbours, counted by ring and layer, to the `totals` of their pair.
-    fn drain(&self, rings: &mut [u32], totals: &mut [f64]) {
+    fn size_tallies(&self, sites: &[Site], width: usize) -> Vec<f64> {
+        let limits = self.size_limits;
+        if limits.is_empty() {
+            return Vec::new();
+        }
+        let mut all = vec![0.0; (limits.len() + 1) * width];
+        for site in sites {
+            let first = limits.partition_point(|&limit| limit < site.size);
+            for class in [self.class_of(site.kind), width - 1].into_iter().take(width.min(2)) {
+                let own = &mut all[class * (limits.len() + 1)..][..=limits.len()];
+                own[first..limits.len()].iter_mut().for_each(|count| *count += 1.0);
+                own[limits.len()] += site.size;
+            }
+        }
+        all
+    }
+
+    /// From the values of each ring and layer, to those within each radius and lag.
+    fn accumulate<T: Copy + std::ops::AddAssign>(&self, rings: &mut [T]) {
         let size = self.radii.len();
         for layer in rings.chunks_exact_mut(size) {
             (1..size).for_each(|k| layer[k] += layer[k - 1]);
         }
         (size..rings.len()).for_each(|k| rings[k] += rings[k - size]);
+    }
+
+    /// Moves one centre's neighbours, counted by ring and layer, to the `totals` of their pair.
+    fn drain(&self, rings: &mut [u32], totals: &mut [f64]) {
+        self.accumulate(rings);
         for (&most, totals) in self.saturations.iter().zip(totals.chunks_exact_mut(rings.len())) {
             totals.iter_mut().zip(&*rings).for_each(|(sum, &n)| *sum += f64::from(n.min(most)));
         }

@@ -47,6 +47,8 @@ impl Sample {
         let is_whole =
             self.identity.len() == self.sites.len() && self.identity.iter().all(is_known);
         ensure(is_whole, "The sites do not match the pattern.")?;
+        let has_sizes = !search.sizes || self.sites.iter().all(|site| site.size > 0.0);
+        ensure(has_sizes, "The model has sizes, so each place needs one.")?;
         Index::new(search, &self.pattern)
     }
 

@@ -7,7 +7,7 @@ use crate::Result;
 use crate::geometry::{Cylinder, Period, Rect, Site, even_sequence};
 use crate::interaction::Potential;
 use crate::memory::grow;
-use crate::neighbours::{Index, Neighbourhood};
+use crate::neighbours::Neighbourhood;
 
 /// Which pairs within the core are hidden.
 pub struct Exclusion<'a> {
@@ -21,6 +21,10 @@ pub struct Exclusion<'a> {
 pub struct CoreNodes<'a> {
     pub centres: &'a [Site],
     pub core: Cylinder,
+    /// The core also has the points within this many times the pair's mean size.
+    pub scaled: f64,
+    /// For each type, any sizes that a node may have.
+    pub sizes: &'a [Vec<f64>],
     /// For each centre.
     pub nodes: usize,
     pub period: Period,
@@ -43,13 +47,13 @@ impl CoreNodes<'_> {
     }
 
     /// The step from a centre to its node `number`, which has a ring of the disc to itself.
-    fn step(&self, number: usize, unit: Site) -> Site {
-        let radius = self.core.r * (((number + 1) as f64 - unit.x) / self.nodes as f64).sqrt();
+    fn step(&self, number: usize, unit: Site, r: f64) -> Site {
+        let radius = r * (((number + 1) as f64 - unit.x) / self.nodes as f64).sqrt();
         let (sin, cos) = (TAU * unit.y).sin_cos();
         let Period { length, step, .. } = self.period;
         let lag = if length > 0.0 { self.duration() * (unit.t - 0.5) } else { 0.0 };
         let t = if step > 0.0 { (lag / step).round_ties_even() * step } else { lag };
-        Site { x: radius * cos, y: radius * sin, t, kind: unit.kind }
+        Site { x: radius * cos, y: radius * sin, t, ..unit }
     }
 
     fn placed(&self, centre: Site, step: Site) -> Site {
@@ -58,20 +62,25 @@ impl CoreNodes<'_> {
             x = frame.min.x + (x - frame.min.x).rem_euclid(frame.width());
             y = frame.min.y + (y - frame.min.y).rem_euclid(frame.height());
         }
-        Site { x, y, t: centre.t + step.t, kind: step.kind }
+        Site { x, y, t: centre.t + step.t, ..step }
     }
 
     /// The nodes whose pair is hidden, and the centre of each. A weight is a share of the core's
     /// volume, times 1 less the factor that the pair would have alone.
     pub fn run(&self) -> Result<(Quadrature, Vec<usize>)> {
-        let volume = PI * self.core.r.powi(2) * self.duration() * self.types as f64;
-        let mut hidden = self.exclusion.as_ref().map(|by| by.share(self.types)).transpose()?;
+        let mut hidden = self.exclusion.as_ref().map(Exclusion::share);
         let (mut sites, mut weights, mut owners) = (Vec::new(), Vec::new(), Vec::new());
         let units = even_sequence(self.period, self.types);
-        for (k, unit) in (0..self.centres.len() * self.nodes).zip(units) {
-            let (owner, step) = (k / self.nodes, self.step(k % self.nodes, unit));
-            let centre = self.centres[owner];
-            let share = hidden.as_mut().map_or(1.0, |share| share(centre.kind, step));
+        for (k, mut unit) in (0..self.centres.len() * self.nodes).zip(units) {
+            let (owner, centre) = (k / self.nodes, self.centres[k / self.nodes]);
+            if let Some(sizes) = self.sizes.get(unit.kind).filter(|sizes| !sizes.is_empty()) {
+                unit.size =
+                    sizes[((k as f64 * 11_f64.sqrt()).fract() * sizes.len() as f64) as usize];
+            }
+            let r = self.core.r.max(self.scaled * centre.squared_scale(unit).sqrt());
+            let step = self.step(k % self.nodes, unit, r);
+            let volume = PI * r.powi(2) * self.duration() * self.types as f64;
+            let share = hidden.as_mut().map_or(1.0, |share| share(centre, step));
             if share != 0.0 {
                 grow(&mut sites, 1, "variance")?;
                 grow(&mut weights, 1, "variance")?;
@@ -86,22 +95,20 @@ impl CoreNodes<'_> {
 }
 
 impl Exclusion<'_> {
-    /// Of a point's type and a step from it: 1 less the pair's factor if it is hidden, or else 0.
-    fn share(&self, types: usize) -> Result<impl FnMut(usize, Site) -> f64> {
-        let search = self.potential.hybrid().search(Rect::around([]), false)?;
-        let alone = |kind| Index::new(search, &[Site { kind, ..Site::default() }]);
-        let origins = (0..types).map(alone).collect::<Result<Vec<_>>>()?;
+    /// Of a point and a step from it: 1 less the pair's factor if it is hidden, or else 0.
+    fn share(&self) -> impl FnMut(Site, Site) -> f64 {
         let (mut near, mut t) = (Neighbourhood::default(), self.potential.scratch());
-        Ok(move |kind: usize, step: Site| {
+        move |Site { kind, size, .. }: Site, step: Site| {
             if self.is_hierarchy && kind != step.kind {
                 return 0.0;
             }
-            origins[kind].find(step, None, &mut near);
+            let origin = Site { kind, size, ..Site::default() };
+            near.set_pair(step, origin, step.squared_distance(origin));
             if self.potential.hybrid().offset(&near) == f64::NEG_INFINITY {
                 return 1.0;
             }
             let factor = self.potential.value(&near, &mut t).exp();
             if factor < self.least_factor { 1.0 - factor } else { 0.0 }
-        })
+        }
     }
 }

@@ -10,6 +10,8 @@ pub struct PixelTrend {
     /// A row for each pixel, for one type after another.
     design: Sparse,
     offset: Vec<f64>,
+    /// For each type, its sizes in order, and a row with what each adds to the design.
+    by_size: Vec<(Vec<f64>, Sparse)>,
 }
 
 impl PixelTrend {
@@ -18,7 +20,22 @@ impl PixelTrend {
         let is_whole = design.rows() == offset.len() && offset.len().is_multiple_of(pixels);
         ensure(is_whole && !offset.is_empty(), "Each pixel needs a row of the design.")?;
         let numbers = Raster::new(frame, size[0], collected(0..pixels as u32, "trend")?)?;
-        Ok(Self { numbers, design, offset })
+        Ok(Self { numbers, design, offset, by_size: Vec::new() })
+    }
+
+    /// The sizes count in [`Self::total`] alone.
+    pub fn with_sizes(self, by_size: Vec<(Vec<f64>, Sparse)>) -> Result<Self> {
+        let is_whole = |(sizes, rows): &(Vec<f64>, Sparse)| {
+            !sizes.is_empty() && (rows.rows(), rows.width) == (sizes.len(), self.width())
+        };
+        ensure(by_size.iter().all(is_whole), "Each size needs a row of the design.")?;
+        Ok(Self { by_size, ..self })
+    }
+
+    fn of_size(&self, site: Site) -> &[(u32, f64)] {
+        self.by_size.get(site.kind).map_or(&[], |(sizes, rows)| {
+            rows.row(sizes.partition_point(|&size| size < site.size).min(sizes.len() - 1))
+        })
     }
 
     pub fn width(&self) -> usize {
@@ -36,7 +53,8 @@ impl PixelTrend {
     /// The sum of each column over `sites`.
     pub fn total(&self, sites: &[Site]) -> Vec<f64> {
         let mut total = vec![0.0; self.width()];
-        let entries = sites.iter().flat_map(|&site| self.at(site).0);
+        let entries =
+            sites.iter().flat_map(|&site| self.at(site).0.iter().chain(self.of_size(site)));
         entries.for_each(|&(k, value)| total[k as usize] += value);
         total
     }

@@ -17,7 +17,7 @@ pub(crate) fn even_sequence(period: Period, types: usize) -> impl Iterator<Item 
     (1_u64..).map(move |k| {
         let along = |step: f64| (step * k as f64).fract();
         let [x, y, t] = steps.map(along);
-        Site { x, y, t, kind: (along(type_step) * types as f64) as usize }
+        Site { x, y, t, kind: (along(type_step) * types as f64) as usize, size: 0.0 }
     })
 }
 

@@ -15,7 +15,7 @@ impl Rect {
     /// The least rectangle that holds `sites`; a point at the origin if there are none.
     pub fn around(sites: impl IntoIterator<Item = Site>) -> Self {
         let mut sites = sites.into_iter();
-        let first = Site { kind: 0, ..sites.next().unwrap_or_default() };
+        let first = Site { kind: 0, size: 0.0, ..sites.next().unwrap_or_default() };
         sites.fold(Self { min: first, max: first }, |r, s| Self {
             min: Site { x: r.min.x.min(s.x), y: r.min.y.min(s.y), t: r.min.t.min(s.t), ..first },
             max: Site { x: r.max.x.max(s.x), y: r.max.y.max(s.y), t: r.max.t.max(s.t), ..first },

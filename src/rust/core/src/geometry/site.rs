@@ -7,6 +7,8 @@ pub struct Site {
     pub t: f64,
     /// The number of its type, counted from 0. It is 0 if points have none.
     pub kind: usize,
+    /// It is positive, or 0 if points have none.
+    pub size: f64,
 }
 
 /// The sites within `r` of a centre in the plane, and within `q` of it in time. A planar
@@ -54,7 +56,7 @@ impl Cylinder {
 
 impl Site {
     pub const fn new(x: f64, y: f64) -> Self {
-        Self { x, y, t: 0.0, kind: 0 }
+        Self { x, y, t: 0.0, kind: 0, size: 0.0 }
     }
 
     /// The site `fraction` of the way to `other`.
@@ -70,5 +72,12 @@ impl Site {
     pub fn squared_distance(self, other: Self) -> f64 {
         let (dx, dy) = (self.x - other.x, self.y - other.y);
         dx * dx + dy * dy
+    }
+
+    /// The square of the pair's mean size. A scaled distance is the plain one over that mean.
+    #[inline(always)]
+    pub fn squared_scale(self, other: Self) -> f64 {
+        let mean = 0.5 * (self.size + other.size);
+        mean * mean
     }
 }

@@ -1,3 +1,4 @@
+use super::ranking::{Ranking, Rankings};
 use super::{Count, Effort, Form, Interaction, Parameters};
 use crate::Result;
 use crate::error::ensure;
@@ -108,9 +109,9 @@ impl Interaction for Geyer {
         Some(())
     }
 
-    fn ranking(&self) -> Option<super::Ranking> {
+    fn rankings(&self) -> Option<Rankings> {
         let (&[r], &[sat]) = (&self.r[..], &self.sat[..]) else { return None };
-        super::Ranking::new(sat, r, None).filter(|_| self.reach().is_disc())
+        Some(Rankings::plain(Ranking::new(sat, Cylinder { r, q: self.q }, None)))
     }
 
     fn enough(&self, squared_distance: f64) -> (f64, usize) {

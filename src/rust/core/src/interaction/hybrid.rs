@@ -1,10 +1,10 @@
 use std::ops::Range;
 
-use super::Interaction;
+use super::{Interaction, SizeRule};
 use crate::Result;
 use crate::error::ensure;
 use crate::geometry::{Cylinder, Rect, Site};
-use crate::neighbours::{Grid, Neighbourhood, Search, Slot};
+use crate::neighbours::{Grid, Neighbourhood, Scaled, Search, Slot};
 
 /// A product of interactions. Its T is the concatenation of theirs; with none it is Poisson.
 pub struct Hybrid {
@@ -14,6 +14,7 @@ pub struct Hybrid {
     /// The terms that have a finite offset.
     with_offset: Vec<usize>,
     types: Option<usize>,
+    has_sizes: bool,
 }
 
 impl Hybrid {
@@ -23,6 +24,7 @@ impl Hybrid {
             |k: &usize| components[*k].offset(&Neighbourhood::of(Default::default(), [])).is_some();
         let with_offset = (0..components.len()).filter(is_offset).collect();
         let types = components.iter().filter_map(|term| term.types()).max();
+        let has_sizes = components.iter().any(|term| term.sizing().is_some());
         let mut dimension = 0;
         let place = |term: Box<dyn Interaction>| {
             let first = dimension;
@@ -30,7 +32,7 @@ impl Hybrid {
             (term, first..dimension)
         };
         let terms = components.into_iter().map(place).collect();
-        Self { terms, dimension, hard_core, with_offset, types }
+        Self { terms, dimension, hard_core, with_offset, types, has_sizes }
     }
 
     /// Each component, with the positions of its statistics in T.
@@ -65,6 +67,32 @@ impl Hybrid {
         self.types
     }
 
+    pub fn has_sizes(&self) -> bool {
+        self.has_sizes
+    }
+
+    /// The distinct things that its terms do with sizes, where `None` is nothing.
+    pub fn size_rules(&self) -> Vec<Option<SizeRule>> {
+        let mut rules = Vec::from_iter(self.terms().map(|(term, _)| size_rule(term)));
+        rules.sort_by_key(|rule| rule.map(|rule| rule as u8));
+        rules.dedup();
+        rules
+    }
+
+    /// What a search must find for all the terms, if the distances of some are scaled.
+    fn scaled(&self) -> Option<Scaled> {
+        let unscaled = self.terms().filter(|(term, _)| term.scaled().is_none());
+        let plain = unscaled.map(|(term, _)| term.reach().r).fold(0.0, f64::max);
+        let both = |a: Scaled, b: Scaled| Scaled {
+            plain,
+            range: a.range.max(b.range),
+            chained: a.chained.max(b.chained),
+            enough: a.enough.max(b.enough),
+        };
+        let all = self.terms().filter_map(|(term, _)| term.scaled()).reduce(both)?;
+        Some(Scaled { plain, ..all })
+    }
+
     pub fn is_stepwise(&self) -> bool {
         self.terms().all(|(term, _)| term.form().is_stepwise)
     }
@@ -93,6 +121,8 @@ impl Hybrid {
             range: self.reach().r,
             duration: self.reach().q,
             types: self.types.is_some(),
+            sizes: self.has_sizes,
+            scaled: self.scaled(),
             positions: !self.is_additive(),
             labels: false,
         })
@@ -138,7 +168,8 @@ impl Hybrid {
         let Some(range) = terms.iter().map(|(term, _)| term.reach().r).reduce(f64::max) else {
             return Ok(total);
         };
-        let mut grid = Grid::new(Search { range: range.min(search.range), ..search }, sites.len())?;
+        let search = Search { range: range.min(search.range), ..search };
+        let mut grid = Grid::planned(search, sites.len(), sites.iter().copied())?;
         for &site in sites {
             grid.find(site, Slot::NONE, &mut near);
             for (term, columns) in &terms {
@@ -163,6 +194,10 @@ fn hard_core_offset(hard_core: Option<f64>, near: &Neighbourhood) -> f64 {
         Some(hc) if near.count_within(hc) > 0.0 => f64::NEG_INFINITY,
         _ => 0.0,
     }
+}
+
+pub(super) fn size_rule(term: &dyn Interaction) -> Option<SizeRule> {
+    term.sizing().map(|sizing| sizing.rule)
 }
 
 pub(crate) fn has_offset(term: &dyn Interaction) -> bool {

@@ -7,7 +7,7 @@ use smallvec::{SmallVec, smallvec};
 use super::hybrid::{has_offset, offset_of};
 use super::nearest_few::NearestFew;
 use super::scored::{Distances, add_gain, add_score, is_sated};
-use super::{Count, Form, Interaction};
+use super::{Count, Form, Interaction, Rankings};
 use crate::Result;
 use crate::error::ensure;
 use crate::geometry::{Cylinder, Site};
@@ -94,7 +94,9 @@ impl Lifted {
                 .unwrap_or(0.0.into()),
             has_offset: bases.iter().any(|base| has_offset(base.as_ref())),
             is_ordered: rule == Rule::Pairs && !(0..links.len()).all(is_mutual),
-            nearest: NearestFew::by_type(types, &bases, &links),
+            nearest: Rankings::by_type(types, &bases, &links)
+                .filter(|_| types > 1)
+                .and_then(NearestFew::new),
             rounds,
             bases,
             links,
@@ -274,6 +276,14 @@ impl Interaction for Lifted {
 
     fn is_additive(&self) -> bool {
         self.rule == Rule::Pairs && self.reach.is_disc()
+    }
+
+    fn sums_pairs(&self) -> bool {
+        self.rule == Rule::Pairs
+    }
+
+    fn rankings(&self) -> Option<Rankings> {
+        Rankings::by_type(self.types, &self.bases, &self.links)
     }
 
     fn jumps(&self) -> Vec<f64> {

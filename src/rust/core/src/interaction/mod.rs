@@ -4,6 +4,8 @@
 //! file of its own, and name it in [`build`].
 
 mod area;
+mod best_few;
+mod by_size;
 mod counted;
 mod diggle_gates_stibbard;
 mod diggle_gratton;
@@ -20,6 +22,7 @@ mod pairwise;
 mod parameters;
 mod penttinen;
 mod potential;
+mod ranking;
 mod removals;
 mod sat_piece;
 mod saturated_pair;
@@ -33,15 +36,16 @@ mod term;
 mod tied;
 mod triplets;
 
+pub use by_size::{SizeRule, Sizing};
 pub use counted::Count;
 pub(crate) use counted::{Counted, Side};
 pub use hybrid::Hybrid;
 pub(crate) use hybrid::{has_offset, offset_of};
 pub use lifted::{Lifted, Link};
-pub use nearest_few::Ranking;
 pub use parameters::Parameters;
 pub(crate) use potential::forbidden_as_infinite;
 pub use potential::{Attraction, Potential};
+pub use ranking::Rankings;
 pub(crate) use removals::Removals;
 pub(crate) use steps::PairSteps;
 pub use steps::Steps;
@@ -49,7 +53,7 @@ pub use term::Term;
 
 use crate::geometry::Cylinder;
 use crate::linear::Sparse;
-use crate::neighbours::Neighbourhood;
+use crate::neighbours::{Neighbourhood, Scaled};
 use crate::{Error, Result};
 
 /// Properties of T(u, x) that algorithms can exploit.
@@ -106,7 +110,17 @@ pub trait Interaction: Send + Sync {
         None
     }
 
-    /// Whether T is a sum of terms that each depend on one point: on its distance and its type.
+    /// What it does with the points' sizes, if anything.
+    fn sizing(&self) -> Option<Sizing> {
+        None
+    }
+
+    /// The points that it must see, if its distances are scaled by their sizes.
+    fn scaled(&self) -> Option<Scaled> {
+        None
+    }
+
+    /// Whether T is a sum of terms that each depend on one point: on its distance, type and size.
     fn is_additive(&self) -> bool {
         self.form().is_pairwise
     }
@@ -170,8 +184,8 @@ pub trait Interaction: Send + Sync {
         near.mark_within(self.reach().r, marks);
     }
 
-    /// Its score, if that depends on a point's nearest few neighbours alone.
-    fn ranking(&self) -> Option<Ranking> {
+    /// Its scores, if those sum each point's nearest neighbours. Their columns are before any tie.
+    fn rankings(&self) -> Option<Rankings> {
         None
     }
 

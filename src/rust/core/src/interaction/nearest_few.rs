@@ -5,6 +5,7 @@
 use std::cell::RefCell;
 
 use super::lanes::{Places, upper_bound, vectorised};
+use super::ranking::{Ranking, Rankings};
 use crate::geometry::Site;
 use crate::neighbours::{LANES, Neighbourhood, at_most};
 
@@ -12,59 +13,6 @@ use crate::neighbours::{LANES, Neighbourhood, at_most};
 const MOST: usize = 8;
 /// How many of the points nearest to u screen the others from it.
 const SCREEN: usize = 2 * LANES;
-
-/// φ from the square of its argument, and r².
-type Shape = (fn(f64) -> f64, f64);
-
-/// The score Σₖ min(1, sat − k) φ(dₖ / r), over the nearest points within `cutoff`, from k = 0.
-#[derive(Debug, Clone, Copy)]
-pub struct Ranking {
-    sat: f64,
-    /// The number of points that count.
-    count: usize,
-    squared_cutoff: f64,
-    /// Without it, φ is 1.
-    shape: Option<Shape>,
-}
-
-impl Ranking {
-    /// `None` unless the points that count are few.
-    pub(super) fn new(sat: f64, cutoff: f64, shape: Option<Shape>) -> Option<Self> {
-        let count = sat.ceil() as usize;
-        (1..MOST).contains(&count).then_some(Self {
-            sat,
-            count,
-            squared_cutoff: cutoff * cutoff,
-            shape,
-        })
-    }
-
-    /// What ranks a point. Where φ is 1 all are alike.
-    #[inline]
-    fn key(&self, d2: f64) -> f64 {
-        if self.shape.is_some() { d2 } else { 0.0 }
-    }
-
-    #[inline]
-    fn value(&self, key: f64) -> f64 {
-        self.shape.map_or(1.0, |(shape, r2)| shape(key / r2))
-    }
-
-    #[inline]
-    fn weight(&self, rank: usize) -> f64 {
-        (self.sat - rank as f64).clamp(0.0, 1.0)
-    }
-
-    /// What a score gains from a point of this `value`, which comes before the `later` ones.
-    #[inline]
-    fn gain(&self, rank: usize, value: f64, later: impl Iterator<Item = f64>) -> f64 {
-        let change = |(k, value)| (self.weight(k + 1) - self.weight(k)) * value;
-        (rank..self.count)
-            .zip(later)
-            .map(change)
-            .fold(self.weight(rank) * value, |sum, change| sum + change)
-    }
-}
 
 /// The nearest points so far, in order: their keys, and their places in the neighbourhood.
 #[derive(Clone, Copy, Default)]
@@ -137,50 +85,12 @@ struct Scratch {
 
 thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
 
-/// A term whose scores are all [`Ranking`]s.
-pub(super) struct NearestFew {
-    /// 1 if types are ignored.
-    types: usize,
-    rankings: Vec<Ranking>,
-    /// The ranking and the column, with a row for each type that counts.
-    links: Vec<Option<(u32, u32)>>,
-    /// Of all the rankings: the greatest cutoff and count, and whether any has a shape.
-    widest: Ranking,
-}
+/// A term whose scores are all [`Ranking`]s of a few points.
+pub(super) struct NearestFew(Rankings);
 
 impl NearestFew {
-    pub fn plain(ranking: Ranking) -> Self {
-        Self { types: 1, rankings: vec![ranking], links: vec![Some((0, 0))], widest: ranking }
-    }
-
-    pub fn by_type(
-        types: usize,
-        bases: &[Box<dyn super::Interaction>],
-        links: &[Option<super::Link>],
-    ) -> Option<Self> {
-        let rankings: Vec<_> = bases.iter().map(|base| base.ranking()).collect::<Option<_>>()?;
-        let widest = rankings.iter().copied().reduce(|a, b| Ranking {
-            count: a.count.max(b.count),
-            squared_cutoff: a.squared_cutoff.max(b.squared_cutoff),
-            shape: a.shape.or(b.shape),
-            ..a
-        })?;
-        let links = links.iter().map(|link| link.map(|to| (to.base as u32, to.column as u32)));
-        (types > 1).then(|| Self { types, rankings, links: links.collect(), widest })
-    }
-
-    #[inline]
-    fn kind(&self, kind: usize) -> usize {
-        if self.types > 1 { kind } else { 0 }
-    }
-
-    /// How a point of type `own` counts one of type `other`, if that is near enough.
-    #[inline]
-    fn link(&self, own: usize, other: usize, d2: f64) -> Option<(&Ranking, usize)> {
-        let (base, column) =
-            (*self.links.get(own * self.types + other).filter(|_| other < self.types)?)?;
-        let ranking = &self.rankings[base as usize];
-        (d2 <= ranking.squared_cutoff).then_some((ranking, column as usize))
+    pub fn new(rankings: Rankings) -> Option<Self> {
+        rankings.are_few(MOST).then_some(Self(rankings))
     }
 
     /// As [`super::Interaction::entries`].
@@ -189,8 +99,7 @@ impl NearestFew {
             near,
             0,
             |ranking, column, few| {
-                let term = |(k, &key)| ranking.weight(k) * ranking.value(key);
-                (column, few.keys[..few.len].iter().enumerate().map(term).sum())
+                (column, ranking.score(few.keys[..few.len].iter().map(|&key| ranking.value(key))))
             },
             |ranking, column, few, point| {
                 let (key, rank) = (ranking.key(point.d2), few.rank(ranking.key(point.d2)));
@@ -218,21 +127,13 @@ impl NearestFew {
             1,
             |ranking, column, few| {
                 let values = &few.values(ranking)[..few.len];
-                for (k, &value) in values.iter().enumerate().take(ranking.count) {
-                    let part = ranking.gain(k, value, values[k + 1..].iter().copied());
-                    give(few.places[k] as usize, column, part);
-                }
+                ranking.score_parts(values, |k, part| give(few.places[k] as usize, column, part));
             },
             |ranking, column, few, point| {
                 let (key, values) = (ranking.key(point.d2), &few.values(ranking)[..few.len]);
-                let (rank, value) = (few.rank(key), ranking.value(key));
-                let gain = ranking.gain(rank, value, values[rank..].iter().copied());
+                let part_of = |k: usize, part: f64| give(few.places[k] as usize, column, part);
+                let gain = ranking.gain_parts((few.rank(key), ranking.value(key)), values, part_of);
                 give(point.place, column, gain);
-                for k in 0..few.len.min(ranking.count) {
-                    let later = (rank..few.len).filter(|&j| j != k).map(|j| values[j]);
-                    let without = ranking.gain(rank - usize::from(k < rank), value, later);
-                    give(few.places[k] as usize, column, gain - without);
-                }
             },
             |()| {},
         );
@@ -249,26 +150,26 @@ impl NearestFew {
         theirs: impl Fn(&Ranking, usize, &Few, &Point) -> T,
         mut take: impl FnMut(T),
     ) {
-        let kind = self.kind(near.centre().kind);
+        let kind = self.0.kind(near.centre().kind);
         SCRATCH.with_borrow_mut(|scratch| {
             self.sort(near, kind, scratch);
             let Scratch { close, alike, chunks, few, kinds, .. } = scratch;
-            few.resize(few.len().max(self.types), Few::default());
+            few.resize(few.len().max(self.0.types), Few::default());
             for point in close.iter() {
-                let other = self.kind(near.kind(point.place));
-                if let Some((ranking, _)) = self.link(kind, other, point.d2) {
+                let other = self.0.kind(near.kind(point.place));
+                if let Some((ranking, _)) = self.0.link(kind, other, point.d2) {
                     kinds.extend((few[other].len == 0).then_some(other));
                     few[other].offer(ranking.key(point.d2), point.place, ranking.count + spare);
                 }
             }
             for other in kinds.drain(..) {
-                if let Some((ranking, column)) = self.link(kind, other, 0.0) {
+                if let Some((ranking, column)) = self.0.link(kind, other, 0.0) {
                     take(own(ranking, column, &few[other]));
                 }
                 few[other].len = 0;
             }
             let is_crowded = alike.len() > SCREEN;
-            let is_screened = is_crowded && self.widest.shape.is_some();
+            let is_screened = is_crowded && self.0.widest.shape.is_some();
             if is_screened {
                 alike.select_nth_unstable_by_key(SCREEN, |point| point.d2.to_bits());
             }
@@ -283,15 +184,15 @@ impl NearestFew {
                 }));
             }
             if is_screened {
-                let (last, enough) = (alike[SCREEN].d2, self.widest.count + spare);
+                let (last, enough) = (alike[SCREEN].d2, self.0.widest.count + spare);
                 vectorised(
                     #[inline(always)]
                     || screen(close, [chunks[0], chunks[1]], last, enough),
                 );
             }
             for point in close.iter() {
-                let other = self.kind(near.kind(point.place));
-                let Some((ranking, column)) = self.link(other, kind, point.d2) else { continue };
+                let other = self.0.kind(near.kind(point.place));
+                let Some((ranking, column)) = self.0.link(other, kind, point.d2) else { continue };
                 let room = ranking.count + spare;
                 let few = match is_crowded {
                     true => vectorised(
@@ -316,8 +217,8 @@ impl NearestFew {
         });
         for (k, &d2) in squared.iter().enumerate() {
             (close[sizes[0]], alike[sizes[1]]) = (k as u32, k as u32);
-            sizes[0] += usize::from(d2 <= self.widest.squared_cutoff);
-            sizes[1] += usize::from((self.kind(near.kind(k)) == kind) & !d2.is_nan());
+            sizes[0] += usize::from(d2 <= self.0.widest.squared_cutoff);
+            sizes[1] += usize::from((self.0.kind(near.kind(k)) == kind) & !d2.is_nan());
         }
         for (to, places) in
             [(&mut scratch.close, &close[..sizes[0]]), (&mut scratch.alike, &alike[..sizes[1]])]

@@ -1,7 +1,10 @@
 use std::ops::Range;
 
+use super::hybrid::size_rule;
 use super::tied::untied_theta;
-use super::{Counted, Effort, Hybrid, Interaction, PairSteps, Steps, has_offset};
+use super::{
+    Counted, Effort, Hybrid, Interaction, PairSteps, SizeRule, Steps, has_offset, offset_of,
+};
 use crate::error::ensure;
 use crate::geometry::{Cylinder, Site};
 use crate::neighbours::{Grid, Neighbourhood, Slot};
@@ -34,12 +37,16 @@ pub struct Attraction {
     pub reach: Cylinder,
     /// About how many neighbours a point needs to have all that it can gain.
     pub clump: usize,
+    /// A size like most, or 0 if the terms ignore sizes.
+    pub size: f64,
 }
 
 /// A hybrid with its coefficients: log λ(u, x) less the trend.
 pub struct Potential {
     hybrid: Hybrid,
     theta: Vec<f64>,
+    /// Terms with one of these can offset each other, and no others can.
+    size_rules: Vec<Option<SizeRule>>,
     attracting_distance: Option<f64>,
     steps: Option<Steps>,
     /// The tables of a model that has them, unless `steps` is all that it needs.
@@ -57,6 +64,7 @@ impl Potential {
         let is_costly =
             hybrid.terms().map(|(term, _)| term.limits(&none, Effort::None).is_some()).collect();
         let mut potential = Self {
+            size_rules: hybrid.size_rules(),
             hybrid,
             theta,
             attracting_distance: None,
@@ -72,7 +80,9 @@ impl Potential {
         let is_small =
             potential.hybrid.types().is_none_or(|types| types * types * jumps.len() <= MOST_STEPS);
         let Self { hybrid, theta, .. } = &potential;
-        if is_small && hybrid.is_stepwise() {
+        // A grid gives the tables one kind of distance, and no weights.
+        let is_even = matches!(potential.size_rules[..], [] | [None] | [Some(SizeRule::Range)]);
+        if is_small && is_even && hybrid.is_stepwise() {
             let mut tables = potential.pairs().map(|pair| potential.tabulate(pair, &jumps));
             if hybrid.is_additive() && hybrid.types().is_none() {
                 potential.steps = tables.next();
@@ -91,14 +101,23 @@ impl Potential {
 
     fn tabulate(&self, pair: [usize; 2], jumps: &[f64]) -> Steps {
         let mut near = Neighbourhood::default();
-        Steps::new(jumps, |d2| self.of_pair(&mut near, d2, pair).max(FORBIDDING))
+        Steps::new(jumps, |d2| self.of_pair(&mut near, d2, pair, None).max(FORBIDDING))
     }
 
-    /// The additive terms' potential for a lone pair.
-    fn of_pair(&self, near: &mut Neighbourhood, d2: f64, pair: [usize; 2]) -> f64 {
+    /// The additive terms' potential for a lone pair with no sizes. With a `rule`, only its terms
+    /// count.
+    fn of_pair(
+        &self,
+        near: &mut Neighbourhood,
+        d2: f64,
+        pair: [usize; 2],
+        rule: Option<&Option<SizeRule>>,
+    ) -> f64 {
         near.set_typed_pair(d2, pair);
-        let mut sum = self.hybrid.offset(near);
-        for (term, columns) in self.hybrid.terms().filter(|(term, _)| term.is_additive()) {
+        let terms =
+            || self.hybrid.terms().filter(|term| rule.is_none_or(|&r| r == size_rule(term.0)));
+        let mut sum: f64 = terms().map(|(term, _)| offset_of(term, near)).sum();
+        for (term, columns) in terms().filter(|(term, _)| term.is_additive()) {
             if sum > f64::NEG_INFINITY {
                 term.entries(near, &mut |k, value| sum += self.theta[columns.start + k] * value);
             }
@@ -192,6 +211,7 @@ impl Potential {
         let first = near.centre().kind * types;
         if let Some(Counted { depth: 0, steps, .. }) = &self.counted
             && first < types * types
+            && !self.hybrid.has_sizes()
         {
             let of_point = |(k, &d2): (usize, &f64)| match near.kind(k) {
                 kind if kind < types && !d2.is_nan() => steps.value(first + kind, d2),
@@ -211,7 +231,9 @@ impl Potential {
     /// [`Self::value`], by the table if there is one. That leaves `t` alone.
     #[inline]
     pub fn value_near(&self, near: &Neighbourhood, t: &mut [f64]) -> f64 {
-        let Some(steps) = &self.steps else { return self.value(near, t) };
+        let Some(steps) = self.steps.as_ref().filter(|_| !self.hybrid.has_sizes()) else {
+            return self.value(near, t);
+        };
         forbidden_as_infinite(
             near.squared_distances().iter().map(|&d2| steps.values()[steps.ring(d2)]).sum(),
         )
@@ -282,9 +304,14 @@ impl Potential {
     /// `None` if the model is inhibitory. With several scales, this is the largest.
     pub fn attraction(&self) -> Option<Attraction> {
         const UNSATURATED: usize = 8;
+        let size =
+            self.hybrid.terms().find_map(|(term, _)| term.sizing()).map_or(0.0, |by| by.usual);
+        let unit = |term: &dyn Interaction| term.sizing().map_or(1.0, |by| by.unit(size));
         let of_pairs = self.attracting_distance.map(|d| {
             let r = self.hybrid.jumps().into_iter().find(|&r| r >= d).unwrap_or(2.0 * d);
-            Attraction { shape: r.into(), reach: r.into(), clump: UNSATURATED }
+            let shape =
+                self.hybrid.terms().map(|(term, _)| r * unit(term)).fold(0.0, f64::max).into();
+            Attraction { shape, reach: shape, clump: UNSATURATED, size }
         });
         let attracts = |(term, columns): &(&dyn Interaction, Range<usize>)| {
             self.attracts_alone(*term, columns.clone())
@@ -292,7 +319,9 @@ impl Potential {
         let of_term = |(term, _): (&dyn Interaction, _)| {
             let most = term.saturation().map(|caps| caps.iter().copied().fold(1.0, f64::max));
             let clump = most.map_or(UNSATURATED, |most| most.min(30.0).ceil() as usize);
-            Attraction { shape: term.footprint(), reach: term.reach(), clump }
+            let shape = Cylinder { r: term.footprint().r * unit(term), ..term.footprint() };
+            let reach = if term.scaled().is_some() { shape.doubled() } else { term.reach() };
+            Attraction { shape, reach, clump, size }
         };
         let all = self.hybrid.terms().filter(attracts).map(of_term).chain(of_pairs);
         all.max_by(|a, b| a.shape.r.total_cmp(&b.shape.r))
@@ -306,7 +335,11 @@ impl Potential {
     fn find_attraction(&self, pair: [usize; 2], distances: &[f64]) -> Option<f64> {
         let mut near = Neighbourhood::default();
         // Terms that cancel exactly may leave a rounding error.
-        distances.iter().copied().find(|d| self.of_pair(&mut near, d * d, pair) > 1e-12)
+        distances.iter().copied().find(|d| {
+            self.size_rules
+                .iter()
+                .any(|rule| self.of_pair(&mut near, d * d, pair, Some(rule)) > 1e-12)
+        })
     }
 
     /// For each of [`Self::pairs`]: whether the pairwise terms favour it at some distance, and
@@ -315,7 +348,8 @@ impl Potential {
         let (distances, mut near) = (self.trial_distances(), Neighbourhood::default());
         let least = distances.iter().copied().fold(f64::INFINITY, f64::min);
         let effects = |pair| {
-            let is_forbidden = self.of_pair(&mut near, least * least, pair) == f64::NEG_INFINITY;
+            let is_forbidden =
+                self.of_pair(&mut near, least * least, pair, None) == f64::NEG_INFINITY;
             [self.find_attraction(pair, &distances).is_some(), is_forbidden]
         };
         self.pairs().map(effects).collect()

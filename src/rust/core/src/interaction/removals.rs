@@ -71,10 +71,7 @@ impl Removals {
                 continue;
             }
             if term.is_additive() {
-                lone.set_typed_pair(
-                    near.squared_distances()[k],
-                    [near.centre().kind, near.kind(k)],
-                );
+                lone.set_pair(near.centre(), near.site(k), near.squared_distances()[k]);
                 term.entries(lone, &mut |column, value| change.add(column, value));
                 found.extend(term.offset(lone).filter(|&v| v != 0.0).map(|v| (k, OFFSET, v)));
             } else {

@@ -1,6 +1,7 @@
 use smallvec::SmallVec;
 
-use super::nearest_few::{NearestFew, Ranking};
+use super::nearest_few::NearestFew;
+use super::ranking::{Ranking, Rankings};
 use super::scored::{Distances, add_gain, add_score, is_sated};
 use super::{Form, Interaction, Parameters};
 use crate::Result;
@@ -34,7 +35,7 @@ impl SaturatedPair {
         let ends = [1.0, 100_f64.log2(), 100_f64.log2().sqrt(), (-0.99_f64.log2()).powf(-0.5)];
         let cutoff = par.optional_size("cutoff")?.unwrap_or(r * ends[number]);
         let term = Self { r, sat: par.size("sat")?, cutoff, shape: shapes[number], nearest: None };
-        Ok(Self { nearest: term.ranking().map(NearestFew::plain), ..term })
+        Ok(Self { nearest: term.rankings().and_then(NearestFew::new), ..term })
     }
 
     /// The neighbours of u come from `near`, and their own from `crowd`.
@@ -73,8 +74,9 @@ impl Interaction for SaturatedPair {
         nearest.entries(near, &mut |_, value| t[0] += value);
     }
 
-    fn ranking(&self) -> Option<Ranking> {
-        Ranking::new(self.sat, self.cutoff, Some((self.shape, self.r * self.r)))
+    fn rankings(&self) -> Option<Rankings> {
+        let shape = Some((self.shape, self.r * self.r));
+        Some(Rankings::plain(Ranking::new(self.sat, self.cutoff.into(), shape)))
     }
 
     fn parts(&self, near: &Neighbourhood, add: &mut dyn FnMut(usize, usize, f64)) -> bool {

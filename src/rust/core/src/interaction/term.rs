@@ -1,5 +1,6 @@
+use super::by_size::BySize;
 use super::tied::Tied;
-use super::{Hybrid, Interaction, Lifted, Link, Parameters, build};
+use super::{Hybrid, Interaction, Lifted, Link, Parameters, Sizing, build};
 use crate::linear::Sparse;
 use crate::{Error, Result};
 
@@ -16,6 +17,8 @@ pub enum Term {
         rounds: bool,
         tie: Option<Sparse>,
     },
+    /// It stands outside any types.
+    BySize(Box<Term>, Sizing),
 }
 
 impl Term {
@@ -26,6 +29,7 @@ impl Term {
     fn build(&self) -> Result<Box<dyn Interaction>> {
         match self {
             Self::Plain(kind, par) => build(kind, par),
+            Self::BySize(inner, sizing) => Ok(Box::new(BySize::new(inner.build()?, *sizing)?)),
             Self::ByType { types, bases, links, rounds, tie } => {
                 let bases = bases.iter().map(Self::build).collect::<Result<_>>()?;
                 let lifted = Lifted::new(*types, bases, links.clone(), *rounds)?;
@@ -41,6 +45,7 @@ impl Term {
     pub fn set(&mut self, name: &str, index: usize, value: f64) -> Result<()> {
         match self {
             Self::Plain(_, par) => par.set(name, index, value),
+            Self::BySize(inner, _) => inner.set(name, index, value),
             Self::ByType { .. } => Err(Error::Invalid(format!("`{name}` differs by type."))),
         }
     }

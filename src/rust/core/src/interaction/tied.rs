@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Count, Form, Interaction, Lifted};
+use super::{Count, Form, Interaction, Lifted, Rankings};
 use crate::Result;
 use crate::error::ensure;
 use crate::geometry::Cylinder;
@@ -21,20 +21,28 @@ pub(super) fn untied_theta<'a>(term: &dyn Interaction, theta: &'a [f64]) -> Cow<
     (0..map.rows()).map(|k| map.row(k).iter().map(|&(j, x)| x * theta[j as usize]).sum()).collect()
 }
 
+/// Gives `add` what one of the pairs' statistics adds to those of the term, under any `tie`.
+#[inline]
+pub(super) fn spread(
+    tie: Option<&Sparse>,
+    column: usize,
+    value: f64,
+    mut add: impl FnMut(usize, f64),
+) {
+    let Some(map) = tie else { return add(column, value) };
+    map.row(column).iter().for_each(|&(k, weight)| add(k as usize, weight * value));
+}
+
 impl Tied {
     pub fn new(untied: Lifted, map: Sparse) -> Result<Self> {
         ensure(map.rows() == untied.dimension(), "Each pair of types needs a row of the tie.")?;
         Ok(Self { untied, map })
     }
 
-    #[inline]
-    fn spread(&self, column: usize, value: f64, mut add: impl FnMut(usize, f64)) {
-        self.map.row(column).iter().for_each(|&(k, weight)| add(k as usize, weight * value));
-    }
-
     fn write(&self, near: &Neighbourhood, other: Option<&Neighbourhood>, t: &mut [f64]) {
         t.fill(0.0);
-        self.untied.add_parts(near, other, &mut |k, value| self.spread(k, value, |k, v| t[k] += v));
+        self.untied
+            .add_parts(near, other, &mut |k, value| spread(self.tie(), k, value, |k, v| t[k] += v));
     }
 }
 
@@ -63,12 +71,20 @@ impl Interaction for Tied {
         self.untied.is_additive()
     }
 
+    fn sums_pairs(&self) -> bool {
+        self.untied.sums_pairs()
+    }
+
+    fn rankings(&self) -> Option<Rankings> {
+        self.untied.rankings()
+    }
+
     fn jumps(&self) -> Vec<f64> {
         self.untied.jumps()
     }
 
     fn entries(&self, near: &Neighbourhood, add: &mut dyn FnMut(usize, f64)) {
-        self.untied.entries(near, &mut |k, value| self.spread(k, value, &mut *add));
+        self.untied.entries(near, &mut |k, value| spread(self.tie(), k, value, &mut *add));
     }
 
     fn statistic(&self, near: &Neighbourhood, t: &mut [f64]) {
@@ -90,7 +106,7 @@ impl Interaction for Tied {
 
     fn parts(&self, near: &Neighbourhood, add: &mut dyn FnMut(usize, usize, f64)) -> bool {
         self.untied.parts(near, &mut |place, k, value| {
-            self.spread(k, value, |k, value| add(place, k, value));
+            spread(self.tie(), k, value, |k, value| add(place, k, value));
         })
     }
 

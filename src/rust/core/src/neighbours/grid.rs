@@ -1,7 +1,9 @@
 use super::layout::Layout;
 use super::scan::{Block, Column, Instructions, kind_in_lane, kind_to_lane};
-use super::{LANES, prefetch};
+use super::tiers::Tiers;
+use super::{LANES, Scaled, prefetch};
 use crate::Result;
+use crate::error::ensure;
 use crate::geometry::{Rect, Site};
 use crate::memory::{filled, reserve};
 
@@ -16,6 +18,10 @@ pub struct Search {
     pub duration: f64,
     /// Whether the points' types are needed.
     pub types: bool,
+    /// Whether their sizes are.
+    pub sizes: bool,
+    /// If sizes set how far it looks. The `range` is then only a limit on that.
+    pub scaled: Option<Scaled>,
     /// Whether the neighbours' positions are needed, or their distances alone.
     pub positions: bool,
     /// Whether the neighbours' slots are needed.
@@ -31,9 +37,23 @@ impl Search {
             range,
             duration: f64::INFINITY,
             types: false,
+            sizes: false,
+            scaled: None,
             positions: false,
             labels: false,
         }
+    }
+
+    /// The search that also finds every point within `range`.
+    pub fn at_least(self, range: f64) -> Self {
+        let scaled = self.scaled.map(|own| Scaled { plain: own.plain.max(range), ..own });
+        Self { range: self.range.max(range), scaled, ..self }
+    }
+
+    /// The search whose neighbourhoods serve for every type of their centre.
+    pub fn any_type(self) -> Self {
+        let scaled = self.scaled.map(|own| Scaled { enough: usize::MAX, ..own });
+        Self { types: true, scaled, ..self }
     }
 
     /// A grid keeps its points' times if they matter or differ.
@@ -74,17 +94,21 @@ pub(super) const END: u32 = 0;
 
 /// A changing set of points that answers searches of one fixed range.
 ///
-/// Each entry of the layout has a block, followed by more if it overflows.
+/// Each entry of the layout, or of the tiers, has a block, followed by more if it overflows.
 #[derive(Debug, Clone)]
 pub struct Grid {
     pub(super) search: Search,
     pub(super) layout: Layout,
+    /// They take the layout's place in a scaled search.
+    pub(super) tiers: Option<Tiers>,
     pub(super) instructions: Instructions,
     pub(super) blocks: Vec<Block>,
     /// One for each block, if the search has times.
     pub(super) times: Vec<Column>,
     /// One for each block, if the search has types.
     pub(super) kinds: Vec<Column>,
+    /// One for each block, if the search has sizes.
+    pub(super) sizes: Vec<Column>,
     pub(super) next: Vec<u32>,
     spare: Vec<u32>,
 }
@@ -92,31 +116,49 @@ pub struct Grid {
 impl Grid {
     /// An empty grid laid out for about `expected` points. It holds any number.
     pub fn new(search: Search, expected: usize) -> Result<Self> {
+        Self::planned(search, expected, std::iter::empty())
+    }
+
+    /// The same for points that are like these, which a scaled search needs to be quick.
+    pub fn planned(
+        search: Search,
+        expected: usize,
+        like: impl Iterator<Item = Site> + Clone,
+    ) -> Result<Self> {
         // A point at exactly the range, reached in two rounded steps, must still be found.
         let search = Search {
             range: search.range * (1.0 + 1e-9),
             duration: search.duration * (1.0 + 1e-9),
             ..search
         };
-        let layout = Layout::new(&search, expected);
+        let tiers = search.scaled.map(|scaled| {
+            Tiers::new(&search, like.map(|site| site.size), |size| scaled.reach(size, size))
+        });
+        let layout = match tiers {
+            Some(_) => Layout::new(&Search::new(search.frame, f64::INFINITY), 0),
+            None => Layout::new(&search, expected),
+        };
+        let entries = tiers.as_ref().map_or(layout.len(), Tiers::entries);
         let columns = |is_kept: bool| {
-            filled(Column::default(), layout.len() * usize::from(is_kept), "neighbour grid")
+            filled(Column::default(), entries * usize::from(is_kept), "neighbour grid")
         };
         Ok(Self {
             search,
             instructions: Instructions::available().next().unwrap_or(Instructions::Portable),
-            blocks: filled(Block::EMPTY, layout.len(), "neighbour grid")?,
+            blocks: filled(Block::EMPTY, entries, "neighbour grid")?,
             times: columns(search.has_times())?,
             kinds: columns(search.types)?,
-            next: filled(END, layout.len(), "neighbour grid")?,
+            sizes: columns(search.sizes)?,
+            next: filled(END, entries, "neighbour grid")?,
             spare: Vec::new(),
             layout,
+            tiers,
         })
     }
 
     /// A grid that holds `sites`, and the slot of each.
     pub fn with_sites(search: Search, sites: &[Site]) -> Result<(Self, Vec<Slot>)> {
-        let mut grid = Self::new(search, sites.len())?;
+        let mut grid = Self::planned(search, sites.len(), sites.iter().copied())?;
         let mut slots = filled(Slot::NONE, sites.len(), "neighbour grid")?;
         for (k, (slot, &site)) in slots.iter_mut().zip(sites).enumerate() {
             if let Some(&later) = sites.get(k + 16) {
@@ -129,7 +171,10 @@ impl Grid {
 
     #[inline]
     pub fn insert(&mut self, site: Site) -> Result<Slot> {
-        let head = self.layout.entry(site);
+        let head = match &mut self.tiers {
+            Some(tiers) => tiers.note(site, true),
+            None => self.layout.entry(site),
+        };
         let mut block = head;
         let lane = loop {
             let empty = self.blocks[block].empty_lanes();
@@ -148,6 +193,10 @@ impl Grid {
         if let Some(kinds) = self.kinds.get_mut(block) {
             kinds.0[lane] = kind_to_lane(site.kind);
         }
+        if let Some(sizes) = self.sizes.get_mut(block) {
+            ensure(site.size > 0.0, "The model has sizes, so each point needs one.")?;
+            sizes.0[lane] = site.size;
+        }
         Ok(Slot((block * LANES + lane) as u32))
     }
 
@@ -159,7 +208,7 @@ impl Grid {
                 let extra = self.blocks.len() / 4 + 16;
                 reserve(&mut self.blocks, extra, "neighbour grid")?;
                 reserve(&mut self.next, extra, "neighbour grid")?;
-                for columns in [&mut self.times, &mut self.kinds] {
+                for columns in [&mut self.times, &mut self.kinds, &mut self.sizes] {
                     reserve(columns, if columns.is_empty() { 0 } else { extra }, "neighbour grid")?;
                 }
             }
@@ -168,6 +217,7 @@ impl Grid {
             self.next.push(END);
             self.times.extend(self.search.has_times().then(Column::default));
             self.kinds.extend(self.search.types.then(Column::default));
+            self.sizes.extend(self.search.sizes.then(Column::default));
         }
         let block = self.spare.pop().unwrap_or(END);
         self.next[block as usize] = std::mem::replace(&mut self.next[head], block);
@@ -179,8 +229,10 @@ impl Grid {
         let site = self.site(slot);
         let block = &mut self.blocks[slot.block()];
         block.x[slot.lane()] = f64::NAN;
-        if slot.block() >= self.layout.len() && block.empty_lanes().count_ones() as usize == LANES {
-            let mut before = self.layout.entry(site);
+        let head = self.tiers.as_mut().map(|tiers| (tiers.note(site, false), tiers.entries()));
+        let entries = head.map_or(self.layout.len(), |head| head.1);
+        if slot.block() >= entries && block.empty_lanes().count_ones() as usize == LANES {
+            let mut before = head.map_or_else(|| self.layout.entry(site), |head| head.0);
             while self.next[before] as usize != slot.block() {
                 before = self.next[before] as usize;
             }
@@ -195,9 +247,14 @@ impl Grid {
         self.blocks.len() * LANES
     }
 
+    /// Whether its points' sizes have become unlike those that it was planned for.
+    pub fn is_outgrown(&self) -> bool {
+        self.tiers.as_ref().is_some_and(Tiers::is_outgrown)
+    }
+
     /// Whether the grid is too large for the processor's near caches.
     pub fn is_large(&self) -> bool {
-        self.blocks.len() > 1 << 12
+        self.blocks.len() > 1 << 12 && self.tiers.is_none()
     }
 
     /// Starts loading the first blocks that a search around `site` will read.
@@ -224,6 +281,7 @@ impl Grid {
         prefetch(&self.next[block]);
         self.times.get(block).into_iter().for_each(prefetch);
         self.kinds.get(block).into_iter().for_each(prefetch);
+        self.sizes.get(block).into_iter().for_each(prefetch);
     }
 
     #[inline]
@@ -232,6 +290,7 @@ impl Grid {
         let t = self.times.get(slot.block()).map_or(0.0, |times| times.0[slot.lane()]);
         let kind =
             self.kinds.get(slot.block()).map_or(0, |kinds| kind_in_lane(kinds.0[slot.lane()]));
-        Site { x: block.x[slot.lane()], y: block.y[slot.lane()], t, kind }
+        let size = self.sizes.get(slot.block()).map_or(0.0, |sizes| sizes.0[slot.lane()]);
+        Site { x: block.x[slot.lane()], y: block.y[slot.lane()], t, kind, size }
     }
 }

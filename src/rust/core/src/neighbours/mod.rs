@@ -7,8 +7,10 @@ mod layout;
 mod nearest;
 mod neighbourhood;
 mod order;
+mod scaled;
 mod scan;
 mod search;
+mod tiers;
 
 pub use contacts::Contacts;
 pub use grid::{Grid, Search, Slot};
@@ -16,6 +18,7 @@ pub use index::Index;
 pub use nearest::{Tree, closest_pair, nearest};
 pub use neighbourhood::Neighbourhood;
 pub(crate) use order::{banded_order, sort_into_groups};
+pub use scaled::{Scaled, least_scaled_distance};
 
 /// Points held by one block of a grid, and the width of the loops over neighbours.
 pub(crate) const LANES: usize = 8;

@@ -17,6 +17,8 @@ pub struct Neighbourhood {
     t: Vec<f64>,
     /// Filled only by a search that has types.
     kinds: Vec<f64>,
+    /// Filled only by a search that has sizes.
+    sizes: Vec<f64>,
     /// Doubles, so that the same kernel packs them.
     slots: Vec<f64>,
 }
@@ -68,30 +70,31 @@ impl Neighbourhood {
     }
 
     fn push(&mut self, site: Site, d2: f64) {
-        let [to_d2, to_x, to_y, to_t, to_kind, _] = self.lanes_from(self.len);
+        let [to_d2, to_x, to_y, to_t, to_kind, to_size, _] = self.lanes_from(self.len);
         (to_d2[0], to_x[0], to_y[0], to_t[0]) = (d2, site.x, site.y, site.t);
-        to_kind[0] = kind_to_lane(site.kind);
+        (to_kind[0], to_size[0]) = (kind_to_lane(site.kind), site.size);
         self.len += 1;
     }
 
-    /// LANES entries of the squared distances, of x, y and t, of the types and of the slots.
+    /// LANES entries of the squared distances, of x, y and t, the types, the sizes and the slots.
     #[inline(always)]
-    pub(super) fn lanes_from(&mut self, first: usize) -> [&mut [f64; LANES]; 6] {
+    pub(super) fn lanes_from(&mut self, first: usize) -> [&mut [f64; LANES]; 7] {
         if self.d2.len() < first + LANES {
             self.grow(2 * first + 8 * LANES);
         }
         // SAFETY: the arrays have one length, which was just checked.
-        [&mut self.d2, &mut self.x, &mut self.y, &mut self.t, &mut self.kinds, &mut self.slots]
-            .map(|values| unsafe { &mut *values.as_mut_ptr().add(first).cast() })
+        self.arrays().map(|values| unsafe { &mut *values.as_mut_ptr().add(first).cast() })
+    }
+
+    #[inline(always)]
+    fn arrays(&mut self) -> [&mut Vec<f64>; 7] {
+        let Self { d2, x, y, t, kinds, sizes, slots, .. } = self;
+        [d2, x, y, t, kinds, sizes, slots]
     }
 
     #[cold]
     fn grow(&mut self, len: usize) {
-        for values in
-            [&mut self.d2, &mut self.x, &mut self.y, &mut self.t, &mut self.kinds, &mut self.slots]
-        {
-            values.resize(len, 0.0);
-        }
+        self.arrays().into_iter().for_each(|values| values.resize(len, 0.0));
     }
 
     #[inline(always)]
@@ -134,7 +137,41 @@ impl Neighbourhood {
         (self.centre.t, self.t[0]) = (own, other);
     }
 
-    /// Gives u another type. A search finds the same points whatever that is.
+    /// Makes this the neighbourhood of `centre` that holds one point, with all that they have.
+    #[inline]
+    pub fn set_pair(&mut self, centre: Site, point: Site, squared_distance: f64) {
+        (self.centre, self.len) = (centre, 0);
+        self.push(point, squared_distance);
+        self.seal(true);
+    }
+
+    /// Makes this `whole` with scaled distances, for a term that sums over pairs.
+    #[inline]
+    pub fn set_scaled(&mut self, whole: &Self) {
+        (self.centre, self.len) = (whole.centre, whole.len);
+        let scale = |size: f64| whole.centre.squared_scale(Site { size, ..whole.centre });
+        for (k, from) in whole.chunks(&whole.d2).iter().enumerate() {
+            let ([d2, _, _, t, kinds, ..], sizes) =
+                (self.lanes_from(k * LANES), &whole.chunks(&whole.sizes)[k]);
+            *d2 = std::array::from_fn(|lane| from[lane] / scale(sizes[lane]));
+            (*t, *kinds) = (whole.chunks(&whole.t)[k], whole.chunks(&whole.kinds)[k]);
+        }
+        self.seal(false);
+    }
+
+    /// Adds the points of `other` that it lacks. Both have their slots.
+    pub(super) fn merge(&mut self, other: &Self) {
+        let known = self.len;
+        for (k, &slot) in other.slots[..other.len].iter().enumerate() {
+            if !self.slots[..known].contains(&slot) {
+                self.push(other.site(k), self.centre.squared_distance(other.site(k)));
+                self.slots[self.len - 1] = slot;
+            }
+        }
+        self.seal(true);
+    }
+
+    /// Gives u another type. The search must be one for [`super::Search::any_type`].
     pub fn set_centre_kind(&mut self, kind: usize) {
         self.centre.kind = kind;
     }
@@ -194,7 +231,8 @@ impl Neighbourhood {
         assert!(k < self.d2.len());
         // SAFETY: the arrays have one length, which was just checked.
         let at = |values: &[f64]| unsafe { *values.get_unchecked(k) };
-        Site { x: at(&self.x), y: at(&self.y), t: at(&self.t), kind: kind_in_lane(at(&self.kinds)) }
+        let (kind, size) = (kind_in_lane(at(&self.kinds)), at(&self.sizes));
+        Site { x: at(&self.x), y: at(&self.y), t: at(&self.t), kind, size }
     }
 
     /// A bit for each lane of chunk `k` that is within `shape` of a site, given the site's time

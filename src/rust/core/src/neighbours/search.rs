@@ -3,8 +3,9 @@
 use super::grid::END;
 use super::layout::ROUNDER;
 use super::scan::{self, Block, Column, Instructions, Kernel};
+use super::tiers::Reach;
 use super::{Contacts, Grid, LANES, Neighbourhood, Search, Slot};
-use crate::geometry::{Cylinder, Site};
+use crate::geometry::{Cylinder, Rect, Site};
 
 /// A pair of numbers is passed in registers, and a whole site is not.
 type Place = (f64, f64);
@@ -20,6 +21,30 @@ struct View<'a> {
     centre: Site,
     /// On a torus, what to add to the block's points to bring them near the site.
     shift: Option<Site>,
+    /// What to divide the squared distances by.
+    scales: Option<[f64; LANES]>,
+}
+
+impl View<'_> {
+    /// # Safety
+    /// The processor must support the kernel.
+    #[inline(always)]
+    unsafe fn squared_distances<K: Kernel>(&self) -> K::Lanes {
+        let Self { block, centre, .. } = *self;
+        let plain = |k: usize| Site::new(block.x[k], block.y[k]).squared_distance(centre);
+        match self.scales {
+            Some(scales) => unsafe { K::load(&std::array::from_fn(|k| plain(k) / scales[k])) },
+            None => unsafe { K::squared_distances(block, centre) },
+        }
+    }
+}
+
+/// A search of the tiers.
+#[derive(Clone, Copy)]
+struct Tiered {
+    reach: Reach,
+    /// The centre's size, if the visitor is to see scaled distances.
+    size: Option<f64>,
 }
 
 trait Visitor {
@@ -29,9 +54,37 @@ trait Visitor {
     /// # Safety
     /// The processor must support the kernel.
     unsafe fn visit<K: Kernel>(&mut self, tally: Self::Tally, view: View) -> Self::Tally;
+
+    #[inline(always)]
+    fn tiered(&self) -> Option<Tiered> {
+        None
+    }
 }
 
-/// With PLAIN, the points have neither times nor types, and no block is asked for them.
+impl<V: Visitor> Visitor for (V, Tiered) {
+    type Tally = V::Tally;
+
+    #[inline(always)]
+    unsafe fn visit<K: Kernel>(&mut self, tally: Self::Tally, view: View) -> Self::Tally {
+        unsafe { self.0.visit::<K>(tally, view) }
+    }
+
+    #[inline(always)]
+    fn tiered(&self) -> Option<Tiered> {
+        Some(self.1)
+    }
+}
+
+/// The block with each point at its nearest image.
+#[inline(always)]
+fn nearest_images(block: &Block, centre: Site, frame: Rect) -> Block {
+    let wrap = |values: [f64; LANES], centre: f64, period: f64| {
+        values.map(|at| at - ((at - centre) / period + ROUNDER - ROUNDER) * period)
+    };
+    Block { x: wrap(block.x, centre.x, frame.width()), y: wrap(block.y, centre.y, frame.height()) }
+}
+
+/// With PLAIN, the points have no times, types or sizes, and no block is asked for them.
 struct Lister<'a, const PLAIN: bool> {
     near: &'a mut Neighbourhood,
     range2: f64,
@@ -39,6 +92,7 @@ struct Lister<'a, const PLAIN: bool> {
     labels: bool,
     times: &'a [Column],
     kinds: &'a [Column],
+    sizes: &'a [Column],
     duration: f64,
 }
 
@@ -50,10 +104,10 @@ impl<const PLAIN: bool> Visitor for Lister<'_, PLAIN> {
     unsafe fn visit<K: Kernel>(
         &mut self,
         len: usize,
-        View { block, index, lanes, centre, shift }: View,
+        View { block, index, lanes, centre, shift, .. }: View,
     ) -> usize {
         let now = self.near.centre.t;
-        let [to_d2, to_x, to_y, to_t, to_kind, to_slot] = self.near.lanes_from(len);
+        let [to_d2, to_x, to_y, to_t, to_kind, to_size, to_slot] = self.near.lanes_from(len);
         unsafe {
             let d2 = K::squared_distances(block, centre);
             let mut close = K::at_most(d2, self.range2) & lanes;
@@ -66,6 +120,9 @@ impl<const PLAIN: bool> Visitor for Lister<'_, PLAIN> {
             }
             if !PLAIN && let Some(Column(kinds)) = self.kinds.get(index) {
                 K::pack(K::load(kinds), close, to_kind);
+            }
+            if !PLAIN && let Some(Column(sizes)) = self.sizes.get(index) {
+                K::pack(K::load(sizes), close, to_size);
             }
             K::pack(d2, close, to_d2);
             if self.positions {
@@ -101,10 +158,10 @@ impl Visitor for Gatherer<'_> {
     unsafe fn visit<K: Kernel>(
         &mut self,
         len: usize,
-        View { block, index, lanes, centre, .. }: View,
+        view @ View { index, lanes, centre, .. }: View,
     ) -> usize {
         unsafe {
-            let d2 = K::squared_distances(block, centre);
+            let d2 = view.squared_distances::<K>();
             let mut close = K::at_most(d2, self.range2) & lanes;
             if let Some(Column(times)) = self.times.get(index) {
                 let lags = K::load(&times.map(|t| (t - centre.t).abs()));
@@ -125,13 +182,9 @@ impl Visitor for Counter {
     type Tally = u64;
 
     #[inline(always)]
-    unsafe fn visit<K: Kernel>(
-        &mut self,
-        counts: u64,
-        View { block, lanes, centre, .. }: View,
-    ) -> u64 {
+    unsafe fn visit<K: Kernel>(&mut self, counts: u64, view @ View { lanes, .. }: View) -> u64 {
         let (first, second) = unsafe {
-            let d2 = K::squared_distances(block, centre);
+            let d2 = view.squared_distances::<K>();
             (K::at_most(d2, self.0) & lanes, K::at_most(d2, self.1) & lanes)
         };
         counts + u64::from(first.count_ones()) + (u64::from(second.count_ones()) << 32)
@@ -143,7 +196,10 @@ impl Grid {
     #[inline]
     pub fn find(&self, centre: Site, skip: Slot, near: &mut Neighbourhood) {
         near.centre = centre;
-        near.len = match self.times.is_empty() && self.kinds.is_empty() {
+        if let Some(scaled) = &self.search.scaled {
+            return self.find_scaled(scaled, skip, near);
+        }
+        near.len = match self.times.is_empty() && self.kinds.is_empty() && self.sizes.is_empty() {
             true => self.traverse(centre, skip, self.lister::<true>(near)),
             false => self.traverse(centre, skip, self.lister::<false>(near)),
         };
@@ -153,24 +209,52 @@ impl Grid {
     #[inline(always)]
     fn lister<'a, const PLAIN: bool>(&'a self, near: &'a mut Neighbourhood) -> Lister<'a, PLAIN> {
         let Self { search: Search { range, duration, positions, labels, .. }, .. } = *self;
-        let (times, kinds) = (&self.times[..], &self.kinds[..]);
-        Lister { near, range2: range * range, positions, labels, times, kinds, duration }
+        let (times, kinds, sizes) = (&self.times[..], &self.kinds[..], &self.sizes[..]);
+        Lister { near, range2: range * range, positions, labels, times, kinds, sizes, duration }
     }
 
-    /// Fills `contacts` with the points in range of `centre`, leaving out the one in `skip`.
+    /// Fills `near` with the points of the tiers that are within `reach` of its centre.
+    pub(super) fn list_within(&self, reach: Reach, skip: Slot, near: &mut Neighbourhood) {
+        let centre = near.centre;
+        let lister = Lister { range2: f64::INFINITY, ..self.lister::<false>(near) };
+        let lister = Lister { labels: lister.labels || lister.positions, ..lister };
+        near.len = self.traverse(centre, skip, (lister, Tiered { reach, size: None }));
+        near.seal(self.search.positions);
+    }
+
+    /// Shows the `visitor` the scaled distances that are in range.
+    #[inline(never)]
+    fn traverse_scaled<V: Visitor>(&self, centre: Site, skip: Slot, visitor: V) -> V::Tally {
+        let Some(scaled) = self.search.scaled else { return V::Tally::default() };
+        let reach = super::Scaled { chained: 0.0, ..scaled }.reach(centre.size, 0.0);
+        self.traverse(centre, skip, (visitor, Tiered { reach, size: Some(centre.size) }))
+    }
+
+    /// Fills `contacts` with the points in range of `centre`, leaving out the one in `skip`. In a
+    /// scaled search, their distances are scaled.
     #[inline(always)]
     pub fn gather(&self, centre: Site, skip: Slot, contacts: &mut Contacts) {
         let Search { range, duration, .. } = self.search;
         let gatherer = Gatherer { contacts, range2: range * range, times: &self.times, duration };
-        let len = self.traverse(centre, skip, gatherer);
+        let len = if self.tiers.is_some() {
+            // The tiers may have no block to show it.
+            gatherer.contacts.put(0, 0, 0);
+            self.traverse_scaled(centre, skip, Gatherer { range2: f64::INFINITY, ..gatherer })
+        } else {
+            self.traverse(centre, skip, gatherer)
+        };
         contacts.seal(len);
     }
 
     /// The numbers of points within two radii of `centre`, but for the one in `skip`.
-    /// Neither radius may exceed the grid's range.
+    /// Neither radius may exceed the grid's range. In a scaled search, they are scaled.
     #[inline(always)]
     pub fn count(&self, centre: Site, skip: Slot, squared_radii: [f64; 2]) -> [u32; 2] {
-        let counts = self.traverse(centre, skip, Counter(squared_radii[0], squared_radii[1]));
+        let counter = Counter(squared_radii[0], squared_radii[1]);
+        let counts = match self.tiers {
+            Some(_) => self.traverse_scaled(centre, skip, counter),
+            None => self.traverse(centre, skip, counter),
+        };
         [counts as u32, (counts >> 32) as u32]
     }
 
@@ -230,6 +314,9 @@ impl Grid {
     ) -> V::Tally {
         let Search { frame, periodic, range, .. } = self.search;
         let centre = Site { t, ..Site::new(x, y) };
+        if let Some(tiered) = visitor.tiered() {
+            return unsafe { self.visit_tiers::<K, V>(tiered, centre, skip, visitor) };
+        }
         if periodic && 2.0 * range >= frame.width().min(frame.height()) {
             return self.traverse_nearest_images(centre, skip, visitor);
         }
@@ -270,6 +357,7 @@ impl Grid {
             lanes: skip.other_lanes_of(index),
             centre,
             shift,
+            scales: None,
         };
         // The usual case has no loop whose length could be mispredicted.
         if let Some(entries) = self.layout.four_entries_near(centre)
@@ -292,6 +380,45 @@ impl Grid {
         tally
     }
 
+    #[inline(always)]
+    unsafe fn visit_tiers<K: Kernel, V: Visitor>(
+        &self,
+        Tiered { reach, size }: Tiered,
+        centre: Site,
+        skip: Slot,
+        mut visitor: V,
+    ) -> V::Tally {
+        let Some(tiers) = &self.tiers else { return V::Tally::default() };
+        let Search { frame, periodic, .. } = self.search;
+        tiers.fold_near(
+            (&self.search, centre, reach),
+            V::Tally::default(),
+            #[inline(always)]
+            |mut tally, mut index| loop {
+                let (mut block, Column(sizes)) = (self.blocks[index], &self.sizes[index]);
+                if periodic {
+                    block = nearest_images(&block, centre, frame);
+                }
+                let excess = |k: usize| {
+                    Site::new(block.x[k], block.y[k]).squared_distance(centre)
+                        - reach.to(sizes[k]) * reach.to(sizes[k])
+                };
+                let close = unsafe { K::at_most(K::load(&std::array::from_fn(excess)), 0.0) };
+                let lanes = close & skip.other_lanes_of(index);
+                let scales = size.map(|own| {
+                    let sized = |size: f64| Site { size, ..centre };
+                    sizes.map(|size| sized(own).squared_scale(sized(size)))
+                });
+                let view = View { block: &block, index, lanes, centre, shift: None, scales };
+                tally = unsafe { visitor.visit::<K>(tally, view) };
+                match self.next[index] {
+                    END => break tally,
+                    following => index = following as usize,
+                }
+            },
+        )
+    }
+
     /// On a torus narrower than the search, each point counts once, at its nearest image.
     #[inline(never)]
     fn traverse_nearest_images<V: Visitor>(
@@ -300,20 +427,10 @@ impl Grid {
         skip: Slot,
         mut visitor: V,
     ) -> V::Tally {
-        let frame = self.search.frame;
-        let wrap = |values: [f64; LANES], centre: f64, period: f64| {
-            values.map(|at| at - ((at - centre) / period + ROUNDER - ROUNDER) * period)
-        };
         self.blocks.iter().enumerate().fold(V::Tally::default(), |tally, (index, block)| {
-            let (x, y) =
-                (wrap(block.x, centre.x, frame.width()), wrap(block.y, centre.y, frame.height()));
-            let view = View {
-                block: &Block { x, y },
-                index,
-                lanes: skip.other_lanes_of(index),
-                centre,
-                shift: None,
-            };
+            let block = &nearest_images(block, centre, self.search.frame);
+            let lanes = skip.other_lanes_of(index);
+            let view = View { block, index, lanes, centre, shift: None, scales: None };
             // SAFETY: every processor supports this kernel.
             unsafe { visitor.visit::<scan::Portable>(tally, view) }
         })
@@ -325,7 +442,6 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::geometry::Rect;
 
     fn brute_force(search: &Search, centre: Site, others: impl Iterator<Item = Site>) -> f64 {
         let gap = |d: f64, period: f64| if search.periodic { d.min(period - d) } else { d };

@@ -2,8 +2,8 @@ use std::sync::Arc;
 
 use rand::RngExt;
 
-use super::Random;
 use super::tiles::{Layers, Tiles};
+use super::{Random, SizeLaw};
 use crate::Result;
 use crate::error::ensure;
 use crate::geometry::{Period, Raster, Rect, Site, Window};
@@ -31,6 +31,8 @@ pub struct Activity<'a> {
     period: Period,
     /// The number of types, if points have any.
     types: Option<usize>,
+    /// For each type, if points are born with sizes.
+    sizes: &'a [SizeLaw],
     /// It is 0 at pixels that miss the window.
     envelope: Arc<Layers>,
     /// For each type, whether it is born.
@@ -89,6 +91,7 @@ impl<'a> Activity<'a> {
             excluded: excluded.map(Arc::new),
             period,
             types,
+            sizes: &[],
             boosts: vec![0.0; types.unwrap_or(1)].into(),
             open: vec![true; types.unwrap_or(1)].into(),
             levels: is_level.then(|| envelope.iter().map(|layer| layer.values()[0].ln()).collect()),
@@ -189,6 +192,34 @@ impl<'a> Activity<'a> {
             false => 0.0,
         };
         Self { boosts: shares.iter().zip(&masses).map(boost).collect(), ..self.untiled() }.whole()
+    }
+
+    /// With these sizes for each type. The trend is then that of a size whose weight is 1.
+    pub fn with_sizes(self, sizes: &'a [SizeLaw]) -> Result<Self> {
+        ensure(sizes.is_empty() || sizes.len() == self.types(), "Each type needs its sizes.")?;
+        Ok(Self { sizes, ..self })
+    }
+
+    pub(super) fn has_sizes(&self) -> bool {
+        !self.sizes.is_empty()
+    }
+
+    /// Gives the proposed `sites` any sizes, and replaces `weights` by their log(b / envelope).
+    pub(super) fn complete(
+        &self,
+        sites: &mut [Site],
+        weights: &mut Vec<f64>,
+        rng: &mut Random,
+    ) -> Result<()> {
+        let give = |site: &mut Site| {
+            let (size, weight) = self.sizes.get(site.kind)?.draw(rng);
+            site.size = size;
+            Some(weight)
+        };
+        let of_sizes = Vec::from_iter(sites.iter_mut().map_while(give));
+        self.log_weights(sites, weights)?;
+        weights.iter_mut().zip(of_sizes).for_each(|(weight, more)| *weight += more);
+        Ok(())
     }
 
     /// With another trend, which the envelope must bound as well.
@@ -299,7 +330,7 @@ impl<'a> Activity<'a> {
     }
 
     /// Replaces `weights` by log(b / envelope) at each of the proposed `sites`.
-    pub(super) fn log_weights(&self, sites: &[Site], weights: &mut Vec<f64>) -> Result<()> {
+    fn log_weights(&self, sites: &[Site], weights: &mut Vec<f64>) -> Result<()> {
         let wrapped = || collected(sites.iter().map(|&site| self.in_frame(site)), "trend");
         let wrapped = self.wraps.then(wrapped).transpose()?;
         let sites = wrapped.as_deref().unwrap_or(sites);
@@ -333,6 +364,7 @@ impl<'a> Activity<'a> {
             if self.envelope_at(site) == 0.0 {
                 *weight = f64::NEG_INFINITY;
             }
+            *weight += self.sizes.get(site.kind).map_or(0.0, |law| law.log_weight(site.size));
         }
         Ok(weights)
     }

@@ -78,6 +78,6 @@ impl<'a> Births<'a> {
         self.sites.clear();
         self.sites.extend((0..size).map(|_| self.activity.propose(&mut self.rng)));
         self.used = 0;
-        self.activity.log_weights(&self.sites, &mut self.log_weights)
+        self.activity.complete(&mut self.sites, &mut self.log_weights, &mut self.rng)
     }
 }

@@ -257,11 +257,15 @@ impl<'a> Chain<'a> {
                 .transpose()?,
             _ => self.propose_with_types()?,
         };
-        let Some((index, birth, log_envelopes)) = proposal else {
+        let Some((index, mut birth, log_envelopes)) = proposal else {
             self.note::<TRACK>(Move::Shift, IMPOSSIBLE, 0.0);
             return Ok(());
         };
         let member = self.state.free()[index];
+        if birth.site.size == 0.0 {
+            // An activity that gives no sizes leaves each point its own.
+            birth.site.size = member.site.size;
+        }
         let log_weight = birth.log_weight + log_envelopes;
         if !TRACK {
             return match log_weight > IMPOSSIBLE {

@@ -31,8 +31,12 @@ fn site_near(centre: Site, radius: f64, shape: Cylinder, rng: &mut Random) -> Si
 
 /// The greatest density at which λ among uniform neighbours is near that density, as a multiple of
 /// the trend's peak. It is at least 1.
-fn sustainable_crowding(process: &Process, reach: Cylinder, rng: &mut Random) -> f64 {
-    let (potential, centre) = (process.potential, Site::default());
+fn sustainable_crowding(
+    process: &Process,
+    Attraction { reach, size, .. }: Attraction,
+    rng: &mut Random,
+) -> f64 {
+    let (potential, centre) = (process.potential, Site { size, ..Site::default() });
     let volume = PI * reach.r * reach.r * if reach.is_disc() { 1.0 } else { 2.0 * reach.q };
     let (expected, mut t) = (process.activity.peak() * volume, potential.scratch());
     let core = potential.hybrid().hard_core().unwrap_or(0.0).powi(2);
@@ -69,8 +73,7 @@ impl Chain<'_> {
         let offers = match exactly {
             Some(count) => (count as f64 / (1 + attraction.clump) as f64).ceil(),
             None => {
-                effective_total(process)
-                    * sustainable_crowding(process, attraction.reach, &mut self.rng)
+                effective_total(process) * sustainable_crowding(process, attraction, &mut self.rng)
             }
         };
         let most = MOST_CROWDED.0.max(MOST_CROWDED.1 * effective_total(process)).min(MOST_POINTS);

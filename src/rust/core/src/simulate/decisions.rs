@@ -73,7 +73,7 @@ impl State<'_> {
         let passes = |new: f64, old: f64| rises(new, old, level);
         let Some(ledger) = &mut self.ledger else { return false };
         let [offered, own] = &mut self.contacts;
-        let stays = (site.x, site.y, site.t) == (target.x, target.y, target.t);
+        let stays = Site { kind: target.kind, ..site } == target;
         self.grid.gather(target, slot, offered);
         let (offered, grid) = (&*offered, &self.grid);
         let own = move || {

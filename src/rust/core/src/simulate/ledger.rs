@@ -7,7 +7,7 @@ use crate::Result;
 use crate::geometry::Site;
 use crate::interaction::{Counted, PairSteps, Side, forbidden_as_infinite};
 use crate::memory::grow;
-use crate::neighbours::{Contacts, Grid, Search, Slot, prefetch};
+use crate::neighbours::{Contacts, Grid, Scaled, Search, Slot, prefetch};
 
 const WHAT: &str = "neighbour counts";
 /// More numbers than this do not stay in the processor's near caches.
@@ -40,7 +40,8 @@ impl<'a> Ledger<'a> {
     /// The part of a search that it needs.
     pub fn narrowed(&self, search: Search) -> Search {
         let (range, duration) = (self.tables.footprint.r, self.tables.footprint.q);
-        Search { range, duration, types: false, positions: false, ..search }
+        let scaled = search.scaled.map(|_| Scaled { plain: 0.0, range, chained: 0.0, enough: 0 });
+        Search { range, duration, scaled, types: false, positions: false, ..search }
     }
 
     /// Whether a point's coming or going changes any number.

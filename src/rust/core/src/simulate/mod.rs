@@ -22,6 +22,7 @@ mod relabel;
 mod run_length;
 mod sampler;
 mod sandwich;
+mod sizes;
 mod state;
 mod statistics;
 mod swap;
@@ -40,6 +41,7 @@ pub use perfect::perfect;
 pub(crate) use perfect::{draw_within, usual_past};
 pub use relabel::Relabelling;
 pub use run_length::RunLength;
+pub use sizes::SizeLaw;
 pub use statistics::{Readings, Sample, sample_statistics};
 pub use watch::{Halt, Watch};
 
@@ -73,10 +75,12 @@ pub struct Process<'a> {
 }
 
 impl Process<'_> {
-    /// A search whose grid gives each point back whole, even if the potential ignores its type.
+    /// A search whose grid gives each point back whole, even if the potential ignores its type
+    /// or its size.
     fn search(&self, periodic: bool) -> Result<Search> {
         let search = self.potential.hybrid().search(self.activity.frame(), periodic)?;
-        Ok(Search { types: search.types || self.activity.types() > 1, ..search })
+        let types = search.types || self.activity.types() > 1;
+        Ok(Search { types, sizes: search.sizes || self.activity.has_sizes(), ..search })
     }
 }
 

@@ -48,7 +48,7 @@ impl Relabelling<'_> {
             && self.theta.len() == self.hybrid.dimension()
             && self.free.iter().all(|&point| point < self.pattern.len());
         ensure(is_whole && self.types > 0, "The trend and the types do not match the points.")?;
-        let (grid, slots) = Grid::with_sites(Search { types: true, ..self.search }, sites)?;
+        let (grid, slots) = Grid::with_sites(self.search.any_type(), sites)?;
         Ok(State { sites: collected(sites.iter().copied(), WHAT)?, grid, slots, rng })
     }
 

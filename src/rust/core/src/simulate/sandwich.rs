@@ -22,7 +22,9 @@ impl<'a> Sandwich<'a> {
     pub fn new(process: &'a Process, past: &Past) -> Result<Self> {
         let search = process.search(false)?;
         // Inhibition soon thins both patterns well below the dominating one.
-        let grid = || Grid::new(search, past.alive.len() / 2);
+        let grid = || {
+            Grid::planned(search, past.alive.len() / 2, past.alive.iter().map(|point| point.site))
+        };
         Ok(Self {
             potential: process.potential,
             upper: grid()?,

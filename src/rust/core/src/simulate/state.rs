@@ -198,7 +198,7 @@ impl<'a> State<'a> {
     /// Lays the grid out anew if the pattern has outgrown it, or shrunk well below it.
     pub fn refit(&mut self) -> Result<()> {
         let len = self.fixed.len() + self.free.len();
-        if 2 * len.max(self.planned) > 3 * len.min(self.planned) + 64 {
+        if 2 * len.max(self.planned) > 3 * len.min(self.planned) + 64 || self.grid.is_outgrown() {
             self.lay_out()?;
         }
         Ok(())

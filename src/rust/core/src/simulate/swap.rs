@@ -27,7 +27,13 @@ impl<'a> PairFactor<'a> {
         let table =
             potential.steps().iter().flat_map(|steps| steps.values()).map(|v| v.exp()).collect();
         let (near, t) = (Neighbourhood::default(), potential.scratch());
-        potential.hybrid().is_pairwise().then_some(Self { potential, near, t, table })
+        // With sizes, only a table takes the scaled distances that a grid gives.
+        (potential.hybrid().is_pairwise() || potential.steps().is_some()).then_some(Self {
+            potential,
+            near,
+            t,
+            table,
+        })
     }
 
     #[inline]
@@ -75,7 +81,11 @@ impl<'a, 'b> Swapper<'a, 'b> {
         let search = process.search(false)?;
         Ok(Self {
             factor,
-            grid: Grid::new(search, past.alive.len() / 2)?,
+            grid: Grid::planned(
+                search,
+                past.alive.len() / 2,
+                past.alive.iter().map(|point| point.site),
+            )?,
             by_label: filled(Slot::NONE, past.labels as usize, "exact sampler")?,
             by_slot: Vec::new(),
             size: Size::default(),

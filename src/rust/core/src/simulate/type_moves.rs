@@ -40,9 +40,9 @@ impl<'a> TypeMoves<'a> {
     }
 
     /// Half of the shifts leave a point where it is, and give it another type. That needs a trend
-    /// which the envelope gives in full.
+    /// which the envelope gives in full, and no sizes, since each type has its own.
     pub fn changes_type(&self, rng: &mut Random) -> bool {
-        self.activity.is_envelope() && !rng.random::<bool>()
+        self.activity.is_envelope() && !self.activity.has_sizes() && !rng.random::<bool>()
     }
 
     /// The point with another type, and the log ratio of envelopes that this proposal does not

@@ -62,8 +62,7 @@ impl Member {
 
     pub(super) fn index(&self, least_range: f64) -> Result<Index> {
         let search = self.sample.search(&self.hybrid)?;
-        let range = search.range.max(least_range);
-        self.sample.index(Search { labels: true, types: true, range, ..search })
+        self.sample.index(Search { labels: true, ..search.at_least(least_range).any_type() })
     }
 
     fn check(&self) -> Result<()> {
