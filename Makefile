@@ -37,7 +37,7 @@ bench: deps-test install
 	for script in $(filter-out %/common.R,$(wildcard inst/bench/*.R)); do Rscript $$script || exit 1; done
 
 validate: deps-test install
-	status=0; for study in estimators types rare misfit conditional habitat replicates searches selection check ties subjects curves; do Rscript inst/validation/$$study.R || status=1; done; \
+	status=0; for study in estimators types rare misfit conditional habitat replicates searches selection check ties subjects curves sizes; do Rscript inst/validation/$$study.R || status=1; done; \
 	HYBRIDPPM_LONG_TESTS=true NOT_CRAN=true Rscript -e 'testthat::test_dir("tests/testthat", package = "hybridppm", load_package = "installed")' && exit $$status
 
 dist: deps-test

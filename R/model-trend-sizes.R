@@ -133,7 +133,7 @@ with_size_columns <- function(matrix, sizes, values) {
   more <- if (all(columns$type == 0)) {
     `colnames<-`(of_rows(sizes$splines[[1]], TRUE), columns$name)
   } else {
-    rows <- split(seq_along(logs), factor(as.integer(values$marks %||% 1), seq_along(sizes$splines)))
+    rows <- split(seq_along(logs), values$marks %||% gl(length(sizes$splines), 1)[1])
     used <- unique(columns$type)
     own <- new_sparse(
       unlist(rows[columns$type], use.names = FALSE) - 1L,
@@ -142,7 +142,8 @@ with_size_columns <- function(matrix, sizes, values) {
       c(length(logs), length(columns$name)),
       columns$name
     )
-    if (is_too_wide(nrow(own), ncol(own))) own else as.matrix(own)
+    # With many types, the interaction's columns will be sparse too.
+    if (is_too_wide(nrow(own), ncol(own) + length(rows)^2 / 2)) own else as.matrix(own)
   }
   whole <- (if (length(sizes$values) > 1) join_columns else cbind)(matrix, more)
   attr(whole, "assign") <- c(attr(matrix, "assign"), integer(ncol(more)))

@@ -12,6 +12,9 @@ kinds_of_fit <- local({
   mixed <- hyperframe(Y = parts(amacrine), group = c("a", "a", "b"))
   typed_events <- function(n) stpattern(uniform_points(n), runif(n), 0:1, marks = gl(2, n / 2))
   timed <- function() hyperframe(Y = lapply(c(100, 150), typed_events))
+  weighed <- function(X) setmarks(X, data.frame(type = marks(X), dbh = rlnorm(X$n, 0, 0.3)))
+  weighed_parts <- function() hyperframe(Y = lapply(mixed$Y, weighed))
+  by_dbh <- BySize(Strauss(0.07), "dbh")
   filed <- function(patterns) {
     files <- tempfile(rep("pattern", length(patterns)))
     Map(saveRDS, patterns, files)
@@ -52,6 +55,16 @@ kinds_of_fit <- local({
     shrunken_labels = mppm(
       Y ~ marks * x, filed(mixed$Y), ByType(Strauss(0.07), shrink = TRUE),
       method = "conditional", read = readRDS, cluster = ~id
+    ),
+    sizes = ppm(spruces ~ x, Hybrid(BySize(Hardcore()), BySize(Strauss(10))), nd = 40),
+    sized_likelihood = ppm(spruces ~ x, BySize(Geyer(2.5, 2), strength = "mean"), method = "mle"),
+    sized_types = ppm(weighed(typed) ~ marks * log(dbh) + x, ByType(by_dbh), nd = 40),
+    sized_labels = ppm(weighed(typed) ~ marks * x, ByType(by_dbh), method = "conditional"),
+    sized_pool = mppm(Y ~ marks + x, weighed_parts(), ByType(by_dbh), nd = 40),
+    sized_events = ppm(
+      stpattern(uniform_points(150), runif(150), 0:1, size = rlnorm(150, 0, 0.3)) ~ x + t,
+      BySize(StraussST(0.1, 0.1)),
+      method = "converged"
     ),
     profile = profilepl(data.frame(r = 7:8 + 0.5), Strauss, swedishpines ~ x, verbose = FALSE),
     search = build_hybrid(swedishpines ~ x, nsim = 19, check = FALSE, verbose = FALSE),

@@ -8,7 +8,7 @@ use crate::geometry::{Rect, Site};
 use crate::{Monitor, Result};
 
 /// A first search allows for neighbours of this many mean sizes. Larger ones need a second.
-const USUAL: f64 = 1.25;
+const USUAL: f64 = 1.75;
 /// A neighbour of more mean sizes than this has a search of its own.
 const LARGE: f64 = 3.0;
 
