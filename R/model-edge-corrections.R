@@ -57,8 +57,19 @@ core_sample <- function(X, sites, identity, correction = "none") {
   list(pattern = as_sites(X), sites = as_sites(sites), identity = identity, torus = torus)
 }
 
+# With up to so many entries, a quadrature's columns are kept for its variance if they are costly.
+most_kept_entries <- 5e6
+
 # T(u, x) as a matrix, and the offset.
 interaction_columns <- function(interaction, X, sites, identity, correction = "none") {
+  make <- function(...) compute_columns(interaction, X, sites, identity, correction)
+  is_kept <- is_sized(interaction) && length(identity) > 2 * length(X$x) &&
+    length(identity) * length(coefficient_names(interaction)) <= most_kept_entries
+  key <- list(interaction, X, sites, identity, correction)
+  if (is_kept) twin_of(key, "columns", make) else make()
+}
+
+compute_columns <- function(interaction, X, sites, identity, correction) {
   if (any(is_unbounded(interaction))) {
     return(unbounded_columns(interaction, X, sites, identity, correction))
   }

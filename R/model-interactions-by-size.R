@@ -58,10 +58,11 @@
 #' diagnostics other than `residuals()`, `envelope()` and [check_fit()] refuse sizes.
 #'
 #' @section Beside ppjsdm:
-#' The first form is the one that the package ppjsdm has for marks. With the same dummy points, its
-#' short-range term with `model = "exponential"`, `short_range = r` and `saturation = N` has the
-#' coefficient of `BySize(SaturatedPair(r, N, "exponential", cutoff = Inf), smooth = FALSE)` with
-#' `correction = "none"`. It has no spline in size and no cutoff.
+#' The first form is the one that the package ppjsdm has for marks. Its short-range term with
+#' `model = "exponential"`, `short_range = r` and `saturation = N` is
+#' `BySize(SaturatedPair(r, N, "exponential", cutoff), smooth = FALSE)` with `correction = "none"`,
+#' and likewise for the other shapes. It has no spline in size, and no cutoff: take one of 20 `r` or
+#' more. Its dummy points must have the same sizes too, which are in `fit$Q$dummy$size`.
 #'
 #' @param interaction An interaction, with types or without, or a [Hybrid()] of them.
 #' @param size The name of the sizes. It may be left out if the marks have just one number.
@@ -257,6 +258,11 @@ check_sized_terms <- function(interaction, X, side = longest_side(list(X))) {
 check_scaled_reach <- function(term, side) {
   reach <- describe_interaction(term)$reach
   sizing <- sizing_of(term)
+  # The cutoff of a shape with no end may be as far as one likes.
+  shapes <- Filter(function(base) base$creator == "SaturatedPair", base_terms(term))
+  if (length(shapes)) {
+    reach <- 2 * sizing$wide * max(vapply(shapes, function(base) base$par$r, 0))
+  }
   if (is.finite(reach) && reach > side) {
     abort(
       "sizes",

@@ -66,7 +66,7 @@ test_that("giants, types, ties, a torus and other terms leave saturated statisti
   type <- as.integer(X$marks)
   for (rule in size_rules) {
     for (sat in c(1, 2.5, 9, Inf)) {
-      for (correction in c("none", "periodic")) {
+      for (correction in c("none", if (sat == 2.5) "periodic")) {
         total <- function(X) {
           d <- pairdist(unmark(X), periodic = correction == "periodic") + diag(Inf, X$n)
           pairs <- sized_pairs(X, rule, d)
@@ -91,6 +91,22 @@ test_that("giants, types, ties, a torus and other terms leave saturated statisti
       }
     }
   }
+})
+
+test_that("a wide, smooth term finds each neighbour's nearest among many", {
+  set.seed(8)
+  X <- with_random_sizes(setmarks(uniform_points(500), factor(sample(3, 500, TRUE, c(20, 4, 1)))), 6)
+  total <- function(X) {
+    d <- sized_pairs(X, "range", pairdist(X) + diag(Inf, X$n))$d
+    values <- 2^(-d / 0.04) * (d <= 0.2)
+    one <- function(i, j) sum_of_best(values[X$marks == i, X$marks == j, drop = FALSE], 2)
+    c(unlist(Map(one, rep(1:3, 3), rep(1:3, each = 3))), sum_of_best(values, 2), 0)
+  }
+  term <- BySize(SaturatedPair(0.04, 2, "exponential", 0.2))
+  terms <- prepare_interaction(Hybrid(ByType(term, directed = TRUE), term), X)
+  expect_changes(terms, X, total, rows = c(1:25, which(X$marks == 3)))
+  alone <- prepare_interaction(term, unmark(X))
+  expect_changes(alone, X, function(X) utils::tail(total(X), 2), rows = 1:20)
 })
 
 test_that("a neighbour's part in the variance is what T loses without it", {

@@ -7,10 +7,10 @@ use std::cell::RefCell;
 use smallvec::SmallVec;
 
 use super::SizeRule;
-use super::lanes::{Chunk, Places, vectorised};
 use super::ranking::{Ranking, Rankings};
 use crate::geometry::Site;
-use crate::neighbours::{LANES, Neighbourhood, at_most};
+use crate::neighbours::lanes::{SizedChunks, vectorised};
+use crate::neighbours::{LANES, Neighbourhood};
 
 /// A neighbour. The lower its `key`, the better it is.
 #[derive(Clone, Copy)]
@@ -19,15 +19,31 @@ struct Entry {
     place: usize,
 }
 
+/// Adds to a list in order, unless it has `room` better ones. A list with no cap needs no order.
+#[inline(always)]
+fn offer(best: &mut Vec<Entry>, entry: Entry, room: usize) {
+    if best.len() < room {
+        best.push(entry);
+    } else if room == 0 || best[room - 1].key <= entry.key {
+        return;
+    }
+    let mut k = best.len() - 1;
+    while room < usize::MAX && k > 0 && best[k - 1].key > entry.key {
+        best[k] = best[k - 1];
+        k -= 1;
+    }
+    best[k] = entry;
+}
+
 #[derive(Default)]
 struct Scratch {
-    /// The points that u counts, with their types.
-    counted: Vec<(usize, Entry)>,
-    /// The points that count u: their places, and its key.
-    counting: Vec<Entry>,
-    /// The places of the points of u's type, and in chunks their positions and sizes.
-    alike: Vec<usize>,
-    chunks: Vec<(Places, Chunk)>,
+    /// For each type, its best for u; and the types that have any. Both are empty between uses.
+    counted: Vec<Vec<Entry>>,
+    kinds: Vec<usize>,
+    /// The places of the points that u may matter to.
+    open: Vec<usize>,
+    /// The points of u's type.
+    alike: SizedChunks,
     best: Vec<Entry>,
 }
 
@@ -123,82 +139,65 @@ impl BestFew {
     ) {
         let (rankings, kind) = (&self.rankings, self.rankings.kind(near.centre().kind));
         SCRATCH.with_borrow_mut(|scratch| {
-            self.sort(near, scratch);
-            for run in scratch.counted.chunk_by(|a, b| a.0 == b.0) {
-                let Some((ranking, column)) = rankings.link(kind, run[0].0, 0.0) else { continue };
-                scratch.best.clear();
-                let kept = run.iter().take(ranking.count.saturating_add(spare));
-                scratch.best.extend(kept.map(|counted| counted.1));
-                take(ranking, column, &scratch.best, None);
+            self.sort(near, spare, scratch);
+            let Scratch { counted, kinds, open, alike, best } = scratch;
+            for other in kinds.drain(..) {
+                if let Some((ranking, column)) = rankings.link(kind, other, 0.0) {
+                    take(ranking, column, &counted[other], None);
+                }
+                counted[other].clear();
             }
-            if scratch.counting.is_empty() {
+            if open.is_empty() {
                 return;
             }
             let others = crowd.unwrap_or(near);
-            self.list_alike(others, kind, scratch);
-            for k in 0..scratch.counting.len() {
-                let u = scratch.counting[k];
-                let point = near.site(u.place);
-                let Some((ranking, column)) = rankings.link(rankings.kind(point.kind), kind, 0.0)
-                else {
-                    continue;
-                };
-                let is_itself = |place: usize| match crowd {
-                    None => place == u.place,
-                    Some(crowd) => crowd.site(place) == point,
-                };
-                let room = ranking.count.saturating_add(spare);
-                let matters = vectorised(
-                    #[inline(always)]
-                    || {
-                        self.find_best(
-                            (ranking, room),
-                            (point, u.key),
-                            (others, is_itself),
-                            scratch,
-                        )
-                    },
-                );
-                if matters {
-                    let rank = scratch.best.partition_point(|entry| entry.key <= u.key);
-                    take(ranking, column, &scratch.best, Some((rank, u)));
-                }
-            }
+            alike.refill(others, |site| rankings.kind(site.kind) == kind);
+            vectorised(
+                #[inline(always)]
+                || {
+                    let Ranking { count, cutoff, .. } = rankings.widest;
+                    if self.rule == SizeRule::Range && cutoff.is_disc() {
+                        alike.screen(near, count.saturating_add(spare), open);
+                    }
+                    for &place in open.iter() {
+                        let (point, d2) = (near.site(place), near.squared_distances()[place]);
+                        let link = rankings.link(rankings.kind(point.kind), kind, 0.0);
+                        let Some((ranking, column)) = link else { continue };
+                        let key = self.key(ranking, [point, near.centre()], d2);
+                        let Some(u) = key.map(|key| Entry { key, place }) else { continue };
+                        let is_itself = |place: usize| match crowd {
+                            None => place == u.place,
+                            Some(crowd) => crowd.site(place) == point,
+                        };
+                        let list = (ranking, ranking.count.saturating_add(spare));
+                        if self.find_best(list, (point, u.key), (others, alike, is_itself), best) {
+                            let rank = best.partition_point(|entry| entry.key <= u.key);
+                            take(ranking, column, best, Some((rank, u)));
+                        }
+                    }
+                },
+            );
         });
     }
 
-    /// Lists the points that are `counted`, by type and key, and those that are `counting`.
-    fn sort(&self, near: &Neighbourhood, Scratch { counted, counting, .. }: &mut Scratch) {
-        let (rankings, centre) = (&self.rankings, near.centre());
+    /// Lists the best points that are `counted`, and leaves `open` all within the widest cutoff.
+    fn sort(&self, near: &Neighbourhood, spare: usize, scratch: &mut Scratch) {
+        let (Scratch { counted, kinds, open, .. }, centre) = (scratch, near.centre());
+        let rankings = &self.rankings;
         let (own, limit) = (rankings.kind(centre.kind), rankings.widest.squared_cutoff);
-        counted.clear();
-        counting.clear();
-        for (place, (site, d2)) in near.points().enumerate() {
-            let scale = if self.rule == SizeRule::Range { centre.squared_scale(site) } else { 1.0 };
-            if d2 <= limit * scale * (1.0 + 1e-9) {
-                let other = rankings.kind(site.kind);
-                let entry = |[a, b]: [usize; 2], sites: [Site; 2]| {
-                    Some(Entry { key: self.key(rankings.link(a, b, 0.0)?.0, sites, d2)?, place })
-                };
-                counted.extend(entry([own, other], [centre, site]).map(|entry| (other, entry)));
-                counting.extend(entry([other, own], [site, centre]));
-            }
-        }
-        counted.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.key.total_cmp(&b.1.key)));
-    }
-
-    fn list_alike(&self, crowd: &Neighbourhood, kind: usize, scratch: &mut Scratch) {
-        let Scratch { alike, chunks, .. } = scratch;
-        alike.clear();
-        chunks.clear();
-        for (place, (site, d2)) in crowd.points().enumerate() {
-            if self.rankings.kind(site.kind) == kind && !d2.is_nan() {
-                let (chunk, lane) = (alike.len() / LANES, alike.len() % LANES);
-                chunks.resize(chunk + 1, (Places([[f64::NAN; LANES]; 2]), [1.0; LANES]));
-                let (Places([x, y]), sizes) = &mut chunks[chunk];
-                (x[lane], y[lane], sizes[lane]) = (site.x, site.y, site.size);
-                alike.push(place);
-            }
+        counted.resize_with(counted.len().max(rankings.types), Vec::new);
+        let is_scaled = self.rule == SizeRule::Range;
+        near.list(open, |site, d2| {
+            d2 <= limit * (1.0 + 1e-9) * if is_scaled { centre.squared_scale(site) } else { 1.0 }
+        });
+        for &place in open.iter() {
+            let (site, d2) = (near.site(place), near.squared_distances()[place]);
+            let other = rankings.kind(site.kind);
+            let Some((ranking, _)) = rankings.link(own, other, 0.0) else { continue };
+            let Some(key) = self.key(ranking, [centre, site], d2) else { continue };
+            let was_empty = counted[other].is_empty();
+            offer(&mut counted[other], Entry { key, place }, ranking.count.saturating_add(spare));
+            kinds.extend((was_empty && !counted[other].is_empty()).then_some(other));
         }
     }
 
@@ -209,46 +208,30 @@ impl BestFew {
         &self,
         (ranking, room): (&Ranking, usize),
         (point, key): (Site, f64),
-        (crowd, is_itself): (&Neighbourhood, impl Fn(usize) -> bool),
-        Scratch { alike, chunks, best, .. }: &mut Scratch,
+        (crowd, alike, is_itself): (&Neighbourhood, &SizedChunks, impl Fn(usize) -> bool),
+        best: &mut Vec<Entry>,
     ) -> bool {
         best.clear();
         if room == usize::MAX || room == 0 {
             return room > 0;
         }
         let is_scaled = self.rule == SizeRule::Range;
-        let within = |(places, sizes): &(Places, Chunk), limit: f64| {
-            let d2 = places.squared_distances(point.x, point.y);
-            let scale = |k: usize| point.squared_scale(Site { size: sizes[k], ..point });
-            let excess = |k: usize| d2[k] - if is_scaled { limit * scale(k) } else { limit };
-            (at_most(&std::array::from_fn(excess), 0.0), d2)
-        };
         let is_by_distance = is_scaled && ranking.shape.is_some();
-        if is_scaled && ranking.cutoff.is_disc() {
-            // Most points have enough nearer neighbours, which a count shows. One may be itself.
-            let limit = if is_by_distance { key } else { ranking.squared_cutoff } * (1.0 - 1e-9);
-            let mut nearer = 0;
-            for chunk in chunks.iter() {
-                nearer += within(chunk, limit).0.count_ones() as usize;
-                if nearer > room {
-                    return false;
-                }
-            }
-        }
         let mut limit = ranking.squared_cutoff;
-        for (chunk, places) in chunks.iter().zip(alike.chunks(LANES)) {
-            let (mut mask, d2) = within(chunk, limit * (1.0 + 1e-9));
+        // Most points have enough nearer neighbours, which a count shows. One may be itself.
+        let nearer = if is_by_distance { key } else { limit };
+        if is_scaled && ranking.cutoff.is_disc() && alike.has_more(point, nearer, room) {
+            return false;
+        }
+        for (chunk, places) in alike.chunks.iter().zip(alike.places.chunks(LANES)) {
+            let (mut mask, d2) = SizedChunks::within(chunk, point, limit * (1.0 + 1e-9), is_scaled);
             while mask != 0 {
                 let lane = mask.trailing_zeros() as usize;
                 mask &= mask - 1;
                 let place = places[lane];
                 let own = self.key(ranking, [point, crowd.site(place)], d2[lane]);
                 let Some(own) = own.filter(|_| !is_itself(place)) else { continue };
-                let rank = best.partition_point(|entry| entry.key <= own);
-                if rank < room {
-                    best.truncate(room - 1);
-                    best.insert(rank, Entry { key: own, place });
-                }
+                offer(best, Entry { key: own, place }, room);
                 if let Some(last) = best.get(room - 1) {
                     if last.key <= key {
                         return false;

@@ -13,7 +13,6 @@ mod fiksel;
 mod geyer;
 mod hardcore;
 mod hybrid;
-mod lanes;
 mod lennard_jones;
 mod lifted;
 mod nearest_few;

@@ -4,9 +4,9 @@
 
 use std::cell::RefCell;
 
-use super::lanes::{Places, upper_bound, vectorised};
 use super::ranking::{Ranking, Rankings};
 use crate::geometry::Site;
+use crate::neighbours::lanes::{Places, upper_bound, vectorised};
 use crate::neighbours::{LANES, Neighbourhood, at_most};
 
 /// The most neighbours of one type that are kept: those that count, and the next.

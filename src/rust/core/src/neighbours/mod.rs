@@ -3,6 +3,7 @@
 mod contacts;
 mod grid;
 mod index;
+pub(crate) mod lanes;
 mod layout;
 mod nearest;
 mod neighbourhood;

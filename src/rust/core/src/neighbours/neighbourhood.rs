@@ -112,6 +112,18 @@ impl Neighbourhood {
         &values.as_chunks().0[..=self.len / LANES]
     }
 
+    /// Makes `places` those of the points that are `wanted`, with no branch on that.
+    #[inline(always)]
+    pub(crate) fn list(&self, places: &mut Vec<usize>, is_wanted: impl Fn(Site, f64) -> bool) {
+        let mut len = 0;
+        places.resize(self.len, 0);
+        for (place, (site, d2)) in self.points().enumerate() {
+            places[len] = place;
+            len += usize::from(is_wanted(site, d2));
+        }
+        places.truncate(len);
+    }
+
     pub fn centre(&self) -> Site {
         self.centre
     }

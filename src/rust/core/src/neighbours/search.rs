@@ -1,6 +1,7 @@
 //! Searches of a grid. One traversal serves both listing neighbours and merely counting them.
 
 use super::grid::END;
+use super::lanes::{Places, squared_scales};
 use super::layout::ROUNDER;
 use super::scan::{self, Block, Column, Instructions, Kernel};
 use super::tiers::Reach;
@@ -31,11 +32,14 @@ impl View<'_> {
     #[inline(always)]
     unsafe fn squared_distances<K: Kernel>(&self) -> K::Lanes {
         let Self { block, centre, .. } = *self;
-        let plain = |k: usize| Site::new(block.x[k], block.y[k]).squared_distance(centre);
-        match self.scales {
-            Some(scales) => unsafe { K::load(&std::array::from_fn(|k| plain(k) / scales[k])) },
-            None => unsafe { K::squared_distances(block, centre) },
+        let Some(scales) = self.scales else {
+            return unsafe { K::squared_distances(block, centre) };
+        };
+        let mut scaled = Places([block.x, block.y]).squared_distances(centre.x, centre.y);
+        for k in 0..LANES {
+            scaled[k] /= scales[k];
         }
+        unsafe { K::load(&scaled) }
     }
 }
 
@@ -226,7 +230,7 @@ impl Grid {
     #[inline(never)]
     fn traverse_scaled<V: Visitor>(&self, centre: Site, skip: Slot, visitor: V) -> V::Tally {
         let Some(scaled) = self.search.scaled else { return V::Tally::default() };
-        let reach = super::Scaled { chained: 0.0, ..scaled }.reach(centre.size, 0.0);
+        let reach = scaled.reach(centre.size, 0.0);
         self.traverse(centre, skip, (visitor, Tiered { reach, size: Some(centre.size) }))
     }
 
@@ -399,16 +403,13 @@ impl Grid {
                 if periodic {
                     block = nearest_images(&block, centre, frame);
                 }
-                let excess = |k: usize| {
-                    Site::new(block.x[k], block.y[k]).squared_distance(centre)
-                        - reach.to(sizes[k]) * reach.to(sizes[k])
-                };
-                let close = unsafe { K::at_most(K::load(&std::array::from_fn(excess)), 0.0) };
+                let mut excess = Places([block.x, block.y]).squared_distances(centre.x, centre.y);
+                for k in 0..LANES {
+                    excess[k] -= reach.to(sizes[k]) * reach.to(sizes[k]);
+                }
+                let close = unsafe { K::at_most(K::load(&excess), 0.0) };
                 let lanes = close & skip.other_lanes_of(index);
-                let scales = size.map(|own| {
-                    let sized = |size: f64| Site { size, ..centre };
-                    sizes.map(|size| sized(own).squared_scale(sized(size)))
-                });
+                let scales = size.map(|own| squared_scales(own, sizes));
                 let view = View { block: &block, index, lanes, centre, shift: None, scales };
                 tally = unsafe { visitor.visit::<K>(tally, view) };
                 match self.next[index] {

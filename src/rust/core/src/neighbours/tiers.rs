@@ -84,6 +84,8 @@ pub(super) struct Tiers {
     tiers: Vec<Tier>,
     entries: usize,
     pub mean_size: f64,
+    /// The points in a unit of area that are near enough in time.
+    pub density: f64,
 }
 
 /// The number of points and their largest size, for each half octave of sizes that has any.
@@ -147,7 +149,8 @@ impl Tiers {
             entries += axes.iter().map(|axis| axis.cells).product::<usize>();
             Tier { top, largest: 0.0, count: 0, planned, first, axes }
         };
-        Self { tiers: runs.into_iter().map(tier).collect(), entries, mean_size }
+        let density = points as f64 / frame.area() / (frame.duration() / search.duration).max(1.0);
+        Self { tiers: runs.into_iter().map(tier).collect(), entries, mean_size, density }
     }
 
     pub fn entries(&self) -> usize {
