@@ -20,6 +20,7 @@
 #' | [Geyer()], [SaturatedPair()], [AreaInter()] | Those that can attract |
 #' | [Triplets()], [Concom()] | Triangles, components and tiles |
 #' | [ByType()], [tie], [MultiStrauss()] | Between types |
+#' | [BySize()] | By the points' sizes |
 #' | [GeyerST()] | In space and time |
 #' | [Pairwise()] | Your own potential |
 #' | [reach()], [valid()], [emend()] | A model's range, and whether it exists |

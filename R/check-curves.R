@@ -247,9 +247,17 @@ highest_peaks <- function(families) {
   rbind(peaks, peaks, deparse.level = 0)
 }
 
+# A simulation that was fitted again would match its own counts, as the data nearly do. So the
+# simulations only set one limit on the `curves`, and use up none of the test's level.
+as_refitted <- function(curves, level) {
+  limit <- quantile(row_maxima(t(curves[, -1, drop = FALSE])), 1 - level / 4, names = FALSE)
+  cbind(pmax(limit, curves[, 1]), matrix(limit, nrow(curves), ncol(curves) - 1))
+}
+
 test_families <- function(families, level) {
   extremes <- lapply(families, lapply, extreme_curves)
   tested <- lapply(extremes, do.call, what = rbind)
+  tested$counts <- as_refitted(tested$counts, level)
   tested$peak <- highest_peaks(tested)
   test <- rank_envelope(tested, level)
   extremes <- unlist(extremes, recursive = FALSE)

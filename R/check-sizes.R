@@ -45,7 +45,8 @@ correlation_part <- function(tallies, census, means) {
 size_family <- function(tallies, census, given) {
   if (!is.null(census$size_limits)) {
     parts <- size_parts(tallies, census)
-    list(sizes = list(studentised(parts$shares, given), studentised(parts$correlation, given, 0.02)))
+    correlation <- studentised(parts$correlation, given, floors = 0.02)
+    list(sizes = list(studentised(parts$shares, given), correlation))
   }
 }
 
@@ -53,6 +54,7 @@ size_advice <- function(row) {
   if (row$part == "size") {
     "a richer trend in the size, or one that does not cross it with `marks`"
   } else {
-    sprintf("adding BySize(Strauss(%s), strength = \"product\") to the interaction", signif(row$r, 2))
+    term <- sprintf("BySize(Geyer(%s, 2), strength = \"gap\")", signif(row$r, 2))
+    paste("adding", term, "to the interaction, or a trend that crosses the size with the place")
   }
 }

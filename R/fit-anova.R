@@ -185,7 +185,8 @@ changes_core <- function(fits, warn) {
 hard_cores <- function(interaction) {
   cylinders <- lapply(cylinder_cores(interaction), `[[`, "par")
   by_type <- setdiff(lifted_cores(interaction), 0)
-  list(max(0, describe_interaction(interaction)$hard_core), cylinders, sort(by_type), sized_core(interaction))
+  plain <- max(0, describe_interaction(interaction)$hard_core)
+  list(plain, cylinders, sort(by_type), sized_core(interaction))
 }
 
 interaction_label <- function(interaction) {

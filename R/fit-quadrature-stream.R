@@ -194,7 +194,8 @@ sample_sites <- function(X, count) {
   rows <- unlist(lapply(groups, thin), use.names = FALSE)
   spread <- spread_sites(min(2 * count, max(1e4, 4 * X$n)), Window(X), X$clock, types_of(X))
   identity <- c(rows, integer(length(spread$x)))
-  c(join_sites(take_sites(X, rows), with_sizes_of(spread, X)), list(identity = identity, window = Window(X)))
+  sites <- join_sites(take_sites(X, rows), with_sizes_of(spread, X))
+  c(sites, list(identity = identity, window = Window(X)))
 }
 
 # A subfit keeps a tiling whatever its size and its correction.

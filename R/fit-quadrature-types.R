@@ -113,7 +113,9 @@ even_level <- function(problem, level) {
 # From a scheme for each type.
 join_schemes <- function(problem, schemes) {
   X <- problem$spec$X
-  of_type <- function(Q, k) c(as_sites(Q$dummy), list(w = Q$w[-seq_len(X$n)], k = rep(k, Q$dummy$n)))
+  of_type <- function(Q, k) {
+    c(as_sites(Q$dummy), list(w = Q$w[-seq_len(X$n)], k = rep(k, Q$dummy$n)))
+  }
   all <- do.call(Map, c(c, Map(of_type, schemes, seq_along(schemes))))
   dummy_scheme(X, with_types(all, all$k, types_of(X)), all$w, problem$window)
 }

@@ -36,9 +36,9 @@ regress <- function(rows, statistics, order, gcontrol, is_merged = FALSE, guess 
 
 # As glm_curvatures(), from the rows.
 row_curvatures <- function(rows, statistics, order, theta) {
-  design <- list(matrix = cbind(rows$trend, statistics)[, order, drop = FALSE], offset = rows$offset)
-  p <- plogis(linear_predictor(design, theta))
-  lapply(list(rows$weight * p * (1 - p), rows$count), function(w) weighted_square(design$matrix, w))
+  matrix <- cbind(rows$trend, statistics)[, order, drop = FALSE]
+  p <- plogis(linear_predictor(list(matrix = matrix, offset = rows$offset), theta))
+  lapply(list(rows$weight * p * (1 - p), rows$count), function(w) weighted_square(matrix, w))
 }
 
 can_defer_glm <- function(rows, merged) {

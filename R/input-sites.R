@@ -23,7 +23,8 @@ take_sites <- function(sites, rows) {
 join_sites <- function(a, b) {
   a <- site_columns(a)
   join <- function(first, name) {
-    values <- c(unclass(first), unclass(if (name == "size" && length(b$x)) sizes_at(b) else b[[name]]))
+    second <- if (name == "size" && length(b$x)) sizes_at(b) else b[[name]]
+    values <- c(unclass(first), unclass(second))
     if (is.factor(first)) {
       structure(values, levels = levels(first), class = class(first))
     } else {
@@ -71,7 +72,8 @@ as_pattern <- function(sites, window, clock = NULL) {
     X <- ppp(sites$x, sites$y, window = window, marks = marks, check = FALSE)
     with_sizes(X, sites[["size"]])
   } else {
-    new_stpattern(c(with_times(sites, clock), list(marks = marks, size = sites[["size"]])), window, clock)
+    own <- list(marks = marks, size = sites[["size"]])
+    new_stpattern(c(with_times(sites, clock), own), window, clock)
   }
 }
 

@@ -177,7 +177,8 @@ with_pattern_sizes <- function(X, request, type_column, arg) {
   }
   others <- X$marks[names(X$marks) != name]
   types <- size_types(others, type_column, request, arg)
-  with_sizes(setmarks(unmark(X), types), as_sizes(X$marks[[name]], name, arg), request$name %||% name)
+  sizes <- as_sizes(X$marks[[name]], name, arg)
+  with_sizes(setmarks(unmark(X), types), sizes, request$name %||% name)
 }
 
 # The types beside the sizes in a data frame of marks. One column of labels needs no naming.

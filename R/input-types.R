@@ -29,8 +29,8 @@ as_types <- function(marks, arg, rows = seq_along(marks)) {
     refuse(
       "are numbers, and not types",
       c(
-        "Use BySize() if they are sizes, factor() if they are codes, cut() to make classes of them,",
-        "or unmark() to drop them."
+        "Use BySize() if they are sizes, factor() if they are codes, cut() to make classes of",
+        "them, or unmark() to drop them."
       )
     )
   }

@@ -29,8 +29,9 @@ sizes_by_type <- function(sites) {
 
 plan_sizes <- function(trend, patterns, interactions, method, values = NULL) {
   name <- patterns[[1]]$size_name
-  all <- lapply(c(size = "size", marks = "marks"), function(part) unlist(lapply(patterns, `[[`, part)))
-  counts <- tabulate(type_numbers(c(all, list(x = all$size))), max(1, nlevels(all$marks)))
+  joined <- function(part) unlist(lapply(patterns, `[[`, part))
+  all <- list(size = joined("size"), marks = joined("marks"))
+  counts <- if (is.null(all$marks)) length(all$size) else tabulate(all$marks, nlevels(all$marks))
   is_crossed <- "marks" %in% partners_of(trend$formula, name)
   pooled <- rep(list(sort(all$size)), length(counts))
   values <- values %||% if (is_crossed) pooled else sizes_by_type(all)
@@ -72,7 +73,8 @@ size_spline <- function(sizes, width, trend = NULL, name = NULL) {
   kept <- seq_len(basis$rank)
   map <- matrix(0, width + 1, basis$rank)
   map[basis$pivot[kept], ] <- backsolve(qr.R(basis), diag(basis$rank), basis$rank)
-  own <- qr(crossprod(qr.Q(basis)[, kept], cbind(rep(1, length(sizes)), size_terms(trend, name, sizes))))
+  taken <- cbind(rep(1, length(sizes)), size_terms(trend, name, sizes))
+  own <- qr(crossprod(qr.Q(basis)[, kept], taken))
   rest <- qr.Q(own, complete = TRUE)[, -seq_len(own$rank), drop = FALSE]
   list(knots = knots, map = map %*% rest * sqrt(length(sizes)))
 }
@@ -86,7 +88,8 @@ natural_basis <- function(logs, knots) {
   top <- cube(z - 1)
   bend <- function(k) (cube(z - knots[k]) - top) / (1 - knots[k])
   final <- bend(last - 1)
-  bind_columns(c(list(1 + 0 * z, z), lapply(seq_len(last - 2), function(k) bend(k) - final)), length(z))
+  bends <- lapply(seq_len(last - 2), function(k) bend(k) - final)
+  bind_columns(c(list(1 + 0 * z, z), bends), length(z))
 }
 
 # The centred columns of the trend's variables that depend on the size alone, and that stand in a
@@ -167,7 +170,8 @@ with_drawn_sizes <- function(sites, sizes, shares = (seq_along(sites$x) * sqrt(1
   if (!is.null(sizes)) {
     type <- type_numbers(sites)
     counts <- lengths(sizes$values)
-    sites$size <- unlist(sizes$values)[c(0, cumsum(counts))[type] + floor(shares * counts[type]) + 1]
+    before <- c(0, cumsum(counts))[type]
+    sites$size <- unlist(sizes$values)[before + floor(shares * counts[type]) + 1]
   }
   sites
 }

@@ -10,7 +10,7 @@ size_designs <- function(fit) {
   type <- rep(seq_along(sizes$values), lengths(sizes$values))
   design <- size_design(fit, type, unlist(sizes$values))
   of_type <- function(values, rows) {
-    list(values = values, matrix = design$matrix[rows, , drop = FALSE], offset = design$offset[rows])
+    c(list(values = values), take_terms(design, rows))
   }
   Map(of_type, sizes$values, unname(split(seq_along(type), type)))
 }

@@ -163,15 +163,19 @@ to_spatstat_interaction <- function(interaction) {
   do.call(getExportedValue("spatstat.model", interaction$creator), as.list(par))
 }
 
+lacking_components <- function(interaction) {
+  is_lacking <- function(term) {
+    is_ours_alone(term$creator) && (is.null(term[["lift"]]) || is.null(as_multitype(term)))
+  }
+  creators <- unique(creators_of(Filter(is_lacking, components(interaction))))
+  sprintf("%s()", c(creators, if (is_sized(interaction)) "BySize"))
+}
+
 # The terms that spatstat lacks, in an interaction, a fit, or a list or hyperframe of them. A
 # ByType() term may be one of its multitype models, once its types are known.
 lacking_terms <- function(x) {
   if (inherits(x, "hinteract")) {
-    is_lacking <- function(term) {
-      is_ours_alone(term$creator) && (is.null(term[["lift"]]) || is.null(as_multitype(term)))
-    }
-    creators <- unique(creators_of(Filter(is_lacking, components(x))))
-    sprintf("%s()", c(creators, if (is_sized(x)) "BySize"))
+    lacking_components(x)
   } else if (inherits(x, c("hppm_st", "stpattern"))) {
     "space-time patterns"
   } else if (inherits(x, "hppm") && has_sizes(data_pattern(x))) {

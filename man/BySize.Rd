@@ -88,10 +88,11 @@ diagnostics other than \code{residuals()}, \code{envelope()} and \code{\link[=ch
 
 \section{Beside ppjsdm}{
 
-The first form is the one that the package ppjsdm has for marks. With the same dummy points, its
-short-range term with \code{model = "exponential"}, \code{short_range = r} and \code{saturation = N} has the
-coefficient of \code{BySize(SaturatedPair(r, N, "exponential", cutoff = Inf), smooth = FALSE)} with
-\code{correction = "none"}. It has no spline in size and no cutoff.
+The first form is the one that the package ppjsdm has for marks. Its short-range term with
+\code{model = "exponential"}, \code{short_range = r} and \code{saturation = N} is
+\code{BySize(SaturatedPair(r, N, "exponential", cutoff), smooth = FALSE)} with \code{correction = "none"},
+and likewise for the other shapes. It has no spline in size, and no cutoff: take one of 20 \code{r} or
+more. Its dummy points must have the same sizes too, which are in \code{fit$Q$dummy$size}.
 }
 
 \examples{

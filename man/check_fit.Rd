@@ -75,7 +75,8 @@ A fit is nearer to its data than the truth is, and its estimate has errors. Give
 sufficient statistic, neither matters. So each block count and each value of L and G is regressed
 on that statistic over the simulations, and only its studentised residual \code{z} is judged. The
 counts and statistics themselves are judged against the simulations' spread, which may be widened
-up to twice for the error of a pseudolikelihood estimate.
+up to twice for the error of a pseudolikelihood estimate. They fail beyond a limit that a quarter
+of \code{level} of the simulations exceed.
 
 At each distance the highest and the lowest \code{z} among the types make two curves, so one bad pair
 is not lost among many good ones. A \code{z} within 1 of 0 counts as 1. The curves of each family are

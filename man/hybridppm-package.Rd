@@ -28,6 +28,7 @@ The section on estimators in \code{\link[=ppm]{ppm()}} says which to use.
    \code{\link[=Geyer]{Geyer()}}, \code{\link[=SaturatedPair]{SaturatedPair()}}, \code{\link[=AreaInter]{AreaInter()}} \tab Those that can attract \cr
    \code{\link[=Triplets]{Triplets()}}, \code{\link[=Concom]{Concom()}} \tab Triangles, components and tiles \cr
    \code{\link[=ByType]{ByType()}}, \link{tie}, \code{\link[=MultiStrauss]{MultiStrauss()}} \tab Between types \cr
+   \code{\link[=BySize]{BySize()}} \tab By the points' sizes \cr
    \code{\link[=GeyerST]{GeyerST()}} \tab In space and time \cr
    \code{\link[=Pairwise]{Pairwise()}} \tab Your own potential \cr
    \code{\link[=reach]{reach()}}, \code{\link[=valid]{valid()}}, \code{\link[=emend]{emend()}} \tab A model's range, and whether it exists \cr

@@ -50,6 +50,13 @@ ties <- list(
   shrunken = ppm(amacrine ~ marks, ByType(Geyer(0.06, 1), shrink = TRUE), nd = 40),
   curve = mppm(Y ~ marks, halves, ByType(SplinePair(0.1, 3), shrink = TRUE), method = "conditional")
 )
+weighed <- function(X) setmarks(X, data.frame(type = marks(X), dbh = 1 + sin(seq_len(X$n)) / 2))
+by_dbh <- ByType(BySize(Geyer(0.05, 1), "dbh"))
+sized <- list(
+  logistic = ppm(weighed(amacrine) ~ marks * log(dbh), by_dbh, nd = 40),
+  conditional = ppm(weighed(amacrine) ~ marks, by_dbh, method = "conditional"),
+  pool = mppm(Y ~ marks, hyperframe(Y = lapply(halves$Y, weighed)), by_dbh, nd = 40)
+)
 source("tests/testthat/helper-stored.R")
 save_once <- function(name, objects, use) {
   file <- sprintf("tests/testthat/fixtures/%s-%d.rds", name, inference[[1]][["version"]])
@@ -60,6 +67,7 @@ save_once <- function(name, objects, use) {
 save_once("format", objects, use_stored)
 save_once("inference", inference, use_stored_inference)
 save_once("ties", ties, use_stored_inference)
+save_once("sizes", sized, use_stored_inference)
 
 searches <- sprintf("tests/testthat/fixtures/search-%d.rds", inference[[1]][["version"]])
 if (!file.exists(searches)) {

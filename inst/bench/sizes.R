@@ -10,7 +10,8 @@ setup <- quote({
   sizes <- sizes / sqrt((mean(sizes^2) + mean(sizes)^2) / 2)
   plain <- uniform_points(n)
   sized <- setmarks(plain, sample(sizes))
-  giant <- setmarks(plain, replace(marks(sized), which.min(crossdist(plain$x, plain$y, 0.5, 0.5)), 30))
+  middle <- which.min(crossdist(plain$x, plain$y, 0.5, 0.5))
+  giant <- setmarks(plain, replace(marks(sized), middle, 30 * median(sizes)))
   type <- factor(sample.int(10, n, TRUE))
   typed <- setmarks(plain, type)
   with_types <- function(X) setmarks(X, data.frame(type, size = marks(X)))
@@ -25,21 +26,23 @@ fit_time <- function(X, trend, term) {
 heading("A logistic fit and its errors at 10,000 points, the first call")
 for (term in c(terms, quote(ByType(SaturatedPair(r, 2))))) {
   is_typed <- identical(term[[1]], quote(ByType))
-  points <- if (is_typed) alist(typed, with_types(sized), with_types(giant)) else alist(plain, sized, giant)
+  points <- alist(plain, sized, giant)
+  if (is_typed) points <- alist(typed, with_types(sized), with_types(giant))
   trend <- if (is_typed) quote(~marks) else quote(~1)
   fixed <- fit_time(points[[1]], trend, term)
   scaled <- fit_time(points[[2]], trend, call("BySize", term))
   weighted <- fit_time(points[[2]], trend, call("BySize", term, strength = "product"))
   report(paste(deparse(term), "by range, against fixed"), scaled, fixed, 2, at_most = TRUE)
   report("  by strength", weighted, fixed, 2, at_most = TRUE)
-  report("  with a giant, against none", fit_time(points[[3]], trend, call("BySize", term)), scaled, 1.5, TRUE)
+  with_giant <- fit_time(points[[3]], trend, call("BySize", term))
+  report("  with a giant, against none", with_giant, scaled, 1.5, at_most = TRUE)
 }
 
 # The interaction is too weak to change the numbers of neighbours, or to keep the giant out.
 step_time <- function(cif, par, X, rule = NULL) {
-  model <- list(cif = cif, par = c(beta = n, gamma = 0.9999, par, size = rule), w = square(1))
+  model <- list(cif = cif, par = c(beta = X$n, gamma = 0.9999, par, size = rule), w = square(1))
   model$sizes <- marks(X)
-  seconds(function() rmh(model, list(x.start = X), nrep = 4e6, verbose = FALSE), runs = 3) / 4e6
+  seconds(function() rmh(model, list(x.start = X), nrep = 2e6, verbose = FALSE), runs = 3) / 2e6
 }
 
 heading("A step of rmh at 10,000 points")
@@ -49,5 +52,6 @@ for (cif in names(pars)) {
   scaled <- step_time(cif, pars[[cif]], sized, "range")
   report(paste(cif, "by range, against fixed"), scaled, fixed, 2, at_most = TRUE)
   report("  by strength", step_time(cif, pars[[cif]], sized, "product"), fixed, 2, at_most = TRUE)
-  report("  with a giant, against none", step_time(cif, pars[[cif]], giant, "range"), scaled, 1.5, TRUE)
+  with_giant <- step_time(cif, pars[[cif]], giant, "range")
+  report("  with a giant, against none", with_giant, scaled, 1.5, at_most = TRUE)
 }

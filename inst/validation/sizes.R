@@ -72,7 +72,8 @@ study <- function(name, count, analyse, must_hold = TRUE) {
   dim(missed) <- dim(z)
   is_sound <- holds(missed, logical(length(runs))) &&
     is_credible(sum(column("differs")), length(runs), c(0, 0.05))
-  shown <- c(span(rowMeans(z), 2), span(100 - 100 * rowMeans(missed)), span(100 * mean(column("differs"))))
+  shown <- c(span(rowMeans(z), 2), span(100 - 100 * rowMeans(missed)))
+  shown <- c(shown, span(100 * mean(column("differs"))))
   print_row(c(name, round(mean(column("points"))), length(runs), shown), is_sound || !must_hold)
 }
 
@@ -82,9 +83,10 @@ for (n in c(300, 1e4)) {
   count <- if (n < 1000) 300 else 100
   for (name in names(truths)) study(name, count, function() one_type(truths[[name]], n))
   study("Two types, Strauss, range", count, function() two_types(truths[[1]], n))
-  study("The same, conditional", count, function() two_types(truths[[1]], n, method = "conditional"))
+  labels <- function() two_types(truths[[1]], n, method = "conditional")
+  study("The same, conditional", count, labels)
 }
-study("Strauss, range, by the likelihood", 100, function() one_type(truths[[1]], 300, method = "mle"))
+study("Strauss, range, `\"mle\"`", 100, function() one_type(truths[[1]], 300, method = "mle"))
 # This row shows what the spline is for, so it has no rate to reach.
 study("Strauss, range, `smooth = FALSE`", 40, function() one_type(truths[[1]], 1e4, FALSE), FALSE)
 
@@ -94,10 +96,11 @@ check <- function(truth, term = NULL) {
   list(check_fit(fit, verbose = FALSE)$p.value <= 0.05)
 }
 print_heading("check_fit with sizes, at 600 points", c("Truth", "Fitted", "Runs", "Rejected"))
+by_gap <- BySize(Strauss(sqrt(1.5 / pi / 600)), strength = "gap")
 checks <- list(
   list("Strauss, range", "the same", NULL, c(0.02, 0.08), 150),
   list("Strauss, product", "the same", NULL, c(0.02, 0.08), 150),
-  list("Strauss, range", "by \"gap\"", BySize(Strauss(sqrt(1.5 / pi / 600)), strength = "gap"), c(0.9, 1), 30)
+  list("Strauss, range", "by \"gap\"", by_gap, c(0.9, 1), 30)
 )
 for (row in checks) {
   rejected <- unlist(replicates(row[[5]], function() check(truths[[row[[1]]]], row[[3]])))

@@ -36,7 +36,7 @@ use_stored_inference <- function(fits) {
     stopifnot(length(simulate(fit)) > 0)
     table <- as.data.frame(pair_table(fit))[c("estimate", "std.error")]
     at <- data.frame(x = 0.3, y = 0.4)
-    chances <- predict(fit, locations = at)
+    chances <- suppressMessages(predict(fit, locations = at))
     chances <- if (is.hyperframe(chances)) unname(unlist(chances$probability)) else chances
     list(c(table), chances, names(coef(update(fit, . ~ . + marks:y))))
   })

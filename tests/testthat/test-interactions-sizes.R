@@ -14,14 +14,17 @@ expect_changes <- function(interaction, X, total, correction = "none", rows = se
   expect_lt(max(abs(columns(X[-3], X[3], 0) - expected[3, ])), 1e-8)
 }
 
-for (case in interaction_cases) {
-  name <- deparse(case$call[[1]])
-  if (name %in% unsizable) {
-    test_that(paste("BySize() refuses", name, "by name"), {
-      expect_error(BySize(eval(case$call)), name, class = "hybridppm_error_sizes")
-    })
-    next
+case_name <- function(case) deparse(case$call[[1]])
+is_sizable <- !vapply(interaction_cases, case_name, "") %in% unsizable
+
+test_that("BySize() refuses the other interactions by name", {
+  for (case in interaction_cases[!is_sizable]) {
+    expect_error(BySize(eval(case$call)), case_name(case), class = "hybridppm_error_sizes")
   }
+})
+
+for (case in interaction_cases[is_sizable]) {
+  name <- case_name(case)
   rules <- if (length(case$theta)) size_rules else "range"
 
   test_that(paste(name, "with sizes has T(u, x) = S(x with u) - S(x without u)"), {
@@ -38,8 +41,7 @@ for (case in interaction_cases) {
   test_that(paste(name, "with sizes satisfies the Georgii-Nguyen-Zessin identity"), {
     set.seed(2)
     is_inhibitory <- !name %in% c("StraussHard", "LennardJones", "Geyer")
-    for (rule in if (name %in% c("Strauss", "SaturatedPair")) rules else setdiff(rules, "gap")[1:2]) {
-      if (is.na(rule) || (rule != "range" && name == "LennardJones")) next
+    for (rule in utils::head(rules, switch(name, Strauss = , SaturatedPair = 4, 2))) {
       par <- c(beta = 60, case$par, size = rule)
       model <- list(cif = case$cif, par = par, w = square(0.5), sizes = some_sizes[-8])
       expect_sized_innovations(rmh(model, nsim = 250, nrep = 3000, expand = 1), model)
@@ -53,7 +55,8 @@ test_that("a hard core with sizes keeps discs from overlapping, and is estimated
   at <- function(x, size) {
     interaction_columns(BySize(Hardcore(1)), X, list(x = x, y = 0.5, size = size), 0)$offset
   }
-  expect_equal(c(at(0.61, 0.1), at(0.61, 0.13), at(0.43, 0.02), at(0.42, 0.05)), c(0, -Inf, 0, -Inf))
+  offsets <- mapply(at, c(0.61, 0.61, 0.43, 0.42), c(0.1, 0.13, 0.02, 0.05))
+  expect_equal(offsets, c(0, -Inf, 0, -Inf))
   fitted <- prepare_interaction(BySize(Hardcore()), X)
   expect_equal(fitted$par$hc, 0.3 / 0.25 * 3 / 4)
   expect_error(prepare_interaction(BySize(Hardcore(1.3)), X), class = "hybridppm_error_hard_core")
@@ -95,7 +98,8 @@ test_that("giants, types, ties, a torus and other terms leave saturated statisti
 
 test_that("a wide, smooth term finds each neighbour's nearest among many", {
   set.seed(8)
-  X <- with_random_sizes(setmarks(uniform_points(500), factor(sample(3, 500, TRUE, c(20, 4, 1)))), 6)
+  type <- factor(sample(3, 500, TRUE, c(20, 4, 1)))
+  X <- with_random_sizes(setmarks(uniform_points(500), type), 6)
   total <- function(X) {
     d <- sized_pairs(X, "range", pairdist(X) + diag(Inf, X$n))$d
     values <- 2^(-d / 0.04) * (d <= 0.2)

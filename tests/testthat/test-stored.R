@@ -13,8 +13,8 @@ test_that("objects saved in each format version work in a new process", {
   }
 })
 
-test_that("saved conditional fits, and fits with a habitat or a tie, work in a new process", {
-  names <- outer(c("inference", "ties"), 3:format_version, sprintf, fmt = "%s-%d.rds")
+test_that("saved conditional fits, and those with a habitat, a tie or sizes, work anew", {
+  names <- outer(c("inference", "ties", "sizes"), 3:format_version, sprintf, fmt = "%s-%d.rds")
   for (file in test_path("fixtures", names)) {
     stored <- readRDS(file)
     expect_equal(callr::r(use_stored_inference, list(stored$objects)), stored$values)
