@@ -122,12 +122,13 @@ count_part <- function(tallies, census) {
 
 # An interaction's statistics are like counts. The trend's have no natural unit.
 statistic_part <- function(tallies, model) {
-  is_count <- model$is_count & row_maxima(-tallies$statistics) <= 0
-  values <- tallies$statistics
+  kept <- setdiff(seq_len(nrow(tallies$statistics)), model$unjudged)
+  values <- tallies$statistics[kept, , drop = FALSE]
+  is_count <- model$is_count[kept] & row_maxima(-values) <= 0
   values[is_count, ] <- steady_root(values[is_count, ])
   list(
     values = values,
-    rows = curve_rows("statistic", as.character(model$labels)),
+    rows = curve_rows("statistic", as.character(model$labels[kept])),
     group = 1,
     natural = function(values) ifelse(is_count, from_root(values), values),
     floors = least_spread * is_count

@@ -38,7 +38,8 @@
 #' Terms that a search has chosen are among the statistics, so the test judges only what the search
 #' has not fitted. The surface of [habitat()] or [voronoi()] fits the numbers of pairs at its own
 #' scale, and its simulations are smoother than a true habitat. L and G then stop at about half that
-#' scale, and are judged given the numbers of pairs there.
+#' scale, and are judged given the numbers of pairs there. Beside an interaction, the blocks alone
+#' judge the surface of `habitat()`, unless the fit is by the likelihood.
 #'
 #' A model fails outright if its simulations grow to three times the data's size (p = 0), or if
 #' chains from a sparse and a dense start do not meet (p is `NA`).
@@ -85,8 +86,8 @@ check_fit <- function(fit, nsim = 199, ..., level = 0.05, rmax = NULL, verbose =
 }
 
 # What a check needs of any model: its `patterns` in outline, its `interactions`, its `labels`, the
-# `scale` of any surface, its `fit` unless it is a posterior, and a function to `map` over the
-# sources of its patterns' simulations.
+# `scale` of any surface, the statistics that go `unjudged`, its `fit` unless it is a posterior, and
+# a function to `map` over the sources of its patterns' simulations.
 checked_model <- function(x) {
   if (inherits(x, "bppm")) {
     return(checked_posterior(upgrade_posterior(x)))
@@ -120,8 +121,17 @@ checked_model <- function(x) {
     labels = names(fit$theta),
     is_count = !seq_along(fit$theta) %in% trend_places(fit),
     scale = fitted_trend(fit)$habitat$scale,
+    unjudged = unjudged_statistics(fit),
     map = map
   )
+}
+
+# A surface is made of the data's points, so beside an interaction it tells a data point about its
+# neighbours, and a simulated one nothing. Only the likelihood then makes its statistics agree.
+unjudged_statistics <- function(fit) {
+  if (is.null(fit[["information"]]) && !all(vapply(interactions_of(fit), is_poisson, NA))) {
+    which(names(fit$theta) %in% fitted_trend(fit)$habitat$columns$name)
+  }
 }
 
 # A member's statistics, the trend's first, as those of the coefficients of the whole `fit`.

@@ -38,7 +38,7 @@ curve_axes <- list(
   L = c("r", "L(r), less expected"),
   G = c("r", "G(r)"),
   size = c("Size", "Share no larger, less expected"),
-  correlation = c("r", "Mean product within r, relative")
+  correlation = c("r", "Relative product")
 )
 
 plot_check_panel <- function(rows, ...) {

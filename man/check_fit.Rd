@@ -87,7 +87,8 @@ Those ranks are ranked again. That is the two-step test of the package GET, with
 Terms that a search has chosen are among the statistics, so the test judges only what the search
 has not fitted. The surface of \code{\link[=habitat]{habitat()}} or \code{\link[=voronoi]{voronoi()}} fits the numbers of pairs at its own
 scale, and its simulations are smoother than a true habitat. L and G then stop at about half that
-scale, and are judged given the numbers of pairs there.
+scale, and are judged given the numbers of pairs there. Beside an interaction, the blocks alone
+judge the surface of \code{habitat()}, unless the fit is by the likelihood.
 
 A model fails outright if its simulations grow to three times the data's size (p = 0), or if
 chains from a sparse and a dense start do not meet (p is \code{NA}).

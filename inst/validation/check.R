@@ -31,6 +31,13 @@ repelling_in_field <- function() {
   draw("strauss", beta = 900 / mean(trend), gamma = 0.4, r = 0.015, more = list(trend = trend))
 }
 
+typed_in_fields <- function() {
+  trend <- lapply(1:2, function(k) exp(0.5 * gaussian_field(square(1), 0.2)))
+  par <- list(beta = c(350, 350), gamma = 0.4^(1 - diag(2)), radii = matrix(0.02, 2, 2))
+  model <- list(cif = "straussm", par = par, w = square(1), types = type_names(2), trend = trend)
+  rmh(model, verbose = FALSE)
+}
+
 correct <- alist(
   "Poisson with a slope, 200 points" = ppm(sloped(200) ~ x),
   "Strauss, the default grid" = ppm(strauss() ~ 1, Strauss(0.05)),
@@ -59,6 +66,12 @@ correct <- alist(
     method = "logi"
   ),
   "`habitat()`, in a log-Gaussian field" = ppm(field_pattern(800) ~ habitat()),
+  "`habitat()` and Strauss" = ppm(repelling_in_field() ~ habitat(), Strauss(0.015)),
+  "Conditional, with each type's `habitat()`" = ppm(
+    typed_in_fields() ~ marks * habitat(),
+    ByType(Strauss(0.02)),
+    method = "conditional"
+  ),
   "After `profilepl`" = profilepl(
     data.frame(r = seq(0.03, 0.07, 0.002)),
     Strauss,

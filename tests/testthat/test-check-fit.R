@@ -213,3 +213,15 @@ test_that("bad arguments are named", {
   expect_bad(check_fit(fit, rmax = -1), "`rmax`")
   expect_bad(check_fit(fit, nsims = 99), "nsims")
 })
+
+test_that("a surface beside a true repulsion is not taken for a misfit", {
+  set.seed(1)
+  trend <- function(x, y) exp(0.7 * sin(9 * x) * cos(7 * y))
+  par <- list(beta = 900, gamma = 0.4, r = 0.03)
+  X <- rmh(list(cif = "strauss", par = par, w = square(1), trend = trend), verbose = FALSE)
+  statistics <- function(fit) subset(check_fit(fit, 99)$curves, part == "statistic")
+  judged <- statistics(ppm(X ~ habitat(), Strauss(0.03)))
+  expect_setequal(judged$from, c("(Intercept)", "Interaction"))
+  expect_lt(max(abs(judged$z)), 3)
+  expect_match(statistics(ppm(bei ~ habitat()))$from, "habitat", all = FALSE)
+})
