@@ -52,7 +52,7 @@ dropping <- function(labels) as.formula(paste(c("~ .", labels), collapse = " - "
 argument_name <- function(value, name) {
   classes <- list(
     trend = "formula",
-    Q = c("ppp", "quad", "stpattern", "sf", "sfc", "SpatVector"),
+    Q = c("ppp", "quad", "stpattern", "sf", "sfc", "SpatVector", "SingleCellExperiment"),
     data = "data.frame",
     interaction = c("hinteract", "interact", "function", "NULL")
   )

@@ -2,7 +2,8 @@
 
 # Whether these are points that come without a window.
 is_bare <- function(points) {
-  is_geometry(points) || is.data.frame(points) || is.matrix(points) || is_column_list(points)
+  is_table <- is.data.frame(points) || is.matrix(points) || is_column_list(points)
+  is_table || is_geometry(points) || is_experiment(points)
 }
 
 is_column_list <- function(x) {
@@ -43,10 +44,7 @@ check_finite_sites <- function(sites, arg, rows = seq_along(sites$x)) {
 # the name of a column that seems to be their `height`. A table of `width` columns may have no
 # telling names.
 read_table <- function(points, arg, coords = NULL, width = 2, keeps_order = FALSE) {
-  if (is_geometry(points)) {
-    check_no_coords(coords, arg)
-  }
-  table <- if (is_geometry(points)) geometry_table(points, arg) else plain_table(points, arg)
+  table <- bare_table(points, arg, coords)
   counters <- counter_columns(table)
   is_empty <- Reduce(`&`, lapply(table[!counters], is_blank), !logical(nrow(table)))
   rows <- which(if (keeps_order) rev(cumsum(rev(!is_empty))) > 0 else !is_empty)
@@ -74,6 +72,14 @@ read_table <- function(points, arg, coords = NULL, width = 2, keeps_order = FALS
     height = if (is.null(coords)) height_column(table, axes),
     crs = crs_of(points)
   )
+}
+
+bare_table <- function(points, arg, coords) {
+  if (is_geometry(points)) {
+    check_no_coords(coords, arg)
+    return(geometry_table(points, arg))
+  }
+  if (is_experiment(points)) experiment_table(points, arg, coords) else plain_table(points, arg)
 }
 
 # A data frame of no other class, with names that are "" where there were none.

@@ -20,6 +20,10 @@
 #' those boxes. Longitude and latitude must be projected first. A column `z` is ignored, with a
 #' warning.
 #'
+#' A `SingleCellExperiment` or a `SpatialExperiment` is read as the table of its `colData()`, whose
+#' columns `marks`, `by` and [BySize()] name. The second's coordinates are its `spatialCoords()`. To
+#' use a marker's level, copy that row of the assay into a column.
+#'
 #' @section Repeated, stray and rounded points:
 #' | Argument | Effect |
 #' |---|---|

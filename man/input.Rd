@@ -25,6 +25,10 @@ and two other columns could be the coordinates.
 A table with \code{XMin}, \code{XMax}, \code{YMin} and \code{YMax}, and none of the first three, gives the centres of
 those boxes. Longitude and latitude must be projected first. A column \code{z} is ignored, with a
 warning.
+
+A \code{SingleCellExperiment} or a \code{SpatialExperiment} is read as the table of its \code{colData()}, whose
+columns \code{marks}, \code{by} and \code{\link[=BySize]{BySize()}} name. The second's coordinates are its \code{spatialCoords()}. To
+use a marker's level, copy that row of the assay into a column.
 }
 
 \section{Repeated, stray and rounded points}{
