@@ -1,6 +1,7 @@
 use extendr_api::prelude::*;
 use hybridppm_core::Result;
 use hybridppm_core::adequacy::{Census, Tallies, rank_envelope, studentise};
+use hybridppm_core::backport::whole_chunks;
 use hybridppm_core::memory::joined;
 use ndarray::ArrayView2;
 
@@ -32,7 +33,7 @@ fn core_tallies(request: List) -> List {
             radii: request.doubles("radii")?,
             lags: request.doubles("lags")?,
             saturations: &Vec::from_iter(saturations),
-            grids: sizes.as_chunks().0,
+            grids: whole_chunks(&sizes),
             size_limits: request.optional("size_limits", Request::doubles)?.unwrap_or_default(),
             model: &convert::hybrid(request)?,
             torus: request.optional("torus", convert::rect)?,

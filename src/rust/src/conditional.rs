@@ -1,6 +1,7 @@
 //! The conditional pseudolikelihood, and simulation of types on fixed points.
 
 use extendr_api::prelude::*;
+use hybridppm_core::backport::whole_chunks;
 use hybridppm_core::fit::conditional::{
     Depth, Member, Pool, Search, Support, Tie, Totals, ties_of_group,
 };
@@ -19,7 +20,7 @@ fn families(request: &Request) -> Result<Vec<Option<usize>>> {
 /// From the three numbers of one after another.
 fn ties(request: &Request, name: &str) -> Result<Vec<Tie>> {
     let tie = |&[k, anchor, precision]: &[f64; 3]| (k as usize, anchor as usize, precision);
-    Ok(request.doubles(name)?.as_chunks().0.iter().map(tie).collect())
+    Ok(whole_chunks(request.doubles(name)?).iter().map(tie).collect())
 }
 
 fn member(request: &Request) -> Result<Member> {
@@ -134,7 +135,7 @@ fn core_conditional_search(request: List) -> List {
         let search = Search {
             start: request.doubles("theta")?,
             is_interaction: &request.flags("is_interaction")?,
-            sizes: request.doubles("sizes")?.as_chunks().0,
+            sizes: whole_chunks(request.doubles("sizes")?),
             precision: request.number("precision")?,
         };
         let width = search.start.len();

@@ -5,6 +5,7 @@
 //! of R.
 
 pub mod adequacy;
+pub mod backport;
 pub mod bayes;
 pub mod diagnose;
 mod error;

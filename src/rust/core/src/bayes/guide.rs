@@ -9,6 +9,7 @@
 use super::pressure::Pressure;
 use super::{Model, Partition, Tiles};
 use crate::Result;
+use crate::backport::select_unpredictable;
 use crate::geometry::Site;
 use crate::interaction::Potential;
 use crate::memory::collected;
@@ -65,7 +66,7 @@ fn portable_sum(batches: &[Batch], tiles: &[[f32; 3]]) -> f64 {
         for &[cx, cy, own] in tiles {
             for k in 0..LANES {
                 let d2 = (x[k] - cx) * (x[k] - cx) + (y[k] - cy) * (y[k] - cy);
-                value[k] = std::hint::select_unpredictable(d2 < least[k], own, value[k]);
+                value[k] = select_unpredictable(d2 < least[k], own, value[k]);
                 least[k] = if d2 < least[k] { d2 } else { least[k] };
             }
         }
@@ -78,25 +79,10 @@ fn portable_sum(batches: &[Batch], tiles: &[[f32; 3]]) -> f64 {
 
 /// [`portable_sum`] with wider instructions where there are any. The bits are the same.
 fn tile_sum(batches: &[Batch], tiles: &[[f32; 3]]) -> f64 {
-    #[cfg(target_arch = "x86_64")]
-    {
-        #[target_feature(enable = "avx512f")]
-        fn widest(batches: &[Batch], tiles: &[[f32; 3]]) -> f64 {
-            portable_sum(batches, tiles)
-        }
-        #[target_feature(enable = "avx2")]
-        fn wide(batches: &[Batch], tiles: &[[f32; 3]]) -> f64 {
-            portable_sum(batches, tiles)
-        }
-        if is_x86_feature_detected!("avx512f") {
-            // SAFETY: the processor has these instructions.
-            return unsafe { widest(batches, tiles) };
-        } else if is_x86_feature_detected!("avx2") {
-            // SAFETY: the processor has these instructions.
-            return unsafe { wide(batches, tiles) };
-        }
-    }
-    portable_sum(batches, tiles)
+    crate::neighbours::lanes::vectorised(
+        #[inline(always)]
+        || portable_sum(batches, tiles),
+    )
 }
 
 pub(super) struct Guide {

@@ -5,6 +5,7 @@ use rand_distr::StandardNormal;
 
 use super::Prior;
 use crate::Result;
+use crate::backport::select_unpredictable;
 use crate::geometry::{Rect, Site, Window};
 use crate::neighbours::Tree;
 use crate::simulate::Random;
@@ -26,7 +27,7 @@ impl Partition {
         let (mut nearest, mut least) = (0, f64::INFINITY);
         for (k, centre) in self.centres.iter().enumerate() {
             let d2 = centre.squared_distance(site);
-            nearest = std::hint::select_unpredictable(d2 < least, k, nearest);
+            nearest = select_unpredictable(d2 < least, k, nearest);
             least = if d2 < least { d2 } else { least };
         }
         nearest

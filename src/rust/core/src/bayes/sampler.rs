@@ -276,9 +276,10 @@ impl<'a> Run<'a> {
     }
 
     fn tune_tiles(&mut self, kind: TileMove, chance: f64) {
-        if self.is_warming()
-            && let Some(scale) = self.sampler.tile_scales.get_mut(kind as usize)
-        {
+        if !self.is_warming() {
+            return;
+        }
+        if let Some(scale) = self.sampler.tile_scales.get_mut(kind as usize) {
             tune(scale, chance, self.schedule.target(1), self.sampler.iteration);
             *scale = scale.min(LARGEST_TILE_SCALE);
         }
@@ -343,13 +344,12 @@ impl<'a> Run<'a> {
             (0..self.repeats(k)).try_for_each(|_| self.walk(k, rng))?;
         }
         let iteration = self.sampler.iteration;
-        if self.is_gliding() && iteration.is_multiple_of(2) {
+        if self.is_gliding() && iteration % 2 == 0 {
             self.glide(rng)?;
         }
         if let Trend::Voronoi(prior) = &self.model.trend {
-            let rests = self.is_warming()
-                && iteration >= SETTLING
-                && !iteration.is_multiple_of(WARM_LEAP_GAP);
+            let rests =
+                self.is_warming() && iteration >= SETTLING && iteration % WARM_LEAP_GAP != 0;
             match self.schedule.method {
                 Some(Method::Exchange) if rests => {}
                 Some(Method::Exchange) => self.leap(prior, rng)?,

@@ -17,7 +17,7 @@ pub struct PixelTrend {
 impl PixelTrend {
     pub fn new(frame: Rect, size: [usize; 2], design: Sparse, offset: Vec<f64>) -> Result<Self> {
         let pixels = size[0] * size[1];
-        let is_whole = design.rows() == offset.len() && offset.len().is_multiple_of(pixels);
+        let is_whole = design.rows() == offset.len() && offset.len().checked_rem(pixels) == Some(0);
         ensure(is_whole && !offset.is_empty(), "Each pixel needs a row of the design.")?;
         let numbers = Raster::new(frame, size[0], collected(0..pixels as u32, "trend")?)?;
         Ok(Self { numbers, design, offset, by_size: Vec::new() })

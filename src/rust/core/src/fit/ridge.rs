@@ -81,10 +81,10 @@ enum First {
 
 impl First {
     fn new(x: &Sparse, slopes: &[f64], trend_width: usize, monitor: &Monitor) -> Result<Self> {
-        if x.width > MOST_FACTORISED
-            && let Some(bound) = SplitInverse::new(x, slopes, trend_width, monitor)?
-        {
-            return Ok(Self::Bound(bound));
+        if x.width > MOST_FACTORISED {
+            if let Some(bound) = SplitInverse::new(x, slopes, trend_width, monitor)? {
+                return Ok(Self::Bound(bound));
+            }
         }
         Inverse::new(curvature(x, slopes, &[], monitor)?, monitor).map(Self::Exact)
     }

@@ -17,7 +17,7 @@ pub struct Raster<T> {
 
 impl<T: Copy> Raster<T> {
     pub fn new(frame: Rect, rows: usize, values: Vec<T>) -> Result<Self> {
-        let is_whole = rows > 0 && !values.is_empty() && values.len().is_multiple_of(rows);
+        let is_whole = rows > 0 && !values.is_empty() && values.len() % rows == 0;
         ensure(is_whole && frame.area() > 0.0, "An image must have at least one pixel.")?;
         let columns = values.len() / rows;
         let density = [columns as f64 / frame.width(), rows as f64 / frame.height()];

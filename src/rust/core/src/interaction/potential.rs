@@ -209,10 +209,8 @@ impl Potential {
     #[inline(never)]
     fn typed_value(&self, near: &Neighbourhood, types: usize) -> f64 {
         let first = near.centre().kind * types;
-        if let Some(Counted { depth: 0, steps, .. }) = &self.counted
-            && first < types * types
-            && !self.hybrid.has_sizes()
-        {
+        let is_plain = first < types * types && !self.hybrid.has_sizes();
+        if let (true, Some(Counted { depth: 0, steps, .. })) = (is_plain, &self.counted) {
             let of_point = |(k, &d2): (usize, &f64)| match near.kind(k) {
                 kind if kind < types && !d2.is_nan() => steps.value(first + kind, d2),
                 _ => 0.0,
@@ -249,10 +247,10 @@ impl Potential {
         near: &mut Neighbourhood,
         t: &mut [f64],
     ) -> f64 {
-        if let Some(steps) = &self.steps
-            && let Some(sum) = steps.sum(grid, site, skip)
-        {
-            return forbidden_as_infinite(sum);
+        if let Some(steps) = &self.steps {
+            if let Some(sum) = steps.sum(grid, site, skip) {
+                return forbidden_as_infinite(sum);
+            }
         }
         grid.find(site, skip, near);
         self.value(near, t)

@@ -1,3 +1,4 @@
+use crate::backport::whole_chunks;
 use crate::geometry::Site;
 use crate::neighbours::{Grid, Slot};
 
@@ -76,7 +77,7 @@ impl PairSteps {
     /// If no pair has two jumps: each one's ring, and the one outside it.
     #[inline(always)]
     pub fn single(&self) -> Option<&[[[f64; 2]; 2]]> {
-        (self.jumps == 1).then(|| self.rings.as_chunks().0)
+        (self.jumps == 1).then(|| whole_chunks(&self.rings))
     }
 
     #[inline(always)]

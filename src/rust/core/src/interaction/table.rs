@@ -20,7 +20,10 @@ pub struct Table {
 impl Table {
     pub fn new(par: &Parameters) -> Result<Self> {
         let (knots, values) = (par.increasing_sizes("knots")?, par.numbers("values")?);
-        ensure(values.len().is_multiple_of(knots.len()), "Each knot needs the same terms.")?;
+        ensure(
+            values.len().checked_rem(knots.len()) == Some(0),
+            "Each knot needs the same terms.",
+        )?;
         Ok(Self {
             knots,
             values,

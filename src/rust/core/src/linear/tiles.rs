@@ -11,7 +11,7 @@ pub(super) fn add_product(
     b: ArrayView2<f64>,
     mut c: ArrayViewMut2<f64>,
 ) {
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(avx512)]
     if c.nrows().min(c.ncols()) >= 32 && c.strides()[0] == 1 && is_x86_feature_detected!("avx512f")
     {
         // SAFETY: the processor has just been found to have the instructions.
@@ -20,7 +20,8 @@ pub(super) fn add_product(
     general_mat_mul(scale, &a, &b, 1.0, &mut c);
 }
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(avx512)]
+#[clippy::msrv = "1.89"]
 mod avx512 {
     use std::arch::x86_64::*;
     use std::mem::transmute;

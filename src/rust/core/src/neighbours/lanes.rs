@@ -1,6 +1,7 @@
 //! Distances from one place to a list of points, eight at a time.
 
 use super::{LANES, Neighbourhood, at_most};
+use crate::backport::select_unpredictable;
 use crate::geometry::Site;
 
 pub(crate) type Chunk = [f64; LANES];
@@ -8,22 +9,23 @@ pub(crate) type Chunk = [f64; LANES];
 /// Runs `work`, which must be inlined, with the widest vectors that the processor has.
 #[inline(always)]
 pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    {
+    #[cfg(avx512)]
+    if is_x86_feature_detected!("avx512f") {
         #[target_feature(enable = "avx512f,popcnt")]
-        fn avx512<T>(work: impl FnOnce() -> T) -> T {
-            work()
-        }
-        #[target_feature(enable = "avx2,popcnt")]
-        fn avx2<T>(work: impl FnOnce() -> T) -> T {
+        unsafe fn avx512<T>(work: impl FnOnce() -> T) -> T {
             work()
         }
         // SAFETY: the processor has just been found to have the instructions.
-        if is_x86_feature_detected!("avx512f") {
-            return unsafe { avx512(work) };
-        } else if is_x86_feature_detected!("avx2") {
-            return unsafe { avx2(work) };
+        return unsafe { avx512(work) };
+    }
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        #[target_feature(enable = "avx2,popcnt")]
+        unsafe fn avx2<T>(work: impl FnOnce() -> T) -> T {
+            work()
         }
+        // SAFETY: as above.
+        return unsafe { avx2(work) };
     }
     work()
 }
@@ -68,7 +70,7 @@ fn least_that_holds(least: Chunk, count: usize) -> f64 {
     let mut bound = f64::INFINITY;
     for value in least {
         let is_enough = at_most(&least, value).count_ones() as usize >= count;
-        bound = lesser(std::hint::select_unpredictable(is_enough, value, f64::INFINITY), bound);
+        bound = lesser(select_unpredictable(is_enough, value, f64::INFINITY), bound);
     }
     bound
 }

@@ -30,11 +30,14 @@ pub(crate) fn at_most(values: &[f64; LANES], limit: f64) -> u32 {
     // The compiler does not vectorise the plain form by itself.
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has SSE2, and each load is of two values in the array.
-    return values.as_chunks::<2>().0.iter().rev().fold(0, |mask, pair| unsafe {
-        use std::arch::x86_64::*;
-        let passes = _mm_cmple_pd(_mm_loadu_pd(pair.as_ptr()), _mm_set1_pd(limit));
-        mask << 2 | _mm_movemask_pd(passes) as u32
-    });
+    return crate::backport::whole_chunks::<_, 2>(values).iter().rev().fold(
+        0,
+        |mask, pair| unsafe {
+            use std::arch::x86_64::*;
+            let passes = _mm_cmple_pd(_mm_loadu_pd(pair.as_ptr()), _mm_set1_pd(limit));
+            mask << 2 | _mm_movemask_pd(passes) as u32
+        },
+    );
     #[cfg(not(target_arch = "x86_64"))]
     values.iter().rev().fold(0, |mask, &value| mask << 1 | u32::from(value <= limit))
 }

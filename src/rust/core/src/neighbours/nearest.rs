@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use crate::geometry::Site;
 use crate::linear::{Matrix, zeros};
 use crate::memory::{collected, ensure_room};
-use crate::{Error, Monitor, Result};
+use crate::{Monitor, Result};
 
 const WHAT: &str = "tree of points";
 /// What the tree takes while it is built, generously.
@@ -36,17 +36,15 @@ impl Tree {
         let starts = collected((0..=points.len()).filter(is_first).map(|k| k as u32), WHAT)?;
         let places = collected(starts.windows(2).map(|ends| points[ends[0] as usize].0), WHAT)?;
         ensure_room(BYTES_PER_POINT * places.len(), WHAT)?;
-        let tree = ImmutableKdTree::new_from_slice(&places)
-            .map_err(|cause| Error::Invalid(format!("The points fit no tree: {cause:?}.")))?;
+        let tree = ImmutableKdTree::new_from_slice(&places);
         Ok(Self { tree, points, starts })
     }
 
     /// The number of a point that is nearest to `site`. There must be one.
     #[inline]
     pub fn closest(&self, site: Site) -> usize {
-        let place = [site.x, site.y];
-        let found = self.tree.query(&place).nearest_one::<SquaredEuclidean<f64>>();
-        self.points[self.starts[found.execute().item as usize] as usize].1 as usize
+        let found = self.tree.nearest_one::<SquaredEuclidean>(&[site.x, site.y]);
+        self.points[self.starts[found.item as usize] as usize].1 as usize
     }
 
     /// Up to `k` points that are nearest to `site`, but for `skip`, with their squared distances.
@@ -55,9 +53,8 @@ impl Tree {
         let Some(wanted) = wanted.filter(|_| !self.points.is_empty()) else {
             return SmallVec::new();
         };
-        let place = [site.x, site.y];
-        let places = self.tree.query(&place).nearest_n::<SquaredEuclidean<f64>>(wanted);
-        let members = places.execute().into_iter().flat_map(|place| {
+        let places = self.tree.nearest_n::<SquaredEuclidean>(&[site.x, site.y], wanted);
+        let members = places.into_iter().flat_map(|place| {
             let ends = &self.starts[place.item as usize..];
             &self.points[ends[0] as usize..ends[1] as usize]
         });

@@ -1,5 +1,6 @@
 use super::scan::{kind_in_lane, kind_to_lane};
 use super::{LANES, Slot, at_most, count_lanes};
+use crate::backport::whole_chunks;
 use crate::geometry::{Cylinder, Site};
 
 /// The points of x near a site u: all that an interaction sees of the pattern.
@@ -109,7 +110,7 @@ impl Neighbourhood {
     /// At least one chunk, so that the usual short list takes no unpredictable branch.
     #[inline(always)]
     fn chunks<'a>(&self, values: &'a [f64]) -> &'a [[f64; LANES]] {
-        &values.as_chunks().0[..=self.len / LANES]
+        &whole_chunks(values)[..=self.len / LANES]
     }
 
     /// Makes `places` those of the points that are `wanted`, with no branch on that.

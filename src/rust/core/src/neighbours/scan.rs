@@ -60,7 +60,7 @@ pub(super) enum Instructions {
     Portable,
     #[cfg(target_arch = "x86_64")]
     Avx2,
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(avx512)]
     Avx512,
 }
 
@@ -68,7 +68,7 @@ impl Instructions {
     /// Fastest first.
     pub fn available() -> impl Iterator<Item = Self> {
         [
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(avx512)]
             is_x86_feature_detected!("avx512f").then_some(Self::Avx512),
             #[cfg(target_arch = "x86_64")]
             is_x86_feature_detected!("avx2").then_some(Self::Avx2),
@@ -109,8 +109,10 @@ impl Kernel for Portable {
     }
 }
 
+#[cfg(avx512)]
+pub(super) use x86::Avx512;
 #[cfg(target_arch = "x86_64")]
-pub(super) use x86::{Avx2, Avx512, count_close_avx2};
+pub(super) use x86::{Avx2, count_close_avx2};
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
@@ -118,8 +120,11 @@ mod x86 {
 
     use super::{Block, Kernel, LANES, Site};
 
+    #[cfg(avx512)]
     pub struct Avx512;
 
+    #[cfg(avx512)]
+    #[clippy::msrv = "1.89"]
     impl Kernel for Avx512 {
         type Lanes = __m512d;
 
@@ -171,7 +176,12 @@ mod x86 {
 
     /// The number of points within `r` of `site`, or at least `enough` of them.
     #[target_feature(enable = "avx2")]
-    pub fn count_close_avx2([x, y]: [&[[f64; LANES]]; 2], site: Site, r: f64, enough: f64) -> f64 {
+    pub unsafe fn count_close_avx2(
+        [x, y]: [&[[f64; LANES]]; 2],
+        site: Site,
+        r: f64,
+        enough: f64,
+    ) -> f64 {
         let (enough, mut count) = (enough.ceil() as u32, 0);
         for (&x, &y) in x.iter().zip(y) {
             if count >= enough {

@@ -115,17 +115,17 @@ impl<const PLAIN: bool> Visitor for Lister<'_, PLAIN> {
         unsafe {
             let d2 = K::squared_distances(block, centre);
             let mut close = K::at_most(d2, self.range2) & lanes;
-            if !PLAIN && let Some(Column(times)) = self.times.get(index) {
+            if let (false, Some(Column(times))) = (PLAIN, self.times.get(index)) {
                 close &= K::at_most(
                     K::load(&times.map(|t| (t - now).abs())),
                     Cylinder::greatest_lag(self.duration, now),
                 );
                 K::pack(K::load(times), close, to_t);
             }
-            if !PLAIN && let Some(Column(kinds)) = self.kinds.get(index) {
+            if let (false, Some(Column(kinds))) = (PLAIN, self.kinds.get(index)) {
                 K::pack(K::load(kinds), close, to_kind);
             }
-            if !PLAIN && let Some(Column(sizes)) = self.sizes.get(index) {
+            if let (false, Some(Column(sizes))) = (PLAIN, self.sizes.get(index)) {
                 K::pack(K::load(sizes), close, to_size);
             }
             K::pack(d2, close, to_d2);
@@ -272,7 +272,7 @@ impl Grid {
                 Instructions::Portable => self.traverse_portable((x, y), t, skip, visitor),
                 #[cfg(target_arch = "x86_64")]
                 Instructions::Avx2 => self.traverse_avx2((x, y), t, skip, visitor),
-                #[cfg(target_arch = "x86_64")]
+                #[cfg(avx512)]
                 Instructions::Avx512 => self.traverse_avx512((x, y), t, skip, visitor),
             }
         }
@@ -296,7 +296,7 @@ impl Grid {
         unsafe { self.traverse_with::<scan::Avx2, V>(at, t, skip, visitor) }
     }
 
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(avx512)]
     #[target_feature(enable = "avx512f,popcnt")]
     unsafe fn traverse_avx512<V: Visitor>(
         &self,
@@ -364,13 +364,13 @@ impl Grid {
             scales: None,
         };
         // The usual case has no loop whose length could be mispredicted.
-        if let Some(entries) = self.layout.four_entries_near(centre)
-            && entries.iter().fold(END, |any, &index| any | self.next[index]) == END
-        {
-            for index in entries {
-                tally = unsafe { visitor.visit::<K>(tally, view(index)) };
+        if let Some(entries) = self.layout.four_entries_near(centre) {
+            if entries.iter().fold(END, |any, &index| any | self.next[index]) == END {
+                for index in entries {
+                    tally = unsafe { visitor.visit::<K>(tally, view(index)) };
+                }
+                return tally;
             }
-            return tally;
         }
         for mut index in self.layout.entries_near(centre) {
             loop {

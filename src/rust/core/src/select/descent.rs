@@ -85,9 +85,11 @@ impl Descent<'_> {
         let mut waiting: Vec<usize> = (0..open.len()).filter(|&g| open[g]).collect();
         for round in 0.. {
             let (lambda, before) = (if round == 0 { screen } else { self.lambda }, working.len());
-            working.extend(waiting.extract_if(.., |&mut g| {
+            let joining: Vec<_>;
+            (joining, waiting) = waiting.iter().partition(|&&g| {
                 penalty.is_active(g, &self.theta) || penalty.is_pulled(g, lambda, &self.slope)
-            }));
+            });
+            working.extend(joining);
             if working.len() == before {
                 break;
             }

@@ -82,7 +82,7 @@ impl Rows<'_> {
                     value += count * eta - cost;
                     [mean, variance]
                 } else {
-                    if i.is_multiple_of(size) {
+                    if i % size == 0 {
                         chances.iter_mut().zip(i..).for_each(|(to, i)| *to = predictor(i));
                         let own = chances.iter().zip(&self.count[i..]).filter(|row| *row.1 > 0.0);
                         value += own.map(|(eta, count)| count * eta).sum::<f64>();
@@ -244,7 +244,7 @@ impl Path<'_> {
             [offset, weight, count].into_iter().chain(self.held_out.into_iter().flatten());
         let is_whole = columns.all(|column| column.len() == design.rows())
             && self.rows.stratum > 0
-            && design.rows().is_multiple_of(self.rows.stratum)
+            && design.rows() % self.rows.stratum == 0
             && [self.start.len(), self.penalty.width()] == [design.width; 2];
         ensure(is_whole, "The columns of the regression differ in length.")?;
         design.transposed()

@@ -74,7 +74,10 @@ impl<'a> Activity<'a> {
             !envelope.is_empty() && envelope.iter().flat_map(Raster::values).all(is_intensity),
             "The trend must be finite and not negative.",
         )?;
-        ensure(envelope.len().is_multiple_of(types.unwrap_or(1)), "Each type needs a trend.")?;
+        ensure(
+            envelope.len().checked_rem(types.unwrap_or(1)) == Some(0),
+            "Each type needs a trend.",
+        )?;
         for layer in &mut envelope {
             for index in 0..layer.values().len() {
                 let tile = layer.pixel(index).clipped(&window.frame());

@@ -90,9 +90,10 @@ impl<'a> Blocks<'a> {
         let mut counts = Vec::new();
         while self.steps < end {
             let steps = (end - self.steps) / (end - self.steps).div_ceil(self.sweep);
-            let now = dues.split_off(..dues.partition_point(|&due| due <= self.steps + steps));
+            let now;
+            (now, dues) = dues.split_at(dues.partition_point(|&due| due <= self.steps + steps));
             let share = |&due: &u64| due.saturating_sub(self.steps) as f64 / steps as f64;
-            let shares: Vec<f64> = now.unwrap_or_default().iter().map(share).collect();
+            let shares: Vec<f64> = now.iter().map(share).collect();
             counts.extend(self.run_sweep(steps, &shares, monitor)?);
             self.steps += steps;
             self.watch.check(self.steps, self.free.iter().map(|birth| birth.site), monitor)?;

@@ -97,7 +97,7 @@ impl<F: Fn(Site) -> f64> Bridge<'_, F> {
         let mut log_room = Vec::new();
         let (mut work, share) = (total, 1.0 / (steps + 1) as f64);
         for step in 1..=*steps {
-            if step.is_multiple_of(256) {
+            if step % 256 == 0 {
                 monitor.check()?;
             }
             let n = points.len();
@@ -116,13 +116,13 @@ impl<F: Fn(Site) -> f64> Bridge<'_, F> {
                 }
                 let Some(born) = waiting.pop() else { continue };
                 let needed = log_u - log_room[n] - trend(&born);
-                if needed < ceiling
-                    && let [mean, change] = ends.at(born.site, Slot::NONE)
-                    && needed < mean + past_middle * change
-                {
-                    total += born.contrast + change;
-                    grow(&mut points, 1, "simulated pattern")?;
-                    points.push(Point { slot: ends.grid.insert(born.site)?, ..born });
+                if needed < ceiling {
+                    let [mean, change] = ends.at(born.site, Slot::NONE);
+                    if needed < mean + past_middle * change {
+                        total += born.contrast + change;
+                        grow(&mut points, 1, "simulated pattern")?;
+                        points.push(Point { slot: ends.grid.insert(born.site)?, ..born });
+                    }
                 }
             } else if n > 0 {
                 let k = rng.random_range(..n);

@@ -167,12 +167,12 @@ impl<'a> Chain<'a> {
                 false => (0..burst).try_for_each(|_| self.step::<false>())?,
             }
             self.steps += burst;
-            if self.steps.is_multiple_of(BURST) {
+            if self.steps % BURST == 0 {
                 monitor.check()?;
                 self.state.refit()?;
                 self.watch.check(self.steps, self.state.free().iter().map(|m| m.site), monitor)?;
             }
-            if self.reports && self.steps.is_multiple_of(BURST * BURSTS_PER_REPORT) {
+            if self.reports && self.steps % (BURST * BURSTS_PER_REPORT) == 0 {
                 monitor.advance(BURST * BURSTS_PER_REPORT);
             }
         }
@@ -325,7 +325,7 @@ impl<'a> Chain<'a> {
 
     #[inline(always)]
     fn note<const TRACK: bool>(&mut self, kind: Move, log_numerator: f64, log_denominator: f64) {
-        if TRACK && let Some(history) = &mut self.history {
+        if let (true, Some(history)) = (TRACK, &mut self.history) {
             history.begin(kind, log_numerator, log_denominator);
         }
     }

@@ -2,6 +2,7 @@ use rand::Rng;
 
 use super::Random;
 use crate::Result;
+use crate::backport::select_unpredictable;
 use crate::memory::{collected, filled};
 
 /// Walker's alias method: draws an index in proportion to its weight, in constant time.
@@ -46,7 +47,7 @@ impl Chooser {
         let scaled = u128::from(rng.next_u64()) * self.columns.len() as u128;
         let (index, fraction) = ((scaled >> 64) as usize, scaled as u64);
         let (chance, alias) = self.columns[index];
-        std::hint::select_unpredictable(fraction < chance, index, alias)
+        select_unpredictable(fraction < chance, index, alias)
     }
 }
 

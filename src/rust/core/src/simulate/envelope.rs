@@ -78,7 +78,7 @@ impl Envelope<'_> {
     /// Each layer spans whole steps of time, and bounds the samples within it and next to it.
     fn changing(&self, bound_at: impl Fn(f64) -> Result<Vec<f64>>) -> Result<Vec<Vec<f64>>> {
         let steps = self.period.steps().unwrap_or(PARTS);
-        let count = (1..=PARTS).rfind(|&count| steps.is_multiple_of(count)).unwrap_or(1) as f64;
+        let count = (1..=PARTS).rfind(|&count| steps % count == 0).unwrap_or(1) as f64;
         let gap = (self.period.length - self.period.step) / PARTS as f64;
         let sample = |k: usize| bound_at(self.period.snapped(k as f64 * gap));
         let samples = (0..=PARTS).map(sample).collect::<Result<Vec<_>>>()?;

@@ -213,9 +213,7 @@ fn run_chain(
     monitor: &Monitor,
 ) -> Result<Run> {
     let steps = length.steps;
-    if control.track
-        && let Sampler::Whole(chain) = &mut chain
-    {
+    if let (true, Sampler::Whole(chain)) = (control.track, &mut chain) {
         let count = (control.fixed.len() + chain.state.free().len()) as f64;
         let first = [count].into_iter().chain(chain.state.sufficient_statistic()?);
         chain.history = Some(History::new(steps, first)?);

@@ -74,7 +74,7 @@ impl<'a> Past<'a> {
         let extra = events - self.events.len();
         reserve(&mut self.events, extra, "past of the exact sampler")?;
         while self.events.len() < events {
-            if self.events.len().is_multiple_of(BURST) {
+            if self.events.len() % BURST == 0 {
                 monitor.check()?;
             }
             let choice = self.rng.random::<f64>() * (self.alive.len() as f64 + self.total);

@@ -138,7 +138,7 @@ impl Strip {
         let sums = &layers.sums[self.layer][self.pixels.clone()];
         let sum = self.sums[0] + share * (self.sums[1] - self.sums[0]);
         // Rounding must not lead to an empty pixel at the top.
-        let sum = sum.min(self.sums[1].next_down());
+        let sum = sum.min(f64::from_bits(self.sums[1].to_bits().saturating_sub(1)));
         let row = sums.partition_point(|&below| below <= sum).min(sums.len() - 1);
         let value = layers.rasters[self.layer].values()[self.pixels.start + row];
         self.top + self.height * (row as f64 - ((sums[row] - sum) / value).min(1.0))
