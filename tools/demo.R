@@ -16,12 +16,14 @@ for (name in names(patterns)) {
   points(patterns[[name]], pch = 16, cex = 0.7)
 }
 invisible(dev.off())
-print(check_fit(fit))
 
-trees <- unique(lansing)
-forest <- ppm(trees ~ marks, ByType(Geyer(0.04, 4)), method = "conditional")
+forest <- ppm(unique(lansing) ~ marks, ByType(Geyer(0.04, 4)), method = "conditional")
 png("out/forest.png", width = 720, height = 600, res = 110)
 plot(pair_table(forest))
 invisible(dev.off())
 print(pair_table(update(forest, ~ marks * habitat())))
+
+room <- ppm(spruces ~ 1, BySize(Strauss(10)))
+print(room)
+print(check_fit(room))
 cat("\nSaved the lawn and three simulations in out/demo.png, and the forest in out/forest.png\n")
