@@ -7,7 +7,7 @@ export HYBRIDPPM_TARGET_DIR ?= $(CURDIR)/out/target
 unexport MAKEFLAGS MFLAGS
 CARGO_FLAGS = --manifest-path src/rust/Cargo.toml --locked --target-dir "$(HYBRIDPPM_TARGET_DIR)"
 
-.PHONY: demo install test test-rust lint-r check vignettes bench validate dist check-dist document clean deps deps-test
+.PHONY: demo install test test-rust test-targets lint-r check vignettes site bench validate dist check-dist document clean deps deps-test
 
 demo: install
 	Rscript tools/demo.R
@@ -24,6 +24,10 @@ test-rust:
 	cargo clippy $(CARGO_FLAGS) --workspace --all-targets -- -D warnings
 	cargo test $(CARGO_FLAGS) --package hybridppm-core
 
+test-targets: deps
+	sh tools/install-deps.sh targets
+	sh tools/check-targets.sh
+
 lint-r: install
 	Rscript tools/lint.R
 
@@ -32,6 +36,10 @@ check:
 
 vignettes: deps-test install
 	Rscript -e 'for (file in dir("vignettes", "Rmd$$", full.names = TRUE)) callr::r(rmarkdown::render, list(file, output_dir = "out/vignettes"))'
+
+site: install
+	sh tools/install-deps.sh site
+	Rscript -e 'pkgdown::build_site(install = FALSE, preview = FALSE)'
 
 bench: deps-test install
 	for script in $(filter-out %/common.R,$(wildcard inst/bench/*.R)); do Rscript $$script || exit 1; done

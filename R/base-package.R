@@ -7,7 +7,7 @@
 #' @section Data:
 #' | Page | Topic |
 #' |---|---|
-#' | [input] | Patterns, tables, `sf` and `terra` objects, and windows |
+#' | [input] | Patterns, tables, `sf`, `terra` and Bioconductor objects, and windows |
 #' | [types] | Points of several types |
 #' | [stpattern()], [stimage()] | Events and covariates in space and time |
 #'
@@ -86,8 +86,9 @@
 #' Work that takes more than two seconds shows a progress bar, and Ctrl-C stops it.
 #'
 #' @section Limits:
-#' A request beyond one of these is refused before the work starts. Within them, running out of
-#' memory is an ordinary error.
+#' A request beyond one of these is refused before the work starts. Within them, an allocation that
+#' the system refuses is an R error. But a system that grants more memory than it has, as Linux may,
+#' can end R when that memory is used.
 #'
 #' | What | At most |
 #' |---|---|

@@ -3,7 +3,7 @@
 
 is_experiment <- function(x) isS4(x) && inherits(x, "SingleCellExperiment")
 
-# A row for each cell. Unless `coords` names others, the container's own coordinates are `x` and `y`.
+# A row for each cell. Unless `coords` names others, the object's own coordinates are `x` and `y`.
 experiment_table <- function(cells, arg, coords) {
   columns <- as.list(SummarizedExperiment::colData(cells))
   is_run <- vapply(columns, inherits, NA, "Rle")

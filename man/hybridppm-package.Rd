@@ -13,7 +13,7 @@ The section on estimators in \code{\link[=ppm]{ppm()}} says which to use.
 \section{Data}{
 \tabular{ll}{
    Page \tab Topic \cr
-   \link{input} \tab Patterns, tables, \code{sf} and \code{terra} objects, and windows \cr
+   \link{input} \tab Patterns, tables, \code{sf}, \code{terra} and Bioconductor objects, and windows \cr
    \link{types} \tab Points of several types \cr
    \code{\link[=stpattern]{stpattern()}}, \code{\link[=stimage]{stimage()}} \tab Events and covariates in space and time \cr
 }
@@ -109,8 +109,9 @@ Work that takes more than two seconds shows a progress bar, and Ctrl-C stops it.
 
 \section{Limits}{
 
-A request beyond one of these is refused before the work starts. Within them, running out of
-memory is an ordinary error.\tabular{ll}{
+A request beyond one of these is refused before the work starts. Within them, an allocation that
+the system refuses is an R error. But a system that grants more memory than it has, as Linux may,
+can end R when that memory is used.\tabular{ll}{
    What \tab At most \cr
    Dummy points, or pixels of a prediction, over all types and patterns \tab \eqn{10^8} \cr
    Coefficients of a fit \tab 20,000 \cr

@@ -1,6 +1,6 @@
 #!/bin/sh
-# Usage: install-deps.sh run|test|document|release. Installs what that job needs and the machine lacks:
-# on Debian everything but Rust from apt, elsewhere the R packages from CRAN.
+# Usage: install-deps.sh run|test|targets|document|site|release. Installs what that job needs and the
+# machine lacks: on Debian everything but Rust from apt, elsewhere the R packages alone.
 set -e
 job=$1
 has() { command -v "$1" >/dev/null 2>&1; }
@@ -24,6 +24,8 @@ fi
 if is_debian; then
   wanted="r-base-dev xz-utils"
   [ "$job" = test ] && wanted="$wanted pandoc qpdf"
+  [ "$job" = targets ] && wanted="$wanted qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross"
+  [ "$job" = site ] && wanted="$wanted pandoc"
   [ "$job" = release ] &&
     wanted="$wanted devscripts tidy texinfo texlive-latex-recommended texlive-fonts-recommended"
   missing=

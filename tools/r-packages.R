@@ -4,9 +4,9 @@
 arguments <- commandArgs(trailingOnly = TRUE)
 fields <- c("Depends", "Imports", if (arguments[1] != "run") "Suggests")
 declared <- trimws(sub("\\(.*", "", unlist(strsplit(read.dcf("DESCRIPTION", fields), ","))))
-tools <- list(test = "lintr", document = c("roxygen2", "jsonlite"), site = "pkgdown")[[arguments[1]]]
+tools <- list(test = "lintr", document = c("roxygen2", "jsonlite"), site = "pkgdown")
 from_bioconductor <- c("S4Vectors", "SingleCellExperiment", "SummarizedExperiment")
-wanted <- c(setdiff(declared, "R"), tools)
+wanted <- c(setdiff(declared, "R"), tools[[arguments[1]]])
 lacking <- function() Filter(function(name) !nzchar(system.file(package = name)), wanted)
 
 if (file.access(.libPaths()[1], 2) != 0) {

@@ -59,7 +59,8 @@ kinds_of_fit <- local({
     sizes = ppm(spruces ~ x, Hybrid(BySize(Hardcore()), BySize(Strauss(10))), nd = 40),
     sized_likelihood = ppm(spruces ~ x, BySize(Geyer(2.5, 2), strength = "mean"), method = "mle"),
     sized_types = ppm(weighed(typed) ~ marks * log(dbh) + x, ByType(by_dbh), nd = 40),
-    sized_labels = ppm(weighed(typed) ~ marks * x, ByType(by_dbh), method = "conditional"),
+    # Large points reach so far that the part in `typed` would be one cell of the residuals' check.
+    sized_labels = ppm(weighed(amacrine) ~ marks * x, ByType(by_dbh), method = "conditional"),
     sized_pool = mppm(Y ~ marks + x, weighed_parts(), ByType(by_dbh), nd = 40),
     sized_events = ppm(
       stpattern(uniform_points(150), runif(150), 0:1, size = rlnorm(150, 0, 0.3)) ~ x + t,
