@@ -23,7 +23,7 @@ plot(pair_table(forest))
 invisible(dev.off())
 print(pair_table(update(forest, ~ marks * habitat())))
 
-room <- ppm(spruces ~ 1, BySize(Strauss(10)))
+room <- ppm(spruces ~ 1, BySize(StraussHard(10)))
 print(room)
 print(check_fit(room))
 cat("\nSaved the lawn and three simulations in out/demo.png, and the forest in out/forest.png\n")
