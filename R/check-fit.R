@@ -129,7 +129,7 @@ checked_model <- function(x) {
 # A surface is made of the data's points, so beside an interaction it tells a data point about its
 # neighbours, and a simulated one nothing. Only the likelihood then makes its statistics agree.
 unjudged_statistics <- function(fit) {
-  if (is.null(fit[["information"]]) && !all(vapply(interactions_of(fit), is_poisson, NA))) {
+  if (is.null(fit[["information"]]) && has_interaction(fit)) {
     which(names(fit$theta) %in% fitted_trend(fit)$habitat$columns$name)
   }
 }
