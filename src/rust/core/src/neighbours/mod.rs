@@ -12,6 +12,7 @@ mod scaled;
 mod scan;
 mod search;
 mod tiers;
+mod visitors;
 
 pub use contacts::Contacts;
 pub use grid::{Grid, Search, Slot};
