@@ -67,6 +67,7 @@ inference_notes <- function(fit, errors = NULL, ..., omit = NULL) {
   }
   notes$chosen <- choice_note(fit)
   notes$tie <- tie_note(fit)
+  notes$sizes <- sizes_note(fit)
   notes$unfinished <- unfinished_note(fit)
   Filter(length, notes[!names(notes) %in% omit])
 }
@@ -84,8 +85,19 @@ tie_note <- function(fit) {
   }
 }
 
+# The check of residuals does not look at where the large points are. A conditional fit takes that
+# as given.
+sizes_note <- function(fit) {
+  if (!is_conditional(fit) && any(vapply(interactions_of(fit), is_sized, NA))) {
+    paste(
+      "If sizes vary from place to place beyond the trend, that passes for an interaction by size.",
+      "check_fit() tests for it."
+    )
+  }
+}
+
 # These kinds say what a test assumes, and not that something is wrong.
-assumption_kinds <- c("chosen", "subjects", "tie")
+assumption_kinds <- c("chosen", "subjects", "tie", "sizes")
 
 signal_notes <- function(notes) {
   for (kind in names(Filter(length, notes))) {

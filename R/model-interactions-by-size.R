@@ -40,6 +40,10 @@
 #' has 1 coefficient from 20 points on, and 5 from 8,000. They are in `coef()` but are not printed.
 #' If the trend has its own terms in size, the spline keeps only what those lack.
 #'
+#' Sizes that vary from place to place, as between young and old stands, pass for an interaction by
+#' size. [habitat()] does not allow for that, and [misfit] seldom sees it, so a fit's tests say so.
+#' Use [check_fit()], and cross the size with covariates, as in `~ log(dbh) * age`.
+#'
 #' In a [conditional] fit each point keeps its size while its type varies. The spline then says how
 #' each type's sizes differ from those of the commonest, unless the trend crosses them with `marks`.
 #'

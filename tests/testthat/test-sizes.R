@@ -267,3 +267,12 @@ test_that("the check compares the sizes and their mark correlation", {
   X <- setmarks(X, data.frame(type, dbh = rlnorm(600, 0, c(0.1, 0.6)[type])))
   expect_equal(check_fit(ppm(X ~ marks * log(dbh)), 99)$worst$part[1], "size")
 })
+
+test_that("sizes that vary with the place are spoken of, and fail the check", {
+  set.seed(1)
+  X <- uniform_points(2000)
+  marks(X) <- rlnorm(X$n, 0.4 * sin(7 * X$x) * cos(6 * X$y), 0.4)
+  fit <- ppm(X ~ 1, BySize(Strauss(0.015), strength = "gap"))
+  expect_message(confint(fit), "from place to place")
+  expect_true("correlation" %in% check_fit(fit, 99)$worst$part)
+})
