@@ -8,7 +8,8 @@ kernel_widths <- c(0.35, 0.5, 1)
 # The smooths of `all` the points, of a type's `own`, and of any `other` type. Each has a `kernel`,
 # and a `floor` that bends it from a logarithm (0) to a line (Inf). Log lambda is nearly linear in
 # the first, and a count of neighbours in the second. With both, an error in either leaves the
-# interaction nearly unbiased. The lowest floor lets the surface vanish in a wide, empty region.
+# interaction nearly unbiased. The lowest floor lets the surface vanish in a wide, empty region,
+# if the next one is there to undo it where the points are dense.
 #
 # Few `points`, or few `patches` of the scale's size, need fewer smooths. Many could cancel each
 # other everywhere but at the data, where a point is left out, and so fit its presence after all.
@@ -20,13 +21,16 @@ smooth_forms <- function(points, patches, total = points) {
   two <- list(kernel = 2:3, floor = c(1, 1))
   three <- list(kernel = c(2, 2, 3), floor = c(0.2, 1e3, 1))
   five <- list(kernel = c(1, 1, 2, 2, 3), floor = c(0.2, 1e3, 0.2, 1e3, 1))
-  seven <- list(kernel = c(1, 1, 2, 2, 2, 3, 3), floor = c(0.2, 1e3, 0.2, 1.5, 1e3, 0.02, 1e3))
+  eight <- list(
+    kernel = c(1, 1, 2, 2, 2, 3, 3, 3),
+    floor = c(0.2, 1e3, 0.2, 1.5, 1e3, 0.02, 0.2, 1e3)
+  )
   if (points < 150 || patches < 30) {
     list(all = one, own = one, other = one)
   } else if (total < 2000 || patches < 150) {
     list(all = three, own = three, other = two)
   } else {
-    list(all = seven, own = five, other = two)
+    list(all = eight, own = five, other = two)
   }
 }
 

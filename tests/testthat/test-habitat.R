@@ -271,3 +271,12 @@ test_that("a surface that would fit the evenness of the points is left out, with
   expect_warning(pool <- mppm(Y ~ habitat(), study, Strauss(0.04)), "too even")
   expect_equal(names(coef(pool)), c("(Intercept)", "Interaction"))
 })
+
+test_that("the surface nearly vanishes in a wide region that is nearly empty", {
+  withr::local_seed(1)
+  log_patch <- function(x, y) sinpi(14 * x) * sinpi(14 * y) / 2 - ((x - 0.25)^2 + (y - 0.3)^2) * 25
+  X <- spatstat.random::rpoispp(function(x, y) 8 + 30000 * exp(log_patch(x, y)), 5e4)
+  void <- setminus.owin(owin(), disc(0.65, c(0.25, 0.3)))
+  trend <- predict(suppressWarnings(ppm(X ~ habitat(0.03))))
+  expect_gt(ppois(npoints(X[void]), integral(trend[void, drop = FALSE])), 0.001)
+})
