@@ -53,7 +53,9 @@ embed_model <- function(small, large, square, products, sizes) {
   products <- products / outer(scale, length_of(sizes))
   embedding <- embed_columns(square, inverse, products, is_determined)
   explained <- colSums(embedding * (2 * products - multiply(square, embedding)))
-  check_nested(all(explained >= 1 - 1e-9 | sizes == 0))
+  # Nearly dependent columns need large multiples that cancel, and so do their rounding errors.
+  rounding <- pmin(1e-5, 4 * .Machine$double.eps * colSums(abs(embedding))^2)
+  check_nested(all(explained >= 1 - 1e-9 - rounding | sizes == 0))
   is_lost <- !is_estimated(small)[is_fitted]
   theta <- small$theta[is_fitted]
   theta[is_lost] <- pmax(theta[is_lost], -30)

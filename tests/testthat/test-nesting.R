@@ -24,6 +24,12 @@ test_that("nesting is found among nearly dependent columns, and not among near m
   lambda <- function(fit) quadrature_design(fit)$lambda
   # Cross-products of such columns leave about six digits.
   expect_equal(lambda(with_theta(large, nesting$theta)), lambda(small), tolerance = 1e-5)
+  # The sign of the rounding error differs with the place, and with the BLAS.
+  for (origin in seq(300, 370, by = 10)) {
+    X <- shift(swedishpines, c(origin, origin))
+    expect_equal(ncol(nest_fit(ppm(X ~ poly(x, 3)), ppm(X ~ polynom(x, y, 3)))$extra), 6)
+  }
+  expect_bad(nest_fit(ppm(X ~ sin(x / 20)), ppm(X ~ polynom(x, y, 3))), "not nested")
   near <- ppm(swedishpines ~ I(x^1.001), Strauss(9))
   expect_bad(rao(near, ppm(swedishpines ~ x + y, Strauss(9))), "not nested")
 })
