@@ -7,7 +7,7 @@ export HYBRIDPPM_TARGET_DIR ?= $(CURDIR)/out/target
 unexport MAKEFLAGS MFLAGS
 CARGO_FLAGS = --manifest-path src/rust/Cargo.toml --locked --target-dir "$(HYBRIDPPM_TARGET_DIR)"
 
-.PHONY: demo install test test-rust test-targets lint-r check vignettes site bench validate dist check-dist document clean deps deps-test
+.PHONY: demo install test test-quick test-current test-rust test-targets lint-r check vignettes site bench validate dist check-dist document clean deps deps-test
 
 demo: install
 	Rscript tools/demo.R
@@ -17,6 +17,13 @@ install: deps
 
 test: deps-test
 	$(MAKE) -j 2 test-rust check
+	Rscript tools/vignettes.R simulation-study
+
+test-quick: deps-test install
+	NOT_CRAN=$(if $(ONLY),true,false) Rscript -e 'testthat::test_dir("tests/testthat", filter = "$(ONLY)", package = "hybridppm", load_package = "installed")'
+
+test-current:
+	NOT_CRAN=true sh tools/check-current.sh
 
 test-rust:
 	cargo fmt --manifest-path src/rust/Cargo.toml --all --check
@@ -32,10 +39,10 @@ lint-r: install
 	Rscript tools/lint.R
 
 check:
-	sh tools/check.sh
+	NOT_CRAN=true sh tools/check.sh out/check Rscript tools/lint.R
 
 vignettes: deps-test install
-	Rscript -e 'for (file in dir("vignettes", "Rmd$$", full.names = TRUE)) callr::r(rmarkdown::render, list(file, output_dir = "out/vignettes"))'
+	Rscript tools/vignettes.R $(ONLY)
 
 site: install
 	sh tools/install-deps.sh site
