@@ -98,7 +98,7 @@ jackknife <- function(blocks, fit) {
   }
   # The spread of a few blocks may be tiny by chance, and that of one is 0. The curvature then gives
   # the least variance; it counts each pair of points twice.
-  support <- supporting_blocks(inverse[, , drop = FALSE], curvatures)
+  support <- supporting_blocks(inverse[, , drop = FALSE], curvatures, is_printed(fit))
   is_narrow <- support < max(2.5, count / 3) & attr(inverse, "kept")
   least <- diag(inverse) * (1 + fit$is_interaction) * (is_narrow & support < 10)
   least[is_departure(fit)] <- 0
@@ -133,14 +133,22 @@ deletion_moves <- function(hessian, inverse, curvatures, scores) {
 }
 
 # For each coefficient, the number of equal blocks that would share its information as evenly.
-supporting_blocks <- function(inverse, curvatures) {
-  # With many coefficients, a few leading entries of each one's direction are enough.
-  if (is_sparse(curvatures[[1]])) {
-    pull <- abs(inverse) * sqrt(Matrix::diag(Reduce(`+`, curvatures)))
-    inverse <- as_sparse(inverse * (pull > 0.1 * rep(apply(pull, 2, max), each = nrow(pull))))
+supporting_blocks <- function(inverse, curvatures, is_wanted) {
+  shares_along <- function(directions) {
+    share <- function(curvature) column_sums(directions * (curvature %*% directions))
+    matrix(vapply(curvatures, share, numeric(ncol(directions))), ncol(directions))
   }
-  share <- function(curvature) column_sums(inverse * (curvature %*% inverse))
-  shares <- matrix(vapply(curvatures, share, numeric(nrow(inverse))), nrow(inverse))
+  if (is_sparse(curvatures[[1]])) {
+    # With many coefficients, a few leading entries of each one's direction are enough, unless those
+    # are of nearly dependent columns. The shares then fail to add up to its variance.
+    pull <- abs(inverse) * sqrt(Matrix::diag(Reduce(`+`, curvatures)))
+    is_leading <- pull > 0.1 * rep(apply(pull, 2, max), each = nrow(pull))
+    shares <- shares_along(as_sparse(inverse * is_leading))
+    lost <- which(is_wanted & abs(rowSums(shares) - diag(inverse)) > diag(inverse) / 4)
+    if (length(lost)) shares[lost, ] <- shares_along(inverse[, lost, drop = FALSE])
+  } else {
+    shares <- shares_along(inverse)
+  }
   replace_na(rowSums(shares)^2 / rowSums(shares^2), 0)
 }
 

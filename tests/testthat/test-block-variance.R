@@ -156,3 +156,15 @@ test_that("what has no block errors is refused by name", {
   expect_error(vcov(subfits(pool)[[1]], variance = "blocks"), "many patterns")
   expect_error(vcov(ppm(cells ~ x), variance = "block jackknife"), "`variance`")
 })
+
+test_that("nearly dependent columns do not change how many blocks a coefficient rests on", {
+  withr::local_seed(1)
+  x <- runif(4000)
+  # The first column lies in 2 of 20 blocks, and the second in all.
+  design <- cbind(rnorm(4000) * (x < 0.1), rnorm(4000) + 30 * x^5, outer(x + 1, 0:4, `^`))
+  curvatures <- lapply(split.data.frame(design, ceiling(20 * x)), crossprod)
+  inverse <- solve(Reduce(`+`, curvatures))
+  support <- supporting_blocks(inverse, lapply(curvatures, as_sparse), 1:7 <= 2)
+  expect_equal(support[1:2], c(2, 20), tolerance = 0.1)
+  expect_equal(support[1:2], supporting_blocks(inverse, curvatures)[1:2], tolerance = 0.02)
+})
