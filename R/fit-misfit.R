@@ -134,6 +134,7 @@ cure_facts <- function(fit, is_robust) {
     is_pooled = is_pooled(fit),
     is_robust = is_robust,
     can_block = can_block,
+    is_mle = identical(settings$method, "mle"),
     interacts = has_interaction(fit),
     can_condition = all(is_plain, is_local, !is_ranked(fit), !is_weighted(settings$correction)) &&
       any(vapply(interactions, mixes_types, NA)),
@@ -159,6 +160,7 @@ cures <- c(
   habitats = "update(fit, ~ . + marks * habitat())",
   id = "update(fit, ~ . + id)",
   blocks = "update(fit, variance = \"blocks\")",
+  logi_blocks = "update(fit, method = \"logi\", variance = \"blocks\")",
   plain_blocks = paste(
     "update(fit, method = \"logi\", improve.type = \"none\", improve.args = list(),",
     "variance = \"blocks\")"
@@ -167,7 +169,7 @@ cures <- c(
 )
 
 # The name of the first cure that suits the sign and is not in use. No cure undoes another, so the
-# advice comes to an end. All but the last three remove a bias in the interaction.
+# advice comes to an end. All but the last four remove a bias in the interaction.
 cure_of <- function(sign, facts) {
   is_common <- sign %in% c("habitat", "packing")
   # Patterns that differ need clusters whatever else they need.
@@ -179,6 +181,7 @@ cure_of <- function(sign, facts) {
     id = is_ready & sign == "composition" & !facts$has_id & !facts$has_habitat,
     cluster = !is_ready,
     blocks = !facts$is_robust & facts$can_block,
+    logi_blocks = !facts$is_robust & facts$is_mle,
     plain_blocks = !facts$is_robust
   )
   if (any(suits)) names(which.max(suits))

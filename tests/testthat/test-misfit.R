@@ -100,6 +100,7 @@ test_that("the cure suits the fit", {
   Q <- quadscheme(X)
   fits <- suppressWarnings(list(
     ppm(X ~ x, Geyer(0.01, 1), method = "ho", nsim = 20),
+    ppm(X ~ x, Geyer(0.01, 1), method = "mle", tol = 0.3),
     ppm(X ~ s(x, k = 4), use.gam = TRUE),
     ppm(Q ~ z, data = data.frame(z = c(Q$data$x, Q$dummy$x))),
     ppm(stpattern(X, X$y, 0:1) ~ t)
