@@ -34,7 +34,8 @@
 #' [predict()][predict.hppm()] and `plot()` give the trend, which includes the surface. At a data
 #' point it lacks that point, as in the fit. Beyond the window it is that of the nearest point.
 #' It has no standard errors. The surface's coefficients mean little one by one, so they are in
-#' `coef()` and `vcov()` but are not printed. Simulations hold the surface fixed.
+#' `coef()` and `vcov()` but are not printed, and `confint()` gives them only by name. Simulations
+#' hold the surface fixed.
 #'
 #' The default `method` is `"logi"`, or `"converged"` in space-time, since a fixed grid is biased.
 #'

@@ -58,7 +58,8 @@ differences in abundance.
 \link[=predict.hppm]{predict()} and \code{plot()} give the trend, which includes the surface. At a data
 point it lacks that point, as in the fit. Beyond the window it is that of the nearest point.
 It has no standard errors. The surface's coefficients mean little one by one, so they are in
-\code{coef()} and \code{vcov()} but are not printed. Simulations hold the surface fixed.
+\code{coef()} and \code{vcov()} but are not printed, and \code{confint()} gives them only by name. Simulations
+hold the surface fixed.
 
 The default \code{method} is \code{"logi"}, or \code{"converged"} in space-time, since a fixed grid is biased.
 }
