@@ -19,8 +19,7 @@ repel_then_attract <- function(beta, gamma) {
 hybrids <- list(
   Poisson = list(cif = "poisson", par = list(beta = 500), sign = numeric(), r = numeric()),
   `Repel, then attract` = repel_then_attract(135, 2.2),
-  # This row shows the limit of the search's power, so it has no rate to reach.
-  `Repel, then attract weakly` = c(repel_then_attract(260, 1.6), is_faint = TRUE),
+  `Repel, then attract weakly` = repel_then_attract(260, 1.6),
   `Attract, then repel` = list(
     cif = c("geyer", "strauss"),
     par = list(
@@ -62,7 +61,7 @@ print_heading(
 for (name in names(hybrids)) {
   runs <- replicates(if (name == "Poisson") 200 else 60, function() search_once(hybrids[[name]]))
   percents <- round(100 * vapply(c("is_right", "has_extra", "passes"), share, 0, runs = runs))
-  wanted <- if (name == "Poisson") 90 else 80 * is.null(hybrids[[name]]$is_faint)
+  wanted <- if (name == "Poisson") 90 else 80
   print_row(c(name, round(share(runs, "points")), length(runs), percents), percents[1] >= wanted)
 }
 
@@ -91,7 +90,7 @@ select_once <- function() {
   truth <- planted_pattern()
   judge <- function(setting) {
     arguments <- c(list(truth$X ~ marks, ByType(Strauss(truth$r)), verbose = FALSE), setting)
-    table <- suppressWarnings(pair_table(do.call(sparse_ppm, arguments)))
+    table <- suppressMessages(suppressWarnings(pair_table(do.call(sparse_ppm, arguments))))
     is_planted <- paste(table$from, table$to) %in% truth$planted
     list(found = sum(table$chosen & is_planted), false = sum(table$chosen & !is_planted))
   }
