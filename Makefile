@@ -46,7 +46,7 @@ vignettes: deps-test install
 
 site: install
 	sh tools/install-deps.sh site
-	Rscript -e 'pkgdown::build_site(install = FALSE, preview = FALSE)'
+	Rscript tools/site.R
 
 bench: deps-test install
 	for script in $(filter-out %/common.R,$(wildcard inst/bench/*.R)); do Rscript $$script || exit 1; done
