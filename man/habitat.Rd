@@ -70,6 +70,8 @@ The default \code{method} is \code{"logi"}, or \code{"converged"} in space-time,
 \item Habitat and interaction differ only in scale. Patches or clumps narrower than \code{scale} still
 count as attraction, and an interaction that reaches as far as \code{scale} counts as habitat.
 Tight clumps also make the errors between types too small.
+\item The sharp edge of a hole leaves a slight attraction: a log gamma of about 0.02 in our study,
+which 100,000 points make significant, often with no warning. Cut holes out of the window.
 \item If the points are far more even than the interaction allows, the surface would fit their
 repulsion. It is then left out, with a warning.
 \item The surface takes up part of any covariate that is as smooth as itself. The covariate's
