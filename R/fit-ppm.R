@@ -32,7 +32,8 @@
 #'     if they are so few that they double a coefficient's variance. For spatstat's models a
 #'     seed gives its dummy points too, unless they are more than 200,000.}
 #'   \item{`"ho"`}{One Newton step from `"mpl"` towards maximum likelihood (Huang and Ogata, 1999).
-#'     If the grid has biased that estimate, the step starts from the corrected one.}
+#'     If the grid has biased that estimate, the step starts from the corrected one. It warns if one
+#'     step is too few.}
 #'   \item{`"mle"`}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
 #'     data's, so its simulations have the data's number of points. Use it for a model that
 #'     attracts, or that you will simulate. [summary()] gives its Monte Carlo error.}

@@ -180,7 +180,8 @@ stops with a warning.}
 if they are so few that they double a coefficient's variance. For spatstat's models a
 seed gives its dummy points too, unless they are more than 200,000.}
 \item{\code{"ho"}}{One Newton step from \code{"mpl"} towards maximum likelihood (Huang and Ogata, 1999).
-If the grid has biased that estimate, the step starts from the corrected one.}
+If the grid has biased that estimate, the step starts from the corrected one. It warns if one
+step is too few.}
 \item{\code{"mle"}}{Monte Carlo maximum likelihood, iterated until the expected statistics equal the
 data's, so its simulations have the data's number of points. Use it for a model that
 attracts, or that you will simulate. \code{\link[=summary]{summary()}} gives its Monte Carlo error.}
